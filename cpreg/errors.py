@@ -1,0 +1,88 @@
+"""The package's error and warning, and the checks of arguments that raise them."""
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+
+class CpregError(ValueError):
+    """Bad input. The message names the cause and the way out."""
+
+
+class CpregWarning(UserWarning):
+    """Something was dropped, sorted or approximated."""
+
+
+def warn(message: str) -> None:
+    """Give a `CpregWarning` that points at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    depth = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("cpreg", "functools"):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, CpregWarning, stacklevel=depth)
+
+
+def nearest(name: object, known: Iterable[object]) -> str | None:
+    """The known name that `name` was most likely meant to be."""
+    folded = {str(other).casefold().strip(): str(other) for other in known}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    return folded[close[0]] if close else None
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, cut short where there are many."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def is_number(value: object) -> bool:
+    """Whether `value` is a finite real number, and not a truth value."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """A collection's items, or a lone value in a list: R makes no difference between them."""
+    if isinstance(value, np.ndarray):
+        return list(value.ravel())
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def check_whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    """`value` as an int. 2.0 passes, since that is how R writes 2."""
+    if not is_number(value) or value != int(value) or not least <= value <= most:
+        bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise CpregError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    return int(value)
+
+
+def check_between(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a float strictly between the bounds."""
+    if not is_number(value) or not low < value < high:
+        bounds = "" if (low, high) == (-math.inf, math.inf) else f" between {low:g} and {high:g}"
+        raise CpregError(f"{name} must be a number{bounds}, not {value!r}.")
+    return float(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """`value` as a bool; text such as "False" is refused."""
+    if not isinstance(value, bool | np.bool_):
+        raise CpregError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """`value`, if it is one of the choices."""
+    valid = list(choices)
+    if isinstance(value, str) and value in valid:
+        return value
+    close = nearest(value, valid)
+    hint = f" Did you mean {close!r}?" if close else ""
+    raise CpregError(f"{name} must be one of {listing(map(repr, valid), 30)}, not {value!r}.{hint}")
