@@ -1,0 +1,178 @@
+"""The design: the arrays that methods fit, and where in the user's data each row came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Flags, Floats, Ints
+from cpreg.design.collinear import check_collinearity
+from cpreg.design.formula import Formula, parse_formula
+from cpreg.design.frame import find_column, read_column
+from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
+from cpreg.design.scope import Scope, borrow
+from cpreg.design.times import order_rows
+from cpreg.errors import CpregError, as_list, check_whole, listing, warn
+
+_LARGEST = 1e150  # squares of anything larger overflow
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula with the columns that it was evaluated on, all rows of them, in time order."""
+
+    formula: Formula
+    columns: dict[str, Values]
+    scope: Scope
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regression on T complete rows with K regressors."""
+
+    formula: str
+    response: str
+    y: Floats  # (T,)
+    x: Floats  # (T, K); an intercept comes first
+    terms: tuple[str, ...]  # (K,)
+    lags: tuple[int, ...]  # (K,): the lag of the response that each column is, or 0
+    groups: tuple[str, ...]  # (K,): the term of the formula that each column comes from
+    positions: Ints  # (T,): each row's position in the user's data, from 1
+    times: pd.Index  # the label of every row of the user's data
+    sources: tuple[Source, ...]
+
+    @property
+    def intercept(self) -> bool:
+        """Whether the first column is the intercept."""
+        return self.groups[0] == "1"
+
+    def labels(self, rows: Ints) -> pd.Index:
+        """The time labels of fitted rows."""
+        return self.times[self.positions[rows] - 1]
+
+
+def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
+    """The lags that an order or a list of lags stands for."""
+    if np.ndim(ar) == 0 and not isinstance(ar, set | frozenset):
+        return tuple(range(1, check_whole(name, ar, most=10_000) + 1))
+    return tuple(sorted({check_whole(f"Each lag in {name}", lag, 1) for lag in as_list(ar)}))
+
+
+def build_design(
+    text: str, data: pd.DataFrame, time: object, ar: Any, visible: Mapping[str, Any]
+) -> Design:
+    """Check and evaluate a formula on a frame. `visible` holds the caller's variables."""
+    if not isinstance(text, str):
+        raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    known = tuple(map(str, data.columns))
+    formula = parse_formula(text, known, frozenset([] if time is None else [str(time)]))
+    scope = borrow(formula, visible, known, len(data))
+    columns = {
+        name: read_column(find_column(data, name), as_category=name in formula.categories)
+        for name in formula.columns
+    }
+    order, times = order_rows(data, time)
+    if order is not None:
+        columns = {name: values[order] for name, values in columns.items()}
+    lags = tuple(sorted({*read_lags(ar), *formula.lags}))
+    return evaluate_design(Source(formula, columns, scope), lags, times)
+
+
+def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index) -> Design:
+    """The design of columns that are read and in order."""
+    formula = source.formula
+    variables, hidden = evaluate_variables(formula, source.columns, source.scope)
+    names = [formula.readable(code) for code in formula.variables]
+    for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
+        _check_finite(name, values, times)
+    if lags and formula.response.code != "_variable0_":
+        raise CpregError(
+            f"The response {formula.response.name} cannot be lagged. Make it a column."
+        )
+    outcome = variables[0]
+    if not isinstance(outcome, np.ndarray):
+        raise CpregError(f"The response {formula.response.name!r} must be numbers, not categories.")
+    lagged = np.full((len(times), len(lags)), np.nan)
+    for j, lag in enumerate(lags):
+        lagged[lag:, j] = outcome[: max(len(times) - lag, 0)]
+    absent = hidden | missing(lagged)
+    for values in variables:
+        absent |= missing(values)
+    rows = np.flatnonzero(~absent)
+    _report_missing(source, dict(zip(names, variables, strict=True)), absent, times)
+    y, x, terms, owners = build_matrices(formula, variables, source.scope, rows, rows)
+    groups = [":".join(factor.name for factor in formula.terms[i]) or "1" for i in owners]
+    lag_terms = [f"ar{lag}" for lag in lags]
+    design = Design(
+        formula=formula.text,
+        response=formula.response.name,
+        y=y,
+        x=np.hstack([x, lagged[rows]]),
+        terms=(*terms, *lag_terms),
+        lags=(0,) * len(terms) + lags,
+        groups=(*groups, *lag_terms),
+        positions=rows + 1,
+        times=times,
+        sources=(source,),
+    )
+    _check_design(design)
+    return design
+
+
+def _check_finite(name: str, values: Values, times: pd.Index) -> None:
+    if isinstance(values, np.ndarray) and (huge := np.abs(values) > _LARGEST).any():
+        row = int(np.argwhere(huge)[0, 0])
+        what = "infinite" if np.isinf(values[row]).any() else "too large to square"
+        raise CpregError(
+            f"{name!r} is {what} in row {row + 1} (time {times[row]}). Correct the value, or set "
+            "it to NaN to drop the row."
+        )
+
+
+def _report_missing(
+    source: Source, variables: dict[str, Values], absent: Flags, times: pd.Index
+) -> None:
+    """Warn of dropped rows, unless they are just those that lags cost at the start."""
+    if not absent.any() and absent.size:
+        return
+    gaps = [name for name, values in source.columns.items() if missing(values).any()]
+    first = int(absent.argmin()) if not absent.all() else absent.size
+    for name, values in variables.items():
+        lagging = any(word in name for word in ("lag(", ".shift(", ".diff(", ".pct_change("))
+        if name not in gaps and missing(values)[first if lagging else 0 :].any():
+            gaps.append(name)
+    if absent.all():
+        cause = f" Values are missing in {listing(map(repr, gaps))}." if gaps else ""
+        raise CpregError(f"Too few rows: none of the data's {absent.size} is complete.{cause}")
+    if gaps:
+        row = first + int(absent[first:].argmax()) if absent[first:].any() else 0
+        warn(
+            f"Dropped {absent.sum()} of {absent.size} rows with missing values in "
+            f"{listing(map(repr, gaps))} or in lags, such as row {row + 1} (time {times[row]}). "
+            "Positions still count them."
+        )
+
+
+def _check_design(design: Design) -> None:
+    n_rows, k = design.x.shape
+    if k == 0:
+        raise CpregError(f"The formula has no terms. For a mean, write '{design.response} ~ 1'.")
+    for term in design.terms:
+        if term == "sigma2" or design.terms.count(term) > 1:
+            raise CpregError(f"The name {term!r} is taken by another parameter. Rename the column.")
+    if design.response in design.terms:
+        raise CpregError(f"The response {design.response!r} is on both sides. For lags, use ar=.")
+    if n_rows <= k:
+        raise CpregError(
+            f"Too few rows: {n_rows} are complete, and {k} coefficients need at least {k + 1}."
+        )
+    finite = np.isfinite(design.x).all(axis=0)
+    if not (finite.all() and np.isfinite(design.y).all()):
+        name = design.response if finite.all() else design.terms[int(finite.argmin())]
+        raise CpregError(f"{name} gives values that are missing or infinite. Make it a column.")
+    # The lags of a constant series repeat the intercept, but its answer is plain: no break.
+    checked = k if np.ptp(design.y) > 0 else design.lags.count(0)
+    if checked:
+        check_collinearity(design.x[:, :checked], list(design.terms), design.intercept)

@@ -1,0 +1,201 @@
+"""Parsing a formula, and splitting each factor in two.
+
+What a factor computes from whole columns (`np.log(x)`, `lag(x, 1)`) is a *variable*: it is
+evaluated on all rows, so that lags are right beside missing values. What is left (`center(...)`,
+`C(...)`, `bs(...)`) learns from the data, and patsy evaluates it on the complete rows alone.
+"""
+
+import ast
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import patsy
+
+from cpreg.errors import CpregError
+
+_LEARNERS = frozenset({"C", "center", "standardize", "scale", "bs", "cr", "cc", "te"})
+_TOKEN = re.compile(
+    r"""`(?P<ticked>[^`]*)`
+      | \bQ\(\s*(?P<mark>["'])(?P<quoted>.*?)(?P=mark)\s*\)
+      | "[^"]*" | '[^']*'
+      | (?<![\w.)\]])(?P<word>(?:[^\W\d]|[^\x00-\x7f\s])(?:[\w.]|[^\x00-\x7f\s])*)
+      | (?<![\w.)\]])(?P<dot>\.)(?![\w.])""",
+    re.VERBOSE,
+)
+_PLACEHOLDER = re.compile(r"\b_column(\d+)_\b")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A factor of a term: its name for users, and its code in terms of variables."""
+
+    name: str
+    code: str
+    variables: tuple[int, ...]
+
+
+Term = tuple[Factor, ...]  # the intercept is the empty term
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. In code, `_column3_` is `columns[3]` and `_variable0_` `variables[0]`."""
+
+    text: str
+    columns: tuple[str, ...]
+    variables: tuple[str, ...]
+    response: Factor
+    terms: tuple[Term, ...]
+    lags: tuple[int, ...]  # of the response, written with `lag`; they are not among `terms`
+    names: tuple[str, ...]  # functions and constants that the code refers to
+    bare: tuple[str, ...]  # factors in which no column stands
+    categories: frozenset[str]  # columns that stand in C()
+    compared: tuple[str, ...]  # code of the operands of comparisons, which hide missing values
+
+    def readable(self, code: str) -> str:
+        """`code` with the columns' own names."""
+        return _readable(code, self.columns)
+
+
+def _readable(code: str, columns: tuple[str, ...] | list[str]) -> str:
+    return _PLACEHOLDER.sub(lambda match: columns[int(match[1])], code)
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula must have it."""
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _mark_columns(
+    text: str, known: tuple[str, ...], spare: frozenset[str]
+) -> tuple[str, list[str]]:
+    """Replace column names, which may be keywords or no identifiers at all, by placeholders."""
+    columns: list[str] = []
+
+    def placeholder(name: str) -> str:
+        if name not in columns:
+            columns.append(name)
+        return f"_column{columns.index(name)}_"
+
+    def replace(match: re.Match[str]) -> str:
+        if (name := match["ticked"] or match["quoted"]) is not None:
+            return placeholder(name)
+        if match["dot"]:
+            left = [m["ticked"] or m["quoted"] or m["word"] for m in _TOKEN.finditer(response)]
+            others = [name for name in known if name not in spare and name not in left]
+            return f"({' + '.join(map(placeholder, others)) or 1})"
+        if not match["word"]:
+            return match[0]
+        after = text[match.end() :].lstrip()
+        parts = match["word"].split(".")
+        called = after.startswith("(") or (after.startswith("=") and not after.startswith("=="))
+        for size in range(len(parts) - called, 0, -1):
+            if (name := ".".join(parts[:size])) in known:
+                return ".".join([placeholder(name), *parts[size:]])
+        return match[0]
+
+    response = text.partition("~")[0]
+    return _TOKEN.sub(replace, text), columns
+
+
+def _called(node: ast.AST) -> str:
+    """The name of the function that `node` calls, if it is a call."""
+    function = node.func if isinstance(node, ast.Call) else None
+    return str(getattr(function, "id", None) or getattr(function, "attr", ""))
+
+
+def _columns_in(node: ast.AST) -> list[int]:
+    return [int(number) for number in _PLACEHOLDER.findall(ast.unparse(node))]
+
+
+class _Splitter(ast.NodeTransformer):
+    """Replaces each largest piece of code that has columns and learns nothing by a variable."""
+
+    def __init__(self) -> None:
+        self.variables: list[str] = []
+        self.used: list[int] = []
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        learns = any(_called(part) in _LEARNERS for part in ast.walk(node))
+        if learns and _called(node) in ("lag", "shift", "diff"):
+            raise CpregError("Put the lag innermost: write center(lag(x, 1)), not the reverse.")
+        if learns or not isinstance(node, ast.expr) or not _columns_in(node):
+            return self.generic_visit(node)
+        if (code := ast.unparse(node)) not in self.variables:
+            self.variables.append(code)
+        self.used.append(self.variables.index(code))
+        return ast.Name(f"_variable{self.used[-1]}_", ast.Load())
+
+
+def _response_lag(term: patsy.Term, response: str) -> int | None:
+    """k, if the term is `lag(response, k)`."""
+    if len(term.factors) != 1:
+        return None
+    node = ast.parse(term.factors[0].code, mode="eval").body
+    if not (isinstance(node, ast.Call) and _called(node) == "lag" and node.args):
+        return None
+    orders = [*node.args[1:], *(keyword.value for keyword in node.keywords)] or [ast.Constant(1)]
+    order = getattr(orders[0], "value", None)
+    same = ast.unparse(node.args[0]) in (response, response.removeprefix("I(").removesuffix(")"))
+    return order if same and type(order) is int and order > 0 and len(orders) == 1 else None
+
+
+@lru_cache(maxsize=256)
+def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> Formula:
+    """Parse `text` for a frame with the columns `known`; `.` stands for all but the `spare`."""
+    marked, columns = _mark_columns(" ".join(text.splitlines()), known, spare)
+    try:
+        model = patsy.ModelDesc.from_formula(marked)
+        trees = {
+            factor.code: ast.parse(factor.code, mode="eval").body
+            for term in model.lhs_termlist + model.rhs_termlist
+            for factor in term.factors
+        }
+    except (patsy.PatsyError, SyntaxError, RecursionError) as error:
+        cause = _readable(str(getattr(error, "message", getattr(error, "msg", error))), columns)
+        raise CpregError(
+            f"The formula {text!r} cannot be read: {cause}. Put awkward column names in backticks."
+        ) from None
+    if len(model.lhs_termlist) != 1 or len(model.lhs_termlist[0].factors) != 1:
+        raise CpregError(
+            f"The formula {text!r} needs one response on the left of '~', as in 'y ~ x'. "
+            "Write a difference as I(a - b)."
+        )
+    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise CpregError(f"The formula {text!r} has '^'. Write a power as I(x**2).")
+    names = [n.id for n in nodes if isinstance(n, ast.Name) and not _PLACEHOLDER.match(n.id)]
+    splitter = _Splitter()
+
+    def split(code: str) -> Factor:
+        splitter.used = []
+        outer = splitter.visit(ast.parse(code, mode="eval").body)
+        return Factor(_readable(code, columns), ast.unparse(outer), tuple(splitter.used))
+
+    response = model.lhs_termlist[0].factors[0].code
+    lags = {term: _response_lag(term, ast.unparse(trees[response])) for term in model.rhs_termlist}
+    outcome = split(response)
+    terms = [tuple(split(f.code) for f in term.factors) for term in lags if lags[term] is None]
+    calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
+    return Formula(
+        text=text,
+        columns=tuple(columns),
+        variables=tuple(splitter.variables),
+        response=outcome,
+        terms=tuple(terms),
+        lags=tuple(lag for lag in lags.values() if lag),
+        names=tuple(dict.fromkeys(names)),
+        bare=tuple(code for code in trees if not _PLACEHOLDER.search(code)),
+        categories=frozenset(
+            columns[i] for call in calls if _called(call) == "C" for i in _columns_in(call.args[0])
+        ),
+        compared=tuple(
+            ast.unparse(operand)
+            for code in splitter.variables
+            for node in ast.walk(ast.parse(code))
+            if isinstance(node, ast.Compare)
+            for operand in (node.left, *node.comparators)
+            if _columns_in(operand)
+        ),
+    )

@@ -1,0 +1,117 @@
+"""Finding columns in the user's data, and reading them without misreading them."""
+
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.errors import CpregError, listing, nearest
+
+# What a number looks like once a spreadsheet or a locale has dressed it up.
+_DRESSED_NUMBER = re.compile(
+    r"[\s(]*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[%$€£¥)-]?\s*"
+)
+_MOST_LEVELS = 50  # of a text column that is not wrapped in C()
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """`data` as a pandas frame, which is never written to."""
+    if not isinstance(data, pd.DataFrame):
+        raise CpregError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
+    if isinstance(data.columns, pd.MultiIndex):
+        raise CpregError("data has several levels of column names. Flatten them to one.")
+    return data
+
+
+def unknown_column(name: object, columns: Iterable[object]) -> CpregError:
+    """The error for a name that is no column."""
+    names = [str(column) for column in columns]
+    message = f"There is no column {name!r} in the data."
+    if len(names) == 1 and re.search(r"[;\t|]", names[0]):
+        return CpregError(f"{message} Its only column is {names[0]!r}: give read_csv the sep.")
+    if close := nearest(name, names):
+        written = "" if close.isidentifier() else f" In a formula, write it `{close}`."
+        message += f" Did you mean {close!r}?{written}"
+    message += f" The columns are {listing(map(repr, names), 12)}."
+    if sum(name.startswith("Unnamed: ") for name in names) > 1:
+        message += " If lines stand above the header, give read_csv skiprows."
+    return CpregError(message)
+
+
+def find_column(data: pd.DataFrame, name: object) -> pd.Series:
+    """The one column called `name`."""
+    matches = [label for label in data.columns if str(label) == str(name)]
+    if not matches:
+        raise unknown_column(name, data.columns)
+    if len(matches) > 1:
+        raise CpregError(f"The data has {len(matches)} columns called {name!r}. Rename them.")
+    return data[matches[0]]
+
+
+def read_column(column: pd.Series, *, as_category: bool) -> Any:
+    """A copy of a column: floats with NaN for missing, a Categorical, or dates.
+
+    `as_category` says that the formula asks for categories, whatever the values look like.
+    """
+    kind = column.dtype.kind
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.array.copy()
+        if not as_category:
+            _check_levels(column.name, values.remove_unused_categories().categories, len(values))
+        return values
+    if kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        return column.array.copy()
+    if kind == "c":
+        raise CpregError(f"Column {column.name!r} holds complex numbers. Take their real part.")
+    if kind in "biuf":
+        floats = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    else:
+        present = column.dropna()
+        if not all(isinstance(value, numbers.Real | Decimal | np.bool_) for value in present):
+            return _read_text(column, as_category)
+        floats = np.full(len(column), np.nan)
+        floats[column.notna().to_numpy()] = [float(value) for value in present]
+    return floats
+
+
+def _read_text(column: pd.Series, as_category: bool) -> pd.Categorical:
+    text = column.astype(object).map(str, na_action="ignore")
+    text = text.mask(text.map(lambda value: isinstance(value, str) and not value.strip()))
+    levels = text.dropna().unique()
+    if not as_category:
+        dressed = sum(bool(_DRESSED_NUMBER.fullmatch(level)) for level in levels)
+        if dressed and 2 * dressed >= len(levels):
+            raise _numbers_as_text(column.name, text)
+        _check_levels(column.name, levels, len(text))
+    return pd.Categorical(text)
+
+
+def _numbers_as_text(name: object, text: pd.Series) -> CpregError:
+    unreadable = text.notna() & pd.to_numeric(text, errors="coerce").isna()
+    row = int(np.argmax((unreadable if unreadable.any() else text.notna()).to_numpy()))
+    value = text.iloc[row]
+    if not unreadable.any():
+        remedy = "Convert it with pandas.to_numeric"
+    elif "," in value:
+        remedy = "Read the file with decimal=',' or thousands=','"
+    elif _DRESSED_NUMBER.fullmatch(value):
+        remedy = "Strip the signs and spaces, then convert it with pandas.to_numeric"
+    else:
+        remedy = f"If that marks a missing value, read the file with na_values=[{value!r}]"
+    return CpregError(
+        f"Column {name!r} holds numbers stored as text, such as {value!r} in row {row + 1}. "
+        f"{remedy}. If the values are categories, wrap the column in C()."
+    )
+
+
+def _check_levels(name: object, levels: Any, n_rows: int) -> None:
+    if len(levels) > min(_MOST_LEVELS, max(2, n_rows // 2)):
+        raise CpregError(
+            f"Column {name!r} is text with {len(levels)} different values, such as {levels[0]!r}, "
+            "and each would become a dummy. Convert it to numbers, or wrap it in C() if you mean "
+            "categories."
+        )

@@ -1,0 +1,92 @@
+"""The functions and constants that a formula's code may use."""
+
+import builtins
+import importlib
+import pickle
+import sys
+from collections.abc import Iterable, Mapping, Sized
+from types import FrameType, ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from cpreg.design.formula import Formula
+from cpreg.design.frame import unknown_column
+from cpreg.errors import CpregError, check_whole
+
+
+def lag(values: pd.Series, k: int = 1) -> pd.Series:
+    """`values`, `k` rows earlier."""
+    return pd.Series(values).shift(check_whole("The k of lag(x, k)", k))
+
+
+_PROVIDED: dict[str, Any] = {
+    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    **{name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt")},
+    "np": np,
+    "lag": lag,
+}
+
+
+class Scope:
+    """The objects that a formula names. Pickling keeps those that can be pickled."""
+
+    def __init__(self, borrowed: dict[str, Any]) -> None:
+        self._borrowed = borrowed
+
+    def names(self) -> dict[str, Any]:
+        """A namespace in which to evaluate the formula's code."""
+        return {**_PROVIDED, **self._borrowed}
+
+    def __getstate__(self) -> dict[str, Any]:
+        stored: dict[str, str | bytes] = {}
+        for name, value in self._borrowed.items():
+            try:
+                module = isinstance(value, ModuleType)
+                stored[name] = value.__name__ if module else pickle.dumps(value)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                continue  # only a forecast needs it, and will say that the name is not defined
+        return {"stored": stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._borrowed = {}
+        for name, stored in state["stored"].items():
+            try:
+                module = isinstance(stored, str)
+                value = importlib.import_module(stored) if module else pickle.loads(stored)
+            except (ImportError, AttributeError):
+                continue
+            self._borrowed[name] = value
+
+
+def caller_names() -> Mapping[str, Any]:
+    """The variables visible to the first caller outside the package."""
+    frame: FrameType = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "cpreg":
+        frame = frame.f_back
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def borrow(
+    formula: Formula, visible: Mapping[str, Any], columns: Iterable[object], n_rows: int
+) -> Scope:
+    """Take from `visible` what the formula names. Not data, which would miss the sorting."""
+    borrowed = {}
+    for name in formula.names:
+        value = visible.get(name)
+        if name in ("lag", "C", "I") or (name in _PROVIDED and not callable(value)):
+            continue
+        if name not in visible and hasattr(builtins, name):
+            continue
+        is_data = isinstance(value, Sized) and not isinstance(value, str) and len(value) == n_rows
+        if name not in visible or is_data:
+            dotted = [code for code in formula.bare if code.startswith(name + ".")]
+            raise unknown_column(dotted[0] if dotted else name, columns)
+        borrowed[name] = value
+    for code in formula.bare:
+        if code.isidentifier():
+            raise unknown_column(code, columns)
+        raise CpregError(f"The term {code} uses no column of the data. Add it as a column.")
+    return Scope(borrowed)

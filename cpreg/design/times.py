@@ -1,0 +1,205 @@
+"""Time labels: reading them, ordering rows by them, and finding a label again."""
+
+import datetime
+import numbers
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+
+from cpreg.arrays import Ints
+from cpreg.design.frame import find_column
+from cpreg.errors import CpregError, warn
+
+_QUARTER = re.compile(r"(\d{4})\s*[-:]?\s*Q([1-4])|Q([1-4])\s*[-/ ]?\s*(\d{4})", re.IGNORECASE)
+_MONTH = re.compile(r"(\d{4})(?:[-/:]|\s*[Mm])(\d{1,2})")
+_YEAR_LAST = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})(\D.*)?")
+_OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
+_CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
+
+
+def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]:
+    """The rows that have a time, in time order (None: all, as they stand), and their labels."""
+    if time is None:
+        if isinstance(data.index, pd.MultiIndex):
+            raise CpregError("The index has several levels. Name the time with time=.")
+        if _counts_rows(data.index):
+            _warn_of_unsorted_dates(data)
+            return None, data.index.copy(deep=True)
+        raw, where = data.index, "The index"
+    elif not isinstance(time, str | numbers.Integral):
+        raise CpregError(f"time must be the name of a column, not {type(time).__name__}.")
+    elif time in data.index.names and time not in data.columns:
+        raw, where = data.index.get_level_values(time), f"Index level {time!r}"
+    else:
+        raw, where = pd.Index(find_column(data, time)), f"Column {time!r}"
+    labels = _parse(raw, where).copy(deep=True)
+    if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
+        return None, labels
+    timed = np.flatnonzero(labels.notna())
+    if (stray := labels.isna() & data.notna().any(axis=1).to_numpy()).any():
+        raise CpregError(f"{where} has no time in row {stray.argmax() + 1}. Fill or drop that row.")
+    if timed.size < len(labels):
+        warn(f"Dropped {len(labels) - timed.size} empty rows.")
+    labels = labels[timed]
+    if not labels.is_unique:
+        first, second = timed[labels == labels[labels.duplicated()][0]][:2]
+        raise CpregError(
+            f"{where} has duplicate times: {raw[second]} is in rows {first + 1} and {second + 1}. "
+            "Drop or aggregate the repeats, or fit one series at a time."
+        )
+    if not labels.is_monotonic_increasing:
+        warn(f"{where} is not in time order, so the rows were sorted. Positions count them sorted.")
+    order = labels.argsort()
+    return timed[order], labels[order]
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    """Whether an index is the row numbers that sorting, filtering or `concat` left behind."""
+    if index.dtype.kind not in "iu" or index.name is not None:
+        return False
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return True
+    years = len(index) > 0 and index.min() >= 1000 and index.max() < 3000
+    return not years and _parse_numbers(index).dtype.kind in "iu"
+
+
+def _warn_of_unsorted_dates(data: pd.DataFrame) -> None:
+    for label, dtype in zip(data.columns, data.dtypes, strict=True):
+        dated = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
+        if not (dated or str(label).strip().lower() in ("date", "time", "year")):
+            continue
+        try:
+            times = _parse(pd.Index(data[label]), "").dropna()
+        except (ValueError, TypeError):
+            continue
+        if not times.is_monotonic_increasing:
+            warn(
+                f"The rows are taken as they stand, though column {label!r} is not in time order. "
+                f"To order them by it, pass time={label!r}."
+            )
+        return
+
+
+def _parse(raw: pd.Index, where: str) -> pd.Index:
+    """Labels that sort in time order, with missing ones left missing."""
+    if isinstance(raw, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return raw
+    if isinstance(raw, pd.CategoricalIndex):
+        raw = pd.Index(raw.to_list())
+    if raw.dtype.kind == "O":
+        raw = pd.Index([None if isinstance(v, str) and not v.strip() else v for v in raw.to_list()])
+    if raw.hasnans:
+        present = np.flatnonzero(raw.notna())
+        parsed = pd.Series(_parse(raw[present], where), index=present)
+        if parsed.dtype.kind in "iu":
+            parsed = parsed.astype("Int64")
+        return pd.Index(parsed.reindex(range(len(raw))))
+    if raw.dtype.kind in "iuf":
+        if not np.isfinite(raw.to_numpy(dtype=float)).all():
+            raise CpregError(f"{where} has an infinite time. Drop that row.")
+        return _parse_numbers(raw)
+    if len(raw) == 0 or isinstance(raw, pd.DatetimeIndex | pd.PeriodIndex):
+        return raw
+    if all(isinstance(value, datetime.date) for value in raw):
+        zoned = {getattr(value, "tzinfo", None) is not None for value in raw}
+        if len(zoned) > 1:
+            raise CpregError(f"{where} mixes times with and without a zone. Give all a zone.")
+        return pd.DatetimeIndex(pd.to_datetime(raw.to_list(), utc=zoned.pop()))
+    return _parse_text([str(value).strip() for value in raw], where)
+
+
+def _parse_numbers(raw: pd.Index) -> pd.Index:
+    """YYYYMMDD as dates and YYYYMM as months; other numbers stay numbers."""
+    floats = raw.to_numpy(dtype=float)
+    if len(raw) == 0 or (floats != np.round(floats)).any() or np.abs(floats).max() >= 2.0**63:
+        return pd.Index(floats)
+    whole = pd.Index(raw.to_numpy(dtype=np.int64))
+    if whole.min() >= 1700_01_01 and whole.max() <= 2261_12_31:
+        dates = pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce")
+        return whole if dates.hasnans else dates
+    if whole.min() >= 1000_01 and whole.max() <= 2999_12:
+        years, months = np.divmod(whole.to_numpy(), 100)
+        if ((months >= 1) & (months <= 12)).all():
+            return pd.PeriodIndex.from_fields(year=years, month=months, freq="M")
+    return whole
+
+
+def _parse_text(text: list[str], where: str) -> pd.Index:
+    if all(re.fullmatch(r"[-+]?\d+(\.\d+)?", value) for value in text):
+        if len({len(value) for value in text}) > 1 and {4, 6} <= {len(value) for value in text}:
+            raise CpregError(f"{where} mixes months and years. Keep the rows of one table.")
+        return _parse_numbers(pd.Index(pd.to_numeric(text)))
+    quarters = [match for value in text if (match := _QUARTER.fullmatch(value))]
+    if len(quarters) == len(text):
+        return pd.PeriodIndex([f"{m[1] or m[4]}Q{m[2] or m[3]}" for m in quarters], freq="Q")
+    months = [m for value in text if (m := _MONTH.fullmatch(value)) and 1 <= int(m[2]) <= 12]
+    if len(months) == len(text):
+        return pd.PeriodIndex([f"{m[1]}-{int(m[2]):02}" for m in months], freq="M")
+    zoned = bool(_OFFSET.fullmatch(text[0]))
+    readings = {
+        layout: pd.to_datetime(text, format=layout, errors="coerce", utc=zoned)
+        for layout in _layouts(text, where)
+    }
+    whole = [dates for dates in readings.values() if not dates.hasnans]
+    if not whole:
+        row = max((int(dates.isna().argmax()) for dates in readings.values()), default=0)
+        raise CpregError(
+            f"{where} cannot be read as times: see {text[row]!r} in row {row + 1}. {_CONVERT} "
+            "If it is no time, name the column that is with time=, or reset the index."
+        )
+    for other in whole[1:]:
+        if (differ := other != whole[0]).any():
+            raise CpregError(
+                f"{where} has ambiguous dates: {text[differ.argmax()]!r} in row "
+                f"{differ.argmax() + 1} may have the day or the month first. {_CONVERT}"
+            )
+    return whole[0]
+
+
+def _layouts(text: list[str], where: str) -> set[str]:
+    """Every format that the dates may be in, judging by the first few."""
+    if re.match(r"\d{4}-\d{1,2}-\d{1,2}", text[0]):
+        return {"ISO8601"}
+    year_last = _YEAR_LAST.fullmatch(text[0])
+    if year_last and len(year_last[2]) == 2:
+        raise CpregError(f"{where} has ambiguous dates: {text[0]!r} lacks a century. {_CONVERT}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas remarks on each guess that overrules dayfirst
+        guesses = {
+            guess_datetime_format(value, dayfirst=dayfirst)
+            for value in text[:12]
+            for dayfirst in ((False, True) if year_last else (False,))
+        }
+    named_months = {"%b %Y", "%B %Y", "%b-%Y", "%m/%Y"}
+    return {layout for layout in guesses if layout and "%Y" in layout} or named_months
+
+
+def locate(labels: pd.Index, label: Any, argument: str) -> int:
+    """The position (from 1) of the row that `label` names."""
+    key = label
+    try:
+        dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+        if dated and isinstance(key, numbers.Real):
+            key = str(int(float(key)))
+        if isinstance(key, str):
+            key = key if dated and len(key) == 4 else _parse(pd.Index([key]), argument)[0]
+        if isinstance(labels, pd.DatetimeIndex) and not isinstance(key, str):
+            key = str(key) if isinstance(key, pd.Period) else pd.Timestamp(key)
+            if isinstance(key, pd.Timestamp) and key.tz is None and labels.tz is not None:
+                key = key.tz_localize(labels.tz)
+        rows = np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)])
+    except CpregError:
+        raise
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        rows = np.arange(0)
+    if rows.size == 1:
+        return int(rows[0]) + 1
+    found = "no row" if rows.size == 0 else f"{rows.size} rows"
+    raise CpregError(
+        f"{argument} has {label!r}, which names {found}. Give the time of one row; they run from "
+        f"{labels[0]} to {labels[-1]}."
+    )
