@@ -1,0 +1,77 @@
+"""The best subset of a set of possible breaks, for each number of breaks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.arrays import Breaks, Ints
+from cpreg.core.givens import condense
+from cpreg.core.jit import LOW
+from cpreg.core.sweep import NO_PRUNING, Graph, Table, best_path, entries, sweep
+from cpreg.methods.mdl.problem import Problem
+from cpreg.progress import progress_bar
+
+PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
+
+
+class Scored(NamedTuple):
+    """A segmentation and its log marginal likelihood."""
+
+    breaks: Breaks
+    log_ml: float
+
+
+def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
+    """The graph in which a break may lie at any of the candidates, or anywhere."""
+    n_rows, size = problem.n_rows, problem.limits.min_size
+    inner = np.arange(n_rows) if candidates is None else np.unique(candidates)
+    inner = inner[(inner >= size) & (inner <= n_rows - size) & (problem.limits.most > 0)]
+    positions = np.concatenate([[0], inner, [n_rows]]).astype(np.int64)
+    if candidates is None:
+        rows, weights, offsets = problem.rows, np.ones(n_rows), positions
+    else:
+        rows, weights, offsets = condense(problem.rows, positions)
+    none, unbounded = np.zeros_like(positions), np.full_like(positions, n_rows)
+    bonus = np.zeros(positions.size)
+    return Graph(rows, weights, offsets, positions, none, unbounded, unbounded, bonus, size)
+
+
+def run_sweep(problem: Problem, graph: Graph, slack: float, summed: bool) -> Table:
+    """`sweep` on the problem's criterion, with a progress bar."""
+    label = "Summing" if summed else "Searching"
+    with progress_bar(problem.settings.progress, label, problem.n_rows) as report:
+        return sweep(graph, problem.scoring, slack, summed, report)
+
+
+def capped(graph: Graph, most_breaks: int) -> Graph:
+    """The graph with a cap on the number of breaks, for use without pruning."""
+    most = np.full_like(graph.positions, most_breaks)
+    most[-1] += 1
+    return graph._replace(most=most)
+
+
+def best_models(problem: Problem, graph: Graph, margin: float = 0.0) -> list[Scored]:
+    """The best segmentation for each allowed number of breaks within `margin` of the best, sorted.
+
+    The sweep leaves out the term -ln m. That term differs by at most ln(T / min_size) between
+    models, so with this much more slack the sweep keeps every model that can come within `margin`.
+    A limit on the number of breaks may put all of those out of bounds; then nothing is pruned.
+    """
+    limits, end = problem.limits, graph.positions.size - 1
+    slack = margin + math.log(problem.n_rows / limits.min_size)
+    for attempt, attempt_slack in ((graph, slack), (capped(graph, limits.most), NO_PRUNING)):
+        table = run_sweep(problem, attempt, attempt_slack, summed=False)
+        counts, totals = entries(table, end)
+        allowed = (counts > limits.fewest) & (counts <= limits.most + 1) & (totals > LOW / 2)
+        if not allowed.any():
+            continue
+        log_ml = np.where(allowed, problem.log_ml(totals, counts - 1), -np.inf)
+        unseen = problem.log_ml(totals.max() - attempt_slack, limits.fewest)  # at best
+        if log_ml.max() - margin >= unseen:
+            return [
+                Scored(tuple(graph.positions[best_path(table, end, counts[i])].tolist()), log_ml[i])
+                for i in np.argsort(-log_ml, kind="stable")
+                if log_ml[i] >= log_ml.max() - margin
+            ]
+    return []

@@ -1,0 +1,53 @@
+"""The pruned global method of section 3.2: the best subset (16) of scanned candidates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpreg.arrays import Floats, Ints
+from cpreg.core.scan import peaks, window_gains
+from cpreg.errors import check_flag
+from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.refine import refine
+
+_ALWAYS_KEPT = 150  # peaks of each scan, however weak
+_STEPS_PER_RADIUS = 8
+
+
+@dataclass
+class PgmdlOptions:
+    """`refine=False` is the algorithm as printed: the peaks of (17) alone."""
+
+    refine: bool = True
+
+    def __post_init__(self) -> None:
+        check_flag("refine", self.refine)
+
+
+def candidates(problem: Problem, options: PgmdlOptions) -> Ints:
+    """The positions among which to choose."""
+    gains = problem.gains(0, problem.n_rows)
+    whole = peaks(gains, max(round(math.log(problem.n_rows)) - 1, 1))  # (17)
+    if not options.refine:
+        return whole
+    found = [whole[np.argsort(-gains[whole])[:_ALWAYS_KEPT]]]
+    radius = problem.limits.min_size
+    while 2 * radius <= problem.n_rows:
+        stride = max(radius // _STEPS_PER_RADIUS, 1)
+        steps = radius // stride
+        gains = window_gains(problem.rows, steps * stride, stride, problem.scoring)
+        kept = _promising(problem, gains, peaks(gains, steps // 2), radius)
+        found.append((steps + kept) * stride)
+        radius *= 2
+    return refine(problem, np.concatenate(found))
+
+
+def _promising(problem: Problem, gains: Floats, found: Ints, radius: int) -> Ints:
+    """The best peaks, and all that earn most of a break's penalty.
+
+    Noise has a peak in every window, and keeping them all would make the choice quadratic in T.
+    """
+    penalty = problem.scoring.penalty + problem.scoring.length_penalty * math.log(radius / 2)
+    found = found[np.argsort(-gains[found], kind="stable")]
+    return found[: max(_ALWAYS_KEPT, int((gains[found] > -0.25 * penalty).sum()))]

@@ -1,0 +1,45 @@
+"""Improving a set of candidate breaks until the best subset stops changing."""
+
+import math
+
+import numpy as np
+
+from cpreg.arrays import Breaks, Ints
+from cpreg.methods.mdl.partition import best_models, make_graph
+from cpreg.methods.mdl.problem import Problem
+
+_MOST_ROUNDS = 30
+_STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
+
+
+def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> Ints:
+    """The candidates, and the positions that repeated local improvement brought in.
+
+    Each round takes the best subset and offers, beside it: each break's neighbours, its best place
+    between the breaks either side, one break in place of two, and each segment's best split if (14)
+    exceeds `threshold` there.
+    """
+    limits = problem.limits
+    even = np.arange(1, limits.fewest + 1) * problem.n_rows // (limits.fewest + 1)
+    pool = np.union1d(candidates, even).astype(np.int64)  # so that n_breaks can always be met
+    previous = -math.inf
+    for _ in range(_MOST_ROUNDS):
+        best = best_models(problem, make_graph(problem, pool))[0]
+        if best.log_ml <= previous + 1e-6:
+            break
+        previous = best.log_ml
+        grown = np.union1d(pool, _moves(problem, best.breaks, threshold))
+        if grown.size == pool.size:
+            break
+        pool = grown
+    return pool
+
+
+def _moves(problem: Problem, breaks: Breaks, threshold: float) -> Ints:
+    edges = [0, *breaks, problem.n_rows]
+    splits = [problem.best_split(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    moves = [position for position, gain in splits if gain > threshold]
+    for span in (2, 3):
+        moves += [problem.best_split(a, b)[0] for a, b in zip(edges, edges[span:], strict=False)]
+    near = np.array(breaks, np.int64)[:, None] + _STEPS
+    return np.concatenate([np.array(moves, np.int64), near.ravel()])

@@ -1,0 +1,74 @@
+"""Units in which the kernels are accurate, and the least variance that the data can show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpreg.arrays import Floats
+from cpreg.design import Design
+
+
+def _median(values: Floats) -> float:
+    """The upper median, or 0 of nothing."""
+    middle = values.size // 2
+    return float(np.partition(values, middle)[middle]) if values.size else 0.0
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A design's regressors and response as `rows = (columns - centre) / scale`."""
+
+    rows: Floats  # (T, K + 1)
+    centre: Floats  # (K + 1,); zero without an intercept
+    scale: Floats
+
+    @classmethod
+    def of(cls, design: Design) -> "Scaled":
+        """Centre on medians and scale by median deviations, which outliers cannot distort."""
+        rows = np.ascontiguousarray(np.column_stack([design.x, design.y]))
+        centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
+        for j in range(design.intercept, rows.shape[1]):
+            centre[j] = _median(rows[:, j]) if design.intercept else 0.0
+            deviations = np.abs(rows[:, j] - centre[j])
+            typical = _median(deviations[deviations > 0])
+            scale[j] = max(typical, 1e-50 * deviations.max()) or abs(centre[j]) or 1.0
+        rows -= centre
+        rows /= scale
+        return cls(rows, centre, scale)
+
+    def to_user(self) -> tuple[Floats, Floats]:
+        """(A, b) such that coefficients in the user's units are `A @ scaled + b`."""
+        matrix = np.diag(self.scale[-1] / self.scale[:-1])
+        matrix[0] -= self.centre[:-1] * self.scale[-1] / self.scale[:-1]
+        shift = np.zeros(len(matrix))
+        shift[0] = self.centre[-1]
+        return matrix, shift
+
+
+def variance_floor(scaled: Scaled) -> float:
+    """The least variance of a regime, in scaled units. It keeps a perfect fit's score finite.
+
+    A response on a grid cannot show less than its rounding, step^2 / 12. One that repeats values
+    without a grid was computed from rounded numbers (as inflation is from an index), and gets a
+    small share of its typical squared move. Otherwise only arithmetic sets the limit.
+    """
+    y = scaled.rows[:, -1]
+    moves = np.abs(np.diff(y))
+    moves = moves[moves > 0]
+    move = _median(moves) or 1.0
+    noise = 16 * np.finfo(float).eps * (abs(scaled.centre[-1]) / scaled.scale[-1] + 1.0)
+    floor = max(1e-6 * move, noise) ** 2
+    if moves.size < 5:  # a few clean steps are no sign of rounding
+        return floor
+    ordered = np.sort(y)
+    gaps = np.diff(ordered)
+    gaps = gaps[gaps > max(1e-7 * move, noise)]
+    if 0 < gaps.size < 0.95 * y.size - 1:  # without ties, even gaps are a trend and no grid
+        step = gaps.min()
+        multiples = gaps[gaps < 100 * step] / step
+        if 2 * multiples.size >= gaps.size and np.abs(multiples - multiples.round()).max() < 0.02:
+            return max(floor, step**2 / 12)
+    repeats = max(3, y.size // 100)
+    if (ordered[repeats - 1 :] == ordered[: 1 - repeats]).any():
+        return max(floor, 1e-3 * move**2)
+    return floor

@@ -1,0 +1,67 @@
+"""The arguments that all methods share."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from cpreg.arrays import Breaks
+from cpreg.errors import CpregError, check_whole, is_number
+from cpreg.progress import Progress
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The segmentations that a search may return."""
+
+    min_size: int
+    fewest: int  # breaks
+    most: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The shared arguments, as the user gave them but for `known`."""
+
+    min_size: Any = None
+    max_breaks: int | None = None
+    n_breaks: int | None = None
+    known: Breaks | None = None
+    seed: int = 0
+    progress: Progress = False
+
+    def __post_init__(self) -> None:
+        count, given = self.n_breaks, f"n_breaks={self.n_breaks}"
+        if self.known is not None:
+            count, given = len(self.known), f"{len(self.known)} known breaks"
+            if self.n_breaks not in (None, count):
+                raise CpregError(f"n_breaks={self.n_breaks} contradicts {given}. Drop one.")
+        if count is not None and self.max_breaks is not None and count > self.max_breaks:
+            raise CpregError(f"max_breaks={self.max_breaks} contradicts {given}. Drop one.")
+
+    def limits(self, n_rows: int, default_size: int, least_size: int) -> Limits:
+        """Check that the arguments can be met on `n_rows` rows."""
+        size = max(default_size, least_size)
+        if is_number(self.min_size) and 0 < self.min_size < 1:
+            size = math.floor(self.min_size * n_rows + 1e-9)
+        elif self.min_size is not None:
+            size = check_whole("min_size, unless a fraction below 1,", self.min_size, 1)
+        if size < least_size:
+            raise CpregError(
+                f"min_size={self.min_size} allows regimes of {size} rows, but this model needs "
+                f"{least_size} in each. Raise min_size."
+            )
+        if self.known is not None:
+            return Limits(size, len(self.known), len(self.known))
+        cap = self.max_breaks if self.n_breaks is None else self.n_breaks
+        if cap == 0:
+            return Limits(min(size, n_rows), 0, 0)
+        needed = self.n_breaks or 1
+        if (needed + 1) * size > n_rows:
+            asked = f"n_breaks={needed}" if self.n_breaks else "a break"
+            raise CpregError(
+                f"Too few rows: {asked} with min_size={size} needs {(needed + 1) * size}, and "
+                f"{n_rows} are complete. Lower min_size (to {least_size} at least) or the number "
+                "of breaks, or use fewer terms."
+            )
+        room = n_rows // size - 1
+        return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))

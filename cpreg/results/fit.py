@@ -1,0 +1,161 @@
+"""The result that every method returns."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Floats
+from cpreg.design import Design
+from cpreg.errors import check_whole
+from cpreg.posterior import Estimates, Posterior, bounds
+from cpreg.results import frames
+from cpreg.results.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """A fitted change-point regression, as `cpreg` returns it.
+
+    Costly frames are computed on first use, and each access gives a frame of your own.
+    """
+
+    def __init__(self, design: Design, posterior: Posterior, level: float, seed: int) -> None:
+        self._design, self._posterior, self._level, self._seed = design, posterior, level, seed
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit {self.formula!r} by {self.method}: positions={self.positions}, "
+            f"log_ml={self.log_ml:.2f}>"
+        )
+
+    @property
+    def formula(self) -> str:
+        """The formula."""
+        return self._design.formula
+
+    @property
+    def method(self) -> str:
+        """The method that ran."""
+        return self._posterior.method
+
+    @property
+    def level(self) -> float:
+        """The probability of every interval."""
+        return self._level
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        """The best model's breaks: each counts the rows up to the end of the old regime."""
+        return tuple(frames.to_positions(self._design, self._posterior.breaks).tolist())
+
+    @property
+    def log_ml(self) -> float:
+        """The best model's log marginal likelihood."""
+        return float(self._posterior.log_ml)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the search is sure to have found the best model."""
+        return self._posterior.exact
+
+    @cached_property
+    def _regimes(self) -> Estimates:
+        return self._posterior.regimes(self._level)
+
+    @cached_property
+    def _breaks(self) -> pd.DataFrame:
+        return frames.breaks_frame(self._design, self._posterior, self._level)
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return frames.changes_frame(self._design, *self._posterior.changes(self._level))
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        starts, stops = bounds(self._posterior.breaks, len(self._design.y))
+        beta = np.nan_to_num(self._regimes.estimate[:, :-1])
+        return np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0))
+
+    @property
+    def breaks(self) -> pd.DataFrame:
+        """A row for each break, with its interval and the evidence `log_bf` against dropping it."""
+        return self._breaks.copy()
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """A row for each regime, with its span and its variance."""
+        return frames.segments_frame(self._design, self._posterior.breaks, self._regimes)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row for each regime and term, given the best model's breaks."""
+        return frames.by_term("segment", list(self._design.terms), self._regimes._asdict())
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """A row for each break and parameter: the new value less the old."""
+        return self._changes.copy()
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """The models that were compared, best first, weighted among themselves."""
+        posterior = self._posterior
+        return frames.models_frame(self._design, posterior.models(), posterior.criterion)
+
+    def tidy(self) -> pd.DataFrame:
+        """`coefficients`, with each segment's times."""
+        times = self.segments[["segment", "time_start", "time_end"]]
+        return times.merge(self.coefficients, on="segment")
+
+    def glance(self) -> pd.DataFrame:
+        """The fit in one row."""
+        y = self._design.y
+        rss, total = float(np.sum((y - self._fitted) ** 2)), float(np.sum((y - y.mean()) ** 2))
+        row = {
+            "formula": self.formula,
+            "method": self.method,
+            "criterion": self._posterior.criterion,
+            "exact": self.exact,
+            "n": len(y),
+            "n_dropped": len(self._design.times) - len(y),
+            "n_terms": len(self._design.terms),
+            "min_size": self._posterior.min_size,
+            "n_breaks": len(self._posterior.breaks),
+            "log_ml": self.log_ml,
+            "rss": rss,
+            "r_squared": 1 - rss / total if np.ptp(y) > 0 else np.nan,
+        }
+        return pd.DataFrame([row])
+
+    def augment(self) -> pd.DataFrame:
+        """A row for each fitted observation, with its segment, fitted value and residual."""
+        return frames.augment_frame(self._design, self._posterior.breaks, self._fitted)
+
+    def summary(self) -> Summary:
+        """The fit as a report that prints as text, and as tables in a notebook."""
+        return summarise(self)
+
+    def plot(self, kind: str = "series") -> "Figure":
+        """A matplotlib figure of the series with its regimes and break intervals."""
+        from cpreg.results.plots import draw
+
+        return draw(self, kind)
+
+    def ols(self, segment: int, **options: Any) -> Any:
+        """One segment as a statsmodels result; `options` go to its `fit`, as `cov_type` does.
+
+        A term that the segment cannot tell from the others is left out.
+        """
+        from statsmodels.regression.linear_model import OLS
+
+        design = self._design
+        starts, stops = bounds(self._posterior.breaks, len(design.y))
+        index = check_whole("segment", segment, 1, starts.size) - 1
+        rows = np.arange(starts[index], stops[index])
+        x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
+        y = pd.Series(design.y[rows], x.index, name=design.response)
+        return OLS(y, x.loc[:, ~np.isnan(self._regimes.estimate[index, :-1])]).fit(**options)

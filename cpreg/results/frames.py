@@ -1,0 +1,119 @@
+"""The tidy frames of a fit."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.design import Design
+from cpreg.posterior import Estimates, Model, Posterior, bounds, tails
+
+_TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none
+
+
+def text(values: Iterable[str]) -> Any:
+    """A column of text that keeps its dtype when it is empty."""
+    return pd.Series(list(values), dtype=_TEXT)
+
+
+def parameters(design: Design) -> list[str]:
+    """The names of a regime's K + 1 parameters."""
+    return [*design.terms, "sigma2"]
+
+
+def to_positions(design: Design, breaks: Breaks | Ints) -> Ints:
+    """Breaks as positions in the user's data."""
+    return design.positions[np.array(breaks, dtype=np.int64) - 1]
+
+
+def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataFrame:
+    """`Fit.breaks`. An interval is stretched, where it has to be, to hold the estimate."""
+    best = np.array(posterior.breaks, dtype=np.int64)
+    ends = np.zeros((best.size, 2), np.int64)
+    for i, (dates, probability) in enumerate(posterior.dates()):
+        ends[i] = dates[probability.cumsum().searchsorted(tails(level)).clip(max=dates.size - 1)]
+    lower, upper = np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)
+    return pd.DataFrame(
+        {
+            "break_id": np.arange(1, best.size + 1),
+            "position": to_positions(design, best),
+            "lower": to_positions(design, lower),
+            "upper": to_positions(design, upper),
+            "time": design.labels(best - 1),
+            "time_lower": design.labels(lower - 1),
+            "time_upper": design.labels(upper - 1),
+            "log_bf": posterior.log_bf(),
+        }
+    )
+
+
+def segments_frame(design: Design, breaks: Breaks, regimes: Estimates) -> pd.DataFrame:
+    """`Fit.segments`."""
+    starts, stops = bounds(breaks, len(design.y))
+    return pd.DataFrame(
+        {
+            "segment": np.arange(1, starts.size + 1),
+            "start": design.positions[starts],
+            "end": design.positions[stops - 1],
+            "time_start": design.labels(starts),
+            "time_end": design.labels(stops - 1),
+            "n": stops - starts,
+            "sigma2": regimes.estimate[:, -1],
+            "sigma2_lower": regimes.lower[:, -1],
+            "sigma2_upper": regimes.upper[:, -1],
+        }
+    )
+
+
+def by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFrame:
+    """Arrays with a row for each id and a column for each term, as a long frame."""
+    count = len(next(iter(columns.values())))
+    return pd.DataFrame(
+        {
+            key: np.repeat(np.arange(1, count + 1), len(terms)),
+            "term": text(terms * count),
+            **{name: values[:, : len(terms)].ravel() for name, values in columns.items()},
+        }
+    )
+
+
+def changes_frame(design: Design, changes: Estimates, probability: Floats) -> pd.DataFrame:
+    """`Fit.changes`."""
+    columns = {"estimate": changes.estimate, "lower": changes.lower, "upper": changes.upper}
+    return by_term("break_id", parameters(design), {**columns, "probability": probability})
+
+
+def models_frame(design: Design, models: list[Model], criterion: str) -> pd.DataFrame:
+    """`Fit.models`."""
+    extras = dict.fromkeys(name for model in models for name in model.extra)
+    positions = [tuple(to_positions(design, model.breaks).tolist()) for model in models]
+    return pd.DataFrame(
+        {
+            "model": np.arange(1, len(models) + 1),
+            "method": text(model.method for model in models),
+            "formula": text(model.formula for model in models),
+            "criterion": text([criterion] * len(models)),
+            "n_breaks": np.array([len(model.breaks) for model in models], dtype=np.int64),
+            "log_ml": np.array([model.log_ml for model in models], dtype=float),
+            "weight": np.array([model.weight for model in models], dtype=float),
+            "positions": pd.Series(positions, dtype=object),
+            **{name: [model.extra.get(name, np.nan) for model in models] for name in extras},
+        }
+    )
+
+
+def augment_frame(design: Design, breaks: Breaks, fitted: Floats) -> pd.DataFrame:
+    """`Fit.augment()`."""
+    rows = np.arange(len(design.y))
+    return pd.DataFrame(
+        {
+            "position": design.positions,
+            "time": design.labels(rows),
+            "observed": design.y,
+            "segment": np.searchsorted(breaks, rows, side="right") + 1,
+            "fitted": fitted,
+            "residual": design.y - fitted,
+        }
+    )

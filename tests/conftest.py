@@ -1,0 +1,59 @@
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not os.environ.get("CPREG_DATA_DIR"):
+        pytest.skip("CPREG_DATA_DIR does not name the folder of real series")
+    return Path(os.environ["CPREG_DATA_DIR"])
+
+
+@pytest.fixture
+def banks(data_dir):
+    return pd.read_csv(data_dir / "banks_ff5_daily.csv")
+
+
+@pytest.fixture
+def inflation(data_dir):
+    monthly = pd.read_csv(data_dir / "us_monthly.csv", index_col="date", parse_dates=True)
+    return (1200 * monthly.cpi.diff() / monthly.cpi).to_frame("y").loc["1947-02":"2022-08"]
+
+
+@pytest.fixture
+def nile():
+    return sm.datasets.nile.load_pandas().data
+
+
+@pytest.fixture
+def gdp():
+    macro = sm.datasets.macrodata.load_pandas().data
+    growth = 100 * np.log(macro.realgdp).diff().to_numpy()
+    quarters = pd.period_range("1959Q1", periods=len(macro), freq="Q")
+    return pd.DataFrame({"growth": growth}, quarters).iloc[1:]
+
+
+@pytest.fixture
+def monthly():
+    """120 months in which the slope and the intercept change after row 70."""
+    rng = np.random.default_rng(0)
+    x = rng.integers(-8, 9, 120).astype(float)
+    late = np.arange(120) >= 70
+    y = np.round(4 * np.where(late, 3 - x, x) + 2 * rng.normal(size=120), 2)
+    return pd.DataFrame(
+        {"date": pd.date_range("2000-01-01", periods=120, freq="MS"), "y": y, "x": x}
+    )

@@ -1,0 +1,73 @@
+"""Slow, plain calculations that share no code with the package."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+BANK_FORMULA = "y ~ mkt + smb + hml + rmw + cma"
+
+
+def random_regression(seed, n, k, n_breaks=2, size=1.0):
+    """A frame, its formula and its design matrix, with breaks of about `size`."""
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(n), rng.normal(size=(n, k - 1))])
+    regime = np.searchsorted(np.sort(rng.integers(3, n - 3, n_breaks)), np.arange(n), "right")
+    beta = size * rng.normal(size=(n_breaks + 1, k))
+    sd = np.exp(0.3 * size * rng.normal(size=n_breaks + 1))
+    y = (x * beta[regime]).sum(axis=1) + sd[regime] * rng.normal(size=n)
+    names = [f"x{j}" for j in range(1, k)]
+    frame = pd.DataFrame(x[:, 1:], columns=names).assign(y=y)
+    return frame, "y ~ " + " + ".join(["1", *names]), x
+
+
+def rss(y, x):
+    return float(np.sum((y - x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]) ** 2))
+
+
+def spans(breaks, n):
+    return list(zip([0, *breaks], [*breaks, n], strict=True))
+
+
+def mdl_scorer(y, x):
+    """Equation (9) as a function of the breaks."""
+    total, k = x.shape
+
+    @cache
+    def share(a, b):
+        n = b - a
+        loglik = -n / 2 * (np.log(2 * np.pi * rss(y[a:b], x[a:b]) / n) + 1)
+        return loglik - np.log(total) - (k + 1) / 2 * np.log(n)
+
+    return lambda breaks: sum(share(*s) for s in spans(breaks, total)) - np.log(max(len(breaks), 1))
+
+
+def segmentations(n, min_size, start=0):
+    yield ()
+    for first in range(start + min_size, n - min_size + 1):
+        for rest in segmentations(n, min_size, first):
+            yield (first, *rest)
+
+
+def enumerate_mdl(y, x, min_size):
+    score = mdl_scorer(np.asarray(y), x)
+    return {breaks: score(breaks) for breaks in segmentations(len(y), min_size)}
+
+
+def proposition_2(n, m, total, k):
+    """g, nu and the factor on s of equations (10) and (11)."""
+
+    def rest(z):
+        return 1 / (12 * z) - 1 / (360 * z**3) + 1 / (1260 * z**5)
+
+    nu = np.sqrt(n)
+    f = (max(1, m) ** (1 / (m + 1)) * n**0.25 * total / np.sqrt(1 / nu + 1)) ** (2 / k)
+    return f * np.exp(2 / k * (rest((n + nu) / 2) - rest(nu / 2))) * n - 1, nu, 1 / nu
+
+
+def posterior_a23(y, x, m, total):
+    """Mean, covariance over sigma2, and the inverse gamma's shape and scale."""
+    n, k = x.shape
+    g, nu, share = proposition_2(n, m, total, k)
+    cover = np.linalg.inv(x.T @ x)
+    return cover @ x.T @ y, cover / (1 + 1 / g), (n + nu) / 2, rss(y, x) * (1 + share) / 2
