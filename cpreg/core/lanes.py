@@ -4,6 +4,7 @@
 and lanes run along the last, so that every inner loop is over lanes and vectorises for any K.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -105,13 +106,14 @@ def score_all(
     for lane in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
         start[lane] = position  # spare lanes are too short to count
     floor, one, best = splat(scoring.floor), splat(1.0), splat(LOW)
+    log_floor = splat(math.log(scoring.floor))
     for lane in range(0, count, WIDTH):
         rss = load(factors, ((lane // BLOCK + 1) * entries - 1) * BLOCK + lane % BLOCK)
         length, log_length = splat(position) - load(start, lane), load(value, lane)
         n = if_greater(length, one, length, one)
-        least = n * floor
-        misfit = n * (log(if_greater(rss, least, rss, least)) - log_length)
-        misfit = misfit + if_greater(rss, least, n, rss * splat(1.0 / scoring.floor))
+        free = n * (log(rss) - log_length + one)
+        floored = n * log_floor + rss * splat(1.0 / scoring.floor)
+        misfit = if_greater(rss, n * floor, free, floored)
         total = load(base, lane) - splat(0.5) * misfit
         store(fit, lane, total)
         total = total - splat(scoring.length_penalty) * log_length - splat(scoring.penalty)

@@ -86,3 +86,35 @@ def peaks(values: Floats, reach: int) -> Ints:
             found[count] = i
             count += 1
     return found[:count]
+
+
+@kernel
+def best_wild_split(rows: Floats, ends: Ints, min_size: int, scoring: Scoring) -> tuple[int, float]:
+    """The largest (14), and its position, over all intervals between two of the sorted `ends`."""
+    behind = [running_scores(rows, end, ends[0], scoring) for end in ends]
+    position, best = ends[0], LOW
+    for i in range(ends.size - 1):
+        ahead = running_scores(rows, ends[i], ends[-1], scoring)
+        for j in range(i + 1, ends.size):
+            length, right = ends[j] - ends[i], behind[j]
+            whole = ahead[length]
+            for n in range(min_size, length - min_size + 1):
+                gain = ahead[np.uint64(n)] + right[np.uint64(length - n)] - whole
+                if gain > best:
+                    position, best = ends[i] + n, gain
+    return position, best
+
+
+@kernel
+def best_cusum_split(sums: Floats, ends: Ints, min_size: int) -> tuple[int, float]:
+    """As `best_wild_split`, for the size of the CUSUM statistic (13); `sums` starts with 0."""
+    position, best = ends[0], 0.0
+    for i in range(ends.size - 1):
+        for j in range(i + 1, ends.size):
+            start, length = ends[i], ends[j] - ends[i]
+            mean = (sums[ends[j]] - sums[start]) / length
+            for n in range(min_size, length - min_size + 1):
+                square = (sums[start + n] - sums[start] - n * mean) ** 2 * length
+                if square > best * n * (length - n):
+                    position, best = start + n, square / (n * (length - n))
+    return position, np.sqrt(best)
