@@ -5,11 +5,15 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 import numpy as np
+
+MOST_HELD = 50_000_000
 
 
 class CpregError(ValueError):
@@ -20,8 +24,25 @@ class CpregWarning(UserWarning):
     """Something was dropped, sorted or approximated."""
 
 
+_HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the package's warnings in a list instead of giving them. Safe among threads."""
+    messages: list[str] = []
+    token = _HELD.set(messages)
+    try:
+        yield messages
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a `CpregWarning` that points at the first caller outside the package."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     depth = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("cpreg", "functools"):
@@ -86,3 +107,12 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     close = nearest(value, valid)
     hint = f" Did you mean {close!r}?" if close else ""
     raise CpregError(f"{name} must be one of {listing(map(repr, valid), 30)}, not {value!r}.{hint}")
+
+
+def check_held(n_values: float) -> None:
+    """Refuse to hold more drawn values than fit in a few gigabytes."""
+    if n_values > MOST_HELD:
+        raise CpregError(
+            f"That would hold {n_values:,.0f} drawn values in memory, and the limit is "
+            f"{MOST_HELD:,}. Ask for fewer draws, or draw in batches with different seeds."
+        )

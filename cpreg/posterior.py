@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.arrays import Breaks, Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,23 @@ class Estimates(NamedTuple):
     std_error: Floats
     lower: Floats
     upper: Floats
+
+
+class Draws(NamedTuple):
+    """Joint draws: an entry for each segment of each draw, ordered by draw and then by time."""
+
+    draw: Ints  # from 0
+    start: Ints
+    stop: Ints
+    values: Floats  # (entries, K + 1); missing where a term is aliased
+
+
+class Diagnostic(NamedTuple):
+    """A row of `Fit.diagnostics`."""
+
+    statistic: str
+    term: str
+    value: float
 
 
 class Posterior(ABC):
@@ -63,6 +80,70 @@ class Posterior(ABC):
     @abstractmethod
     def log_bf(self) -> Floats:
         """The evidence (m,) against dropping each break."""
+
+    @abstractmethod
+    def break_probability(self) -> Floats:
+        """The probability (T,) that a regime other than the last ends with each row."""
+
+    @abstractmethod
+    def n_breaks_probability(self) -> Floats:
+        """The probabilities of 0, 1, 2, ... breaks."""
+
+    @abstractmethod
+    def draw(self, n: int, rng: np.random.Generator) -> Draws:
+        """`n` joint draws of breaks and parameters."""
+
+    def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """The mean and interval (T, K + 1) of the parameters in force at each row: MDL (7)."""
+        draws = self.draw(path_draws(len(self.breaks)), rng)
+        return summarise_paths(draws, draws.values, level)
+
+    def included(self) -> Flags | None:
+        """Which terms (K,) the best model has; None for all."""
+        return None
+
+    def inclusion(self) -> Floats | None:
+        """The probability (K,) that each term is in the model; None for certain."""
+        return None
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """How the sampler fared, and estimates that belong to no regime."""
+        return []
+
+    def cautions(self) -> list[str]:
+        """What the user should be warned of when given this posterior."""
+        return []
+
+
+def path_draws(n_breaks: int) -> int:
+    """How many draws stand behind `paths`."""
+    return min(max(400_000 // (n_breaks + 1), 500), 4000)
+
+
+def summarise_paths(draws: Draws, means: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """Row by row: the average of `means` and the quantiles of `draws.values` over the draws.
+
+    A parameter that most draws leave missing is missing.
+    """
+    order = np.argsort(draws.start, kind="stable")
+    times, firsts = np.unique(draws.start[order], return_index=True)
+    n, width = int(draws.draw[-1]) + 1, means.shape[1]
+    values, centres = np.empty((width, n)), np.empty((width, n))
+    found = np.empty((3, times.size, width))
+    terms, p = np.arange(width), np.array(tails(level))[:, None]
+    known = np.nan_to_num(means)
+    for i, entering in enumerate(np.split(order, firsts[1:])):
+        values[:, draws.draw[entering]] = draws.values[entering].T
+        centres[:, draws.draw[entering]] = known[entering].T
+        ordered = np.sort(values, axis=1)
+        count = np.maximum(n - np.isnan(ordered).sum(axis=1), 1)
+        rank = (p * count - 0.5).clip(0, count - 1)
+        below, above = (ordered[terms, step(rank).astype(int)] for step in (np.floor, np.ceil))
+        found[0, i] = centres.sum(axis=1) / count
+        found[1:, i] = below + rank % 1 * (above - below)
+        found[:, i, 2 * count < n] = np.nan
+    estimate, lower, upper = found.repeat(np.diff(times, append=draws.stop.max()), axis=1)
+    return estimate, lower, upper
 
 
 def bounds(breaks: Breaks, n_rows: int) -> tuple[Ints, Ints]:

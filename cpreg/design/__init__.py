@@ -1,6 +1,7 @@
 """From a formula and a frame to checked arrays and row labels."""
 
-from cpreg.design.build import Design, build_design
+from cpreg.design.build import build_design
+from cpreg.design.design import Design
 from cpreg.design.frame import as_frame
 
 __all__ = ["Design", "as_frame", "build_design"]

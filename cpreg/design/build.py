@@ -1,56 +1,22 @@
-"""The design: the arrays that methods fit, and where in the user's data each row came from."""
+"""Building a design, and checking it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.arrays import Flags
 from cpreg.design.collinear import check_collinearity
-from cpreg.design.formula import Formula, parse_formula
+from cpreg.design.design import Design, Source
+from cpreg.design.formula import parse_formula
 from cpreg.design.frame import find_column, read_column
 from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
-from cpreg.design.scope import Scope, borrow
+from cpreg.design.scope import borrow
 from cpreg.design.times import order_rows
 from cpreg.errors import CpregError, as_list, check_whole, listing, warn
 
 _LARGEST = 1e150  # squares of anything larger overflow
-
-
-@dataclass(frozen=True)
-class Source:
-    """A formula with the columns that it was evaluated on, all rows of them, in time order."""
-
-    formula: Formula
-    columns: dict[str, Values]
-    scope: Scope
-
-
-@dataclass(frozen=True)
-class Design:
-    """A regression on T complete rows with K regressors."""
-
-    formula: str
-    response: str
-    y: Floats  # (T,)
-    x: Floats  # (T, K); an intercept comes first
-    terms: tuple[str, ...]  # (K,)
-    lags: tuple[int, ...]  # (K,): the lag of the response that each column is, or 0
-    groups: tuple[str, ...]  # (K,): the term of the formula that each column comes from
-    positions: Ints  # (T,): each row's position in the user's data, from 1
-    times: pd.Index  # the label of every row of the user's data
-    sources: tuple[Source, ...]
-
-    @property
-    def intercept(self) -> bool:
-        """Whether the first column is the intercept."""
-        return self.groups[0] == "1"
-
-    def labels(self, rows: Ints) -> pd.Index:
-        """The time labels of fitted rows."""
-        return self.times[self.positions[rows] - 1]
 
 
 def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:

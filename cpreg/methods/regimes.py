@@ -1,7 +1,7 @@
 """Normal-inverse-gamma posteriors of many regimes at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,34 @@ class Regimes:
     variance: Floats  # (S,)
     df: Floats  # (S,)
     aliased: Flags  # (S, K)
+
+    @classmethod
+    def stack(cls, parts: list["Regimes"]) -> "Regimes":
+        """The regimes of all parts, in order."""
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*map(np.concatenate, columns))
+
+    def embedded(self, columns: Ints, k: int) -> "Regimes":
+        """The same regimes among `k` terms, of which all but `columns` are exactly zero."""
+        count = self.df.size
+        mean, root, aliased = (
+            np.zeros((count, k)),
+            np.zeros((count, k, k)),
+            np.zeros((count, k), bool),
+        )
+        mean[:, columns], aliased[:, columns] = self.mean, self.aliased
+        root[:, columns[:, None], columns] = self.root
+        return replace(self, mean=mean, root=root, aliased=aliased)
+
+    def sample(self, regime: Ints, rng: np.random.Generator) -> Floats:
+        """One draw of the K + 1 parameters for each entry of `regime`."""
+        df = self.df[regime]
+        sigma2 = df * self.variance[regime] / rng.chisquare(df)
+        noise = rng.standard_normal(self.mean[regime].shape) * np.sqrt(sigma2)[:, None]
+        beta = self.mean[regime]
+        for j in range(beta.shape[1]):
+            beta += self.root[regime, :, j] * noise[:, j, None]
+        return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
 
     @property
     def spread(self) -> Floats:

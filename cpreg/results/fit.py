@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpreg.arrays import Floats
 from cpreg.design import Design
-from cpreg.errors import check_whole
+from cpreg.errors import check_held, check_whole
 from cpreg.posterior import Estimates, Posterior, bounds
 from cpreg.results import frames
 from cpreg.results.summary import Summary, summarise
@@ -72,7 +72,29 @@ class Fit:
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
-        return frames.changes_frame(self._design, *self._posterior.changes(self._level))
+        changes = self._posterior.changes(self._level)
+        return self._of_best_model(frames.changes_frame(self._design, *changes))
+
+    @cached_property
+    def _break_probability(self) -> Floats:
+        return self._posterior.break_probability()
+
+    @cached_property
+    def _paths(self) -> tuple[Floats, Floats, Floats]:
+        return self._posterior.paths(self._level, self._rng())
+
+    def _rng(self, seed: int | None = None) -> np.random.Generator:
+        return np.random.default_rng(self._seed if seed is None else check_whole("seed", seed))
+
+    @property
+    def _absent(self) -> list[str]:
+        """The terms that the best model lacks."""
+        included = self._posterior.included()
+        return [] if included is None else np.array(self._design.terms)[~included].tolist()
+
+    def _of_best_model(self, frame: pd.DataFrame) -> pd.DataFrame:
+        absent = self._absent
+        return frame[~frame.term.isin(absent)].reset_index(drop=True) if absent else frame
 
     @cached_property
     def _fitted(self) -> Floats:
@@ -93,7 +115,8 @@ class Fit:
     @property
     def coefficients(self) -> pd.DataFrame:
         """A row for each regime and term, given the best model's breaks."""
-        return frames.by_term("segment", list(self._design.terms), self._regimes._asdict())
+        terms = list(self._design.terms)
+        return self._of_best_model(frames.by_term("segment", terms, self._regimes._asdict()))
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -105,6 +128,39 @@ class Fit:
         """The models that were compared, best first, weighted among themselves."""
         posterior = self._posterior
         return frames.models_frame(self._design, posterior.models(), posterior.criterion)
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """The probability that each term belongs: 1, unless models with other terms compete."""
+        probability = self._posterior.inclusion()
+        terms = frames.text(self._design.terms)
+        return pd.DataFrame(
+            {"term": terms, "probability": 1.0 if probability is None else probability}
+        )
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """How a sampler fared, and estimates that belong to no regime. Often empty."""
+        return frames.diagnostics_frame(self._posterior.diagnostics())
+
+    def break_probability(self) -> pd.DataFrame:
+        """For each fitted row, the probability that it is the last of a regime before a break."""
+        return frames.probability_frame(self._design, self._break_probability)
+
+    def n_breaks_probability(self) -> pd.DataFrame:
+        """The probability of each number of breaks, from 0 to the largest that has any."""
+        probability = np.trim_zeros(self._posterior.n_breaks_probability(), "b")
+        return pd.DataFrame({"n_breaks": np.arange(probability.size), "probability": probability})
+
+    def paths(self) -> pd.DataFrame:
+        """Each parameter at each fitted row, allowing for uncertainty about breaks and models."""
+        return frames.paths_frame(self._design, *self._paths)
+
+    def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
+        """Joint posterior draws of breaks and parameters. By default the seed is the fit's."""
+        n = check_whole("n", n, 1)
+        check_held(n * (len(self._posterior.breaks) + 1) * (len(self._design.terms) + 1))
+        return frames.draws_frame(self._design, self._posterior.draw(n, self._rng(seed)))
 
     def tidy(self) -> pd.DataFrame:
         """`coefficients`, with each segment's times."""
@@ -122,7 +178,7 @@ class Fit:
             "exact": self.exact,
             "n": len(y),
             "n_dropped": len(self._design.times) - len(y),
-            "n_terms": len(self._design.terms),
+            "n_terms": len(self._design.terms) - len(self._absent),
             "min_size": self._posterior.min_size,
             "n_breaks": len(self._posterior.breaks),
             "log_ml": self.log_ml,
@@ -140,7 +196,12 @@ class Fit:
         return summarise(self)
 
     def plot(self, kind: str = "series") -> "Figure":
-        """A matplotlib figure of the series with its regimes and break intervals."""
+        """A matplotlib figure.
+
+        Args:
+            kind: "series" (the data with regimes and break intervals), "paths" (each parameter
+                with its band), "probability" (of a break at each time) or "models" (their weights).
+        """
         from cpreg.results.plots import draw
 
         return draw(self, kind)
@@ -158,4 +219,5 @@ class Fit:
         rows = np.arange(starts[index], stops[index])
         x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
         y = pd.Series(design.y[rows], x.index, name=design.response)
-        return OLS(y, x.loc[:, ~np.isnan(self._regimes.estimate[index, :-1])]).fit(**options)
+        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, :-1])]
+        return OLS(y, x.drop(columns=self._absent)).fit(**options)

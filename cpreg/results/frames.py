@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpreg.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.posterior import Estimates, Model, Posterior, bounds, tails
+from cpreg.posterior import Diagnostic, Draws, Estimates, Model, Posterior, bounds, tails
 
 _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none
 
@@ -16,6 +16,10 @@ _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use whe
 def text(values: Iterable[str]) -> Any:
     """A column of text that keeps its dtype when it is empty."""
     return pd.Series(list(values), dtype=_TEXT)
+
+
+def _tiled(terms: list[str], count: int) -> Any:
+    return text(terms).take(np.tile(np.arange(len(terms)), count)).reset_index(drop=True)
 
 
 def parameters(design: Design) -> list[str]:
@@ -73,7 +77,7 @@ def by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFr
     return pd.DataFrame(
         {
             key: np.repeat(np.arange(1, count + 1), len(terms)),
-            "term": text(terms * count),
+            "term": _tiled(terms, count),
             **{name: values[:, : len(terms)].ravel() for name, values in columns.items()},
         }
     )
@@ -100,6 +104,57 @@ def models_frame(design: Design, models: list[Model], criterion: str) -> pd.Data
             "weight": np.array([model.weight for model in models], dtype=float),
             "positions": pd.Series(positions, dtype=object),
             **{name: [model.extra.get(name, np.nan) for model in models] for name in extras},
+        }
+    )
+
+
+def probability_frame(design: Design, probability: Floats) -> pd.DataFrame:
+    """`Fit.break_probability()`."""
+    times = design.labels(np.arange(len(design.y)))
+    return pd.DataFrame({"position": design.positions, "time": times, "probability": probability})
+
+
+def paths_frame(design: Design, estimate: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+    """`Fit.paths()`."""
+    terms, n_rows = parameters(design), len(design.y)
+    rows = np.arange(n_rows).repeat(len(terms))
+    return pd.DataFrame(
+        {
+            "position": design.positions[rows],
+            "time": design.labels(rows),
+            "term": _tiled(terms, n_rows),
+            "estimate": estimate.ravel(),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+        }
+    )
+
+
+def draws_frame(design: Design, draws: Draws) -> pd.DataFrame:
+    """`Fit.draws()`."""
+    terms, entries = parameters(design), np.arange(draws.draw.size)
+    columns = {
+        "draw": draws.draw + 1,
+        "segment": entries - draws.draw.searchsorted(draws.draw) + 1,
+        "start": design.positions[draws.start],
+        "end": design.positions[draws.stop - 1],
+    }
+    return pd.DataFrame(
+        {
+            **{name: values.repeat(len(terms)) for name, values in columns.items()},
+            "term": _tiled(terms, entries.size),
+            "value": draws.values.ravel(),
+        }
+    )
+
+
+def diagnostics_frame(found: list[Diagnostic]) -> pd.DataFrame:
+    """`Fit.diagnostics`."""
+    return pd.DataFrame(
+        {
+            "statistic": text(row.statistic for row in found),
+            "term": text(row.term for row in found),
+            "value": np.array([row.value for row in found], dtype=float),
         }
     )
 

@@ -1,5 +1,6 @@
 """Figures of a fit."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpreg.errors import check_choice
+from cpreg.results.summary import count_breaks
 
 INK, ACCENT, WARM = "#5b6470", "#1f5fa8", "#d1641c"
 
@@ -42,8 +44,7 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 4.0) -> tuple[Fi
 def _series(fit: Any) -> Figure:
     figure, (axes,) = new_figure()
     rows, breaks = fit.augment(), fit.breaks
-    ordered = rows.time.is_monotonic_increasing and rows.time.is_unique
-    x = axis_values(rows.time if ordered else rows.position)
+    x = _placed(rows)
     at = pd.Series(np.arange(len(rows)), index=rows.position)
     axes.plot(x, rows.observed, color=INK, linewidth=0.7, label="observed")
     for segment, sigma2 in zip(fit.segments.segment, fit.segments.sigma2, strict=True):
@@ -62,7 +63,60 @@ def _series(fit: Any) -> Figure:
     return figure
 
 
-_KINDS = {"series": _series}
+def _placed(frame: pd.DataFrame) -> Any:
+    """Where a frame's rows go: at their times, unless those are row numbers out of order."""
+    ordered = frame.time.is_monotonic_increasing and frame.time.is_unique
+    return axis_values(frame.time if ordered else frame.position)
+
+
+def _paths(fit: Any) -> Figure:
+    by_term = fit.paths().groupby("term", sort=False)
+    columns = 1 if by_term.ngroups <= 3 else 2 if by_term.ngroups <= 12 else 4
+    rows = -(-by_term.ngroups // columns)
+    figure, panels = new_figure(rows, columns, height=0.5 + 1.8 * rows)
+    for axes, (term, path) in zip(panels, by_term, strict=False):
+        x = _placed(path)
+        axes.fill_between(x, path.lower, path.upper, color=ACCENT, alpha=0.2, lw=0)
+        axes.plot(x, path.estimate, color=ACCENT, linewidth=1.2)
+        if path.lower.min() < 0 < path.upper.max():
+            axes.axhline(0, color=INK, linewidth=0.6, linestyle="--")
+        axes.set_title(literal(term), loc="left", fontsize="medium")
+        axes.margins(x=0)
+    for axes in panels[by_term.ngroups :]:
+        axes.remove()
+    figure.suptitle(f"Posterior means with {100 * fit.level:g}% bands", x=0.01, ha="left")
+    return figure
+
+
+def _probability(fit: Any) -> Figure:
+    figure, (axes,) = new_figure(height=3.2)
+    rows = fit.break_probability()
+    x, seen = _placed(rows), (rows.probability > 1e-4 * rows.probability.max()).to_numpy()
+    axes.plot(x[[0, -1]], [0, 0], color=WARM, linewidth=0.8)
+    axes.vlines(x[seen], 0, rows.probability[seen], color=WARM, linewidth=1.2)
+    axes.set_ylim(0, max(1.05 * rows.probability.max(), 0.01))
+    axes.set_title("Probability that a regime ends at each time", loc="left")
+    axes.margins(x=0)
+    return figure
+
+
+def _models(fit: Any) -> Figure:
+    models = fit.models.head(10)
+    figure, (axes,) = new_figure(height=1.2 + 0.4 * len(models))
+    labels = [f"{m.model}. {count_breaks(m.n_breaks)}" for m in models.itertuples()]
+    for column in ("formula", "changes", "method"):
+        if column in models and models[column].nunique() > 1:
+            told = [textwrap.shorten(value, 48, placeholder=" …") for value in models[column]]
+            labels = [f"{label}; {more}" for label, more in zip(labels, told, strict=True)]
+    bars = axes.barh([literal(label) for label in labels], models.weight, color=ACCENT)
+    axes.bar_label(bars, fmt="%.3f", padding=3)
+    axes.invert_yaxis()
+    axes.set_xlim(0, 1.1)
+    axes.set_title("Weights of the best models", loc="left")
+    return figure
+
+
+_KINDS = {"series": _series, "paths": _paths, "probability": _probability, "models": _models}
 
 
 def draw(fit: Any, kind: str) -> Figure:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from cpreg.results.residuals import residual_notes
+
 Section = tuple[str, pd.DataFrame]
 
 
@@ -28,6 +30,11 @@ class Summary:
         parts += [f"<p>{html.escape(note)}</p>" for note in self._notes]
         # The classes keep notebooks from reading a name's dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def count_breaks(n_breaks: int) -> str:
+    """A number of breaks in words."""
+    return {0: "No break", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
 
 
 def _number(value: float) -> str:
@@ -69,12 +76,11 @@ def _regimes_table(segments: pd.DataFrame, coefficients: pd.DataFrame) -> pd.Dat
 def summarise(fit: Any) -> Summary:
     """The report of a `Fit`."""
     facts = fit.glance().iloc[0]
-    count = {0: "No break", 1: "1 break"}.get(facts.n_breaks, f"{facts.n_breaks} breaks")
     heading = [
         f"Change-point regression: {fit.formula}",
         f"Method {fit.method} ({'exact' if fit.exact else 'approximate'}) on {facts.n:,} rows, "
         f"regimes of at least {facts.min_size}",
-        f"{count}; log marginal likelihood {fit.log_ml:.2f}",
+        f"{count_breaks(facts.n_breaks)}; log marginal likelihood {fit.log_ml:.2f}",
     ]
     sections = []
     if fit.positions:
@@ -85,11 +91,14 @@ def summarise(fit: Any) -> Summary:
     sections.append(("Regimes (standard errors in brackets)", regimes))
     models = fit.models.head(5)
     if len(models) > 1:
-        table = models[["model", "method", "n_breaks"]].assign(
+        shown = ["model", "method", *["formula"] * (fit.models.formula.nunique() > 1), "n_breaks"]
+        table = models[shown].assign(
             log_ml=models.log_ml.map("{:.2f}".format), weight=models.weight.map("{:.3f}".format)
         )
         sections.append(("Best models", table))
-    notes = []
+    if (fit.inclusion.probability < 1).any():
+        sections.append(("Terms", fit.inclusion.round(3)))
+    notes = residual_notes(fit)
     if fit.coefficients.estimate.isna().any():
         notes.append("NA: within that segment the term is constant, or a combination of others.")
     return Summary(heading, sections, notes)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cpreg.arrays import Floats, Ints
-from cpreg.core.givens import segment_factors, solve
-from cpreg.methods.mdl.problem import Problem
+from cpreg.core.givens import solve
 from cpreg.methods.regimes import Regimes
+from cpreg.methods.scaling import Scaled
 
 
 def _stirling_rest(x: Floats) -> Floats:
@@ -19,18 +19,19 @@ def prior_g(n: Floats, n_breaks: Ints | int, n_rows: int, k: int) -> Floats:
     return np.asarray((base / np.sqrt(1 / np.sqrt(n) + 1) * np.exp(rest)) ** (2 / k) * n - 1)
 
 
-def conjugate_regimes(problem: Problem, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
-    """The posteriors of segments, each part of a segmentation with `n_breaks` breaks."""
-    factors = segment_factors(problem.rows, starts, stops)
+def conjugate_regimes(
+    scaled: Scaled, floor: float, factors: Floats, lengths: Ints, n_breaks: Ints | int
+) -> Regimes:
+    """The posteriors, in the user's units, of segments with these factors."""
     coefficients, root = solve(factors)
-    n = (stops - starts).astype(float)
-    g = prior_g(n, n_breaks, problem.n_rows, problem.k)
-    matrix, shift = problem.scaled.to_user()
-    unit = problem.scaled.scale[-1]
+    n = lengths.astype(float)
+    g = prior_g(n, n_breaks, len(scaled.rows), coefficients.shape[1])
+    matrix, shift = scaled.to_user()
+    unit = scaled.scale[-1]
     return Regimes(
         mean=coefficients @ matrix.T + shift,
         root=matrix / unit @ root * np.sqrt(g / (1 + g))[:, None, None],
-        variance=np.maximum(factors[:, -1, -1] / n, problem.scoring.floor) * unit**2,
+        variance=np.maximum(factors[:, -1, -1] / n, floor) * unit**2,
         df=n + np.sqrt(n),
         aliased=np.diagonal(factors, axis1=1, axis2=2)[:, :-1] == 0,
     )

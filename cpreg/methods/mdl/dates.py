@@ -1,8 +1,13 @@
 """Where each break of a segmentation may lie: posterior (19), summed exactly along its chain."""
 
+from functools import cached_property
+from typing import Protocol
+
 import numpy as np
+from scipy import special
 
 from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.core.backward import sample_starts
 from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
 from cpreg.core.scan import split_gains
@@ -25,6 +30,17 @@ def supports(problem: Problem, breaks: Breaks) -> list[Ints]:
     ]
 
 
+def log_prior(problem: Problem, breaks: Breaks, i: int, dates: Ints) -> Floats:
+    """The log prior of break i, up to a constant: flat, or the binomial (18)."""
+    if problem.options.break_prior == "flat":
+        return np.zeros(dates.size)
+    trials = (breaks[i] + (*breaks, problem.n_rows)[i + 1]) // 2
+    chance, failures = breaks[i] / trials, trials - dates
+    orders = -special.gammaln(dates + 1) - special.gammaln(failures + 1)
+    logs = orders + special.xlogy(dates, chance) + special.xlog1py(failures, -chance)
+    return np.maximum(logs - logs.max(), -1e100)
+
+
 def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints:
     """Indices of the dates of break i that are not hopeless."""
     if support.size <= 64:
@@ -32,7 +48,7 @@ def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints
     edges = [0, *breaks, problem.n_rows]
     # Regimes shorter than min_size count here, since the neighbour may give way.
     gains = split_gains(problem.rows, edges[i], edges[i + 2], 1, problem.scoring)
-    profile = gains[support - edges[i]]
+    profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
     own = breaks[i] - support[0]
     kept = np.flatnonzero(profile >= profile[own] - _HOPELESS)
     if kept.size > _MOST_DATES:
@@ -45,7 +61,7 @@ def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints
     return kept
 
 
-def date_graph(problem: Problem, breaks: Breaks) -> Graph:
+def _date_graph(problem: Problem, breaks: Breaks) -> Graph:
     """The graph whose paths are the segmentations in the support of (19)."""
     dates = [
         support[_worthwhile(problem, breaks, i, support)]
@@ -54,7 +70,8 @@ def date_graph(problem: Problem, breaks: Breaks) -> Graph:
     positions = np.concatenate([[0], *dates, [problem.n_rows]]).astype(np.int64)
     layers = np.repeat(np.arange(len(breaks) + 2), [1, *map(len, dates), 1])
     rows, weights, offsets = condense(problem.rows, positions)
-    expiry, bonus = layer_expiry(positions, layers), np.zeros(positions.size)
+    priors = [log_prior(problem, breaks, i, kept) for i, kept in enumerate(dates)]
+    expiry, bonus = layer_expiry(positions, layers), np.concatenate([[0.0], *priors, [0.0]])
     size = problem.limits.min_size
     return Graph(rows, weights, offsets, positions, layers, layers, expiry, bonus, size)
 
@@ -65,11 +82,51 @@ def _node_scores(table: Table) -> Floats:
     return np.where(table.begin[1:] > begin, table.scores[begin], LOW)
 
 
-def date_posterior(problem: Problem, graph: Graph, forward: Table) -> list[tuple[Ints, Floats]]:
-    """Each break's dates and their marginal probabilities."""
-    n_segments = int(graph.most[-1])
-    backward = run_sweep(problem, mirrored(graph, n_segments), NO_PRUNING, summed=True)
-    through = _node_scores(forward) + _node_scores(backward)[::-1] - graph.bonus
-    cuts = np.flatnonzero(np.diff(graph.most)) + 1
-    layers = zip(np.split(graph.positions, cuts), np.split(through, cuts), strict=True)
-    return [(dates, normalised(scores)) for dates, scores in layers][1:-1]
+class Dates(Protocol):
+    """The joint posterior of the dates of m breaks."""
+
+    def marginals(self) -> list[tuple[Ints, Floats]]:
+        """Each break's dates and their probabilities."""
+
+    def sample(self, n: int, rng: np.random.Generator) -> Ints:
+        """(n, m) draws."""
+
+
+class IndependentDates:
+    """Dates that are known, or independent of each other."""
+
+    def __init__(self, marginals: list[tuple[Ints, Floats]]) -> None:
+        self._marginals = marginals
+
+    def marginals(self) -> list[tuple[Ints, Floats]]:
+        return self._marginals
+
+    def sample(self, n: int, rng: np.random.Generator) -> Ints:
+        drawn = [rng.choice(dates, n, p=probability) for dates, probability in self._marginals]
+        return np.array(drawn, np.int64).reshape(-1, n).T
+
+
+class ChainDates:
+    """(19), by forward and backward sums."""
+
+    def __init__(self, problem: Problem, breaks: Breaks) -> None:
+        self._problem, self._n_segments = problem, len(breaks) + 1
+        self._graph = _date_graph(problem, breaks)
+        self._forward = run_sweep(problem, self._graph, NO_PRUNING, summed=True)
+
+    @cached_property
+    def _through(self) -> Floats:
+        """The log of the sum over the paths through each node."""
+        mirror = mirrored(self._graph, self._n_segments)
+        backward = run_sweep(self._problem, mirror, NO_PRUNING, summed=True)
+        return _node_scores(self._forward) + _node_scores(backward)[::-1] - self._graph.bonus
+
+    def marginals(self) -> list[tuple[Ints, Floats]]:
+        cuts = np.flatnonzero(np.diff(self._graph.most)) + 1
+        dates, scores = np.split(self._graph.positions, cuts), np.split(self._through, cuts)
+        return [(dates[i], normalised(scores[i])) for i in range(1, self._n_segments)]
+
+    def sample(self, n: int, rng: np.random.Generator) -> Ints:
+        counts = np.full(n, self._n_segments)
+        starts = sample_starts(self._graph, self._problem.scoring, self._forward, counts, rng)
+        return starts.reshape(n, -1)[:, 1:]

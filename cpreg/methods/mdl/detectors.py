@@ -1,60 +1,133 @@
 """The MDL methods as the table of methods calls them."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from cpreg.design import Design
 from cpreg.errors import warn
-from cpreg.methods.mdl import pgmdl
-from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.mdl import binary, lrsm, pgmdl
+from cpreg.methods.mdl.bp import least_squares_breaks
+from cpreg.methods.mdl.options import (
+    BpOptions,
+    BsmdlOptions,
+    BsOptions,
+    LrsmOptions,
+    MdlOptions,
+    RefineOptions,
+)
+from cpreg.methods.mdl.outcome import as_found, best_subset, given
+from cpreg.methods.mdl.partition import best_models
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.refine import refine
+from cpreg.methods.mdl.student import StudentProblem
 from cpreg.methods.settings import Settings
-from cpreg.posterior import Posterior
 
 _AFFORDABLE = 10.0  # seconds
 _ALARMING = 300.0
 
+Detect = Callable[[str, Problem, Any], MdlPosterior]
 
-@dataclass
-class NoOptions:
-    """The method has no options."""
+
+def detector(
+    detect: Detect, default_share: float | None = None
+) -> Callable[[str, Design, Settings, Any], MdlPosterior]:
+    """A method that sets up the problem and calls `detect`, unless there is nothing to look for.
+
+    `default_share` is the default `min_size` as a fraction, where that is not the usual one.
+    """
+
+    def run(name: str, design: Design, settings: Settings, options: MdlOptions) -> MdlPosterior:
+        size = None if default_share is None else math.floor(default_share * len(design.y))
+        kind = StudentProblem if options.errors == "student" else Problem
+        problem = kind(design, settings, options, size)
+        if settings.known is not None or (problem.limits.most == 0 and name != "bp"):
+            return given(name.replace("auto", "gmdl"), problem, settings.known or (), exact=True)
+        return detect(name, problem, options)
+
+    return run
 
 
 def _worst_seconds(problem: Problem) -> float:
     """Roughly how long the exact search takes if nothing is pruned. No clock decides a result."""
-    if problem.settings.known is not None or problem.limits.most == 0:
-        return 0.0
     return problem.n_rows**2 / 2 * (8 + 0.4 * (problem.k + 1) ** 2) * 1e-9
 
 
-def run_gmdl(design: Design, settings: Settings, options: NoOptions) -> Posterior:
-    """The exact maximum of (9)."""
-    problem = Problem(design, settings)
+def _warn_if_slow(problem: Problem) -> None:
     if (seconds := _worst_seconds(problem)) > _ALARMING:
         span = f"{seconds / 3600:.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
         warn(
             f"The exact search of {problem.n_rows:,} rows can take about {span} if there are few "
             "breaks. method='pgmdl' takes seconds and nearly always agrees."
         )
-    return MdlPosterior("gmdl", problem, None)
 
 
-def _pgmdl(problem: Problem, options: pgmdl.PgmdlOptions) -> Posterior:
-    known = problem.settings.known is not None
-    return MdlPosterior("pgmdl", problem, None if known else pgmdl.candidates(problem, options))
+def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
+    """The exact maximum of (9)."""
+    _warn_if_slow(problem)
+    if options.errors == "student":
+        warn("With errors='student' the search is over candidates, and not exact.")
+    return best_subset(name, problem, None)
 
 
-def run_pgmdl(design: Design, settings: Settings, options: pgmdl.PgmdlOptions) -> Posterior:
-    """The maximum of (9) over scanned candidates."""
-    return _pgmdl(Problem(design, settings), options)
+def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlPosterior:
+    """`pgmdl`: the maximum of (9) over scanned candidates."""
+    candidates = pgmdl.candidates(problem, options.refine)
+    return best_subset(name, problem, candidates, -math.inf if options.refine else None)
 
 
-def run_auto(design: Design, settings: Settings, options: NoOptions) -> Posterior:
+def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl` where that is affordable, else `pgmdl`."""
-    problem = Problem(design, settings)
-    if _worst_seconds(problem) <= _AFFORDABLE:
-        return MdlPosterior("gmdl", problem, None)
-    warn(
-        f"With {problem.n_rows:,} rows the search is approximate (pgmdl). Pass method='pgmdl' to "
-        "silence this, or method='gmdl' to wait for the exact answer."
+    if options.errors == "normal":
+        if _worst_seconds(problem) <= _AFFORDABLE:
+            return best_subset("gmdl", problem, None)
+        warn(
+            f"With {problem.n_rows:,} rows the search is approximate (pgmdl). Pass method='pgmdl' "
+            "to silence this, or method='gmdl' to wait for the exact answer."
+        )
+    return best_subset("pgmdl", problem, pgmdl.candidates(problem, True))
+
+
+def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPosterior:
+    """`bsmdl`, and with random intervals `wbsmdl`."""
+    thresholds = options.threshold
+    sets = binary.mdl_breaks(problem, thresholds, getattr(options, "n_intervals", 1))
+    fits = []
+    for threshold, found in zip(thresholds, sets, strict=True):
+        label = name if len(thresholds) == 1 else f"{name}({threshold:g})"
+        if options.refine:
+            fits.append(best_subset(label, problem, refine(problem, found, threshold), threshold))
+        else:
+            fits.append(as_found(label, problem, found))
+    if len(fits) == 1:
+        return fits[0]
+    return MixturePosterior(name, problem.design, [fit.best for fit in fits])
+
+
+def split_by_cusum(name: str, problem: Problem, options: BsOptions) -> MdlPosterior:
+    """`bs`, and with random intervals `wbs`."""
+    n_intervals = getattr(options, "n_intervals", 1)
+    return as_found(
+        name, problem, binary.cusum_breaks(problem, options.cusum_threshold, n_intervals)
     )
-    return _pgmdl(problem, pgmdl.PgmdlOptions())
+
+
+def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPosterior:
+    """`lrsm`: the best subset of each radius's breaks, and the best of those."""
+    sets = [lrsm.scan_breaks(problem, radius) for radius in lrsm.radii(problem, options.radius)]
+    chosen = [(model, found) for found in sets for model in best_models(problem, found)]
+    best = max(chosen, key=lambda pair: pair[0].log_ml)[1] if chosen else sets[0]
+    if not options.refine:
+        return best_subset(name, problem, best, None)
+    others = np.array([p for model, _ in chosen for p in model.breaks], np.int64)
+    return best_subset(name, problem, refine(problem, np.union1d(best, others)))
+
+
+def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
+    """`bp`."""
+    _warn_if_slow(problem)
+    breaks, measures = least_squares_breaks(problem, options.ic)
+    return given(name, problem, breaks, exact=True, extra=measures)

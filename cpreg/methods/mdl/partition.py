@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Ints
+from cpreg.arrays import Breaks, Floats, Ints
 from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
 from cpreg.core.sweep import NO_PRUNING, Graph, Table, best_path, entries, sweep
@@ -51,8 +51,18 @@ def capped(graph: Graph, most_breaks: int) -> Graph:
     return graph._replace(most=most)
 
 
-def best_models(problem: Problem, graph: Graph, margin: float = 0.0) -> list[Scored]:
-    """The best segmentation for each allowed number of breaks within `margin` of the best, sorted.
+def allowed_totals(problem: Problem, table: Table, end: int) -> tuple[Ints, Floats]:
+    """The numbers of segments that reach node `end`, and (9) for each: -inf where it is barred."""
+    limits = problem.limits
+    counts, totals = entries(table, end)
+    allowed = (counts > limits.fewest) & (counts <= limits.most + 1) & (totals > LOW / 2)
+    return counts, np.where(allowed, problem.log_ml(totals, counts - 1), -np.inf)
+
+
+def sufficient_sweep(
+    problem: Problem, graph: Graph, margin: float, summed: bool
+) -> tuple[Graph, float, Table]:
+    """A sweep that misses nothing within `margin` of the best allowed model: graph, slack, table.
 
     The sweep leaves out the term -ln m. That term differs by at most ln(T / min_size) between
     models, so with this much more slack the sweep keeps every model that can come within `margin`.
@@ -60,18 +70,27 @@ def best_models(problem: Problem, graph: Graph, margin: float = 0.0) -> list[Sco
     """
     limits, end = problem.limits, graph.positions.size - 1
     slack = margin + math.log(problem.n_rows / limits.min_size)
-    for attempt, attempt_slack in ((graph, slack), (capped(graph, limits.most), NO_PRUNING)):
-        table = run_sweep(problem, attempt, attempt_slack, summed=False)
-        counts, totals = entries(table, end)
-        allowed = (counts > limits.fewest) & (counts <= limits.most + 1) & (totals > LOW / 2)
-        if not allowed.any():
-            continue
-        log_ml = np.where(allowed, problem.log_ml(totals, counts - 1), -np.inf)
-        unseen = problem.log_ml(totals.max() - attempt_slack, limits.fewest)  # at best
-        if log_ml.max() - margin >= unseen:
-            return [
-                Scored(tuple(graph.positions[best_path(table, end, counts[i])].tolist()), log_ml[i])
-                for i in np.argsort(-log_ml, kind="stable")
-                if log_ml[i] >= log_ml.max() - margin
-            ]
-    return []
+    table = run_sweep(problem, graph, slack, summed)
+    best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
+    unseen = problem.log_ml(entries(table, end)[1].max() - slack, limits.fewest)  # at best
+    if best - margin >= unseen - 1e-9:
+        return graph, slack, table
+    graph = capped(graph, limits.most)
+    return graph, NO_PRUNING, run_sweep(problem, graph, NO_PRUNING, summed)
+
+
+def best_models(problem: Problem, candidates: Ints | None, margin: float = 0.0) -> list[Scored]:
+    """The best subset for each allowed number of breaks within `margin` of the best, sorted."""
+    graph, _, table = sufficient_sweep(problem, make_graph(problem, candidates), margin, False)
+    end = graph.positions.size - 1
+    counts, log_ml = allowed_totals(problem, table, end)
+    return [
+        Scored(tuple(graph.positions[best_path(table, end, counts[i])].tolist()), log_ml[i])
+        for i in ranked(log_ml, margin)
+    ]
+
+
+def ranked(log_ml: Floats, margin: float) -> list[int]:
+    """The indices of the finite values within `margin` of the largest, largest first."""
+    least = max(log_ml.max(initial=LOW) - margin, LOW / 2)
+    return [int(i) for i in np.argsort(-log_ml, kind="stable") if log_ml[i] >= least]

@@ -1,13 +1,11 @@
 """The pruned global method of section 3.2: the best subset (16) of scanned candidates."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from cpreg.arrays import Floats, Ints
 from cpreg.core.scan import peaks, window_gains
-from cpreg.errors import check_flag
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mdl.refine import refine
 
@@ -15,21 +13,11 @@ _ALWAYS_KEPT = 150  # peaks of each scan, however weak
 _STEPS_PER_RADIUS = 8
 
 
-@dataclass
-class PgmdlOptions:
-    """`refine=False` is the algorithm as printed: the peaks of (17) alone."""
-
-    refine: bool = True
-
-    def __post_init__(self) -> None:
-        check_flag("refine", self.refine)
-
-
-def candidates(problem: Problem, options: PgmdlOptions) -> Ints:
-    """The positions among which to choose."""
+def candidates(problem: Problem, refined: bool) -> Ints:
+    """The positions among which to choose; without refinement, the peaks of (17) alone."""
     gains = problem.gains(0, problem.n_rows)
     whole = peaks(gains, max(round(math.log(problem.n_rows)) - 1, 1))  # (17)
-    if not options.refine:
+    if not refined:
         return whole
     found = [whole[np.argsort(-gains[whole])[:_ALWAYS_KEPT]]]
     radius = problem.limits.min_size

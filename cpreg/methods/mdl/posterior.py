@@ -1,62 +1,89 @@
-"""The posterior of the MDL methods."""
+"""The posteriors of the MDL methods: mixtures of segmentations, each with regimes (A23)."""
 
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
-from cpreg.core.sweep import NO_PRUNING
-from cpreg.errors import CpregError, listing, warn
-from cpreg.methods.mdl.conjugate import conjugate_regimes
-from cpreg.methods.mdl.dates import date_graph, date_posterior
-from cpreg.methods.mdl.partition import PLAUSIBLE, Scored, best_models, make_graph, run_sweep
+from cpreg.arrays import Flags, Floats, Ints
+from cpreg.design import Design
+from cpreg.errors import listing
+from cpreg.methods.mdl.dream import DreamDates
+from cpreg.methods.mdl.partition import PLAUSIBLE, best_models
 from cpreg.methods.mdl.problem import Problem
-from cpreg.posterior import Estimates, Model, Posterior, bounds, normalised
+from cpreg.methods.mdl.segmentation import Segmentation
+from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.regimes import Regimes
+from cpreg.posterior import (
+    Diagnostic,
+    Draws,
+    Estimates,
+    Model,
+    Posterior,
+    bounds,
+    normalised,
+    path_draws,
+    summarise_paths,
+)
+
+_NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
+
+
+class Batch(NamedTuple):
+    """Drawn segmentations of one problem: their numbers among all draws, sizes and starts."""
+
+    problem: Problem
+    draws: Ints
+    counts: Ints
+    starts: Ints
 
 
 class MdlPosterior(Posterior):
-    """The best subset of `candidates` (None: of all positions), or the known breaks."""
+    """The mixture by (6) of the `listed` segmentations. `design` has the terms of them all."""
 
-    criterion = "mdl"
+    def __init__(self, method: str, design: Design, best: Segmentation, exact: bool) -> None:
+        self.method, self.design, self.best, self.exact = method, design, best, exact
+        self.breaks, self.log_ml = best.breaks, best.log_ml
+        self.criterion, self.min_size = best.problem.criterion, best.problem.limits.min_size
 
-    def __init__(self, method: str, problem: Problem, candidates: Ints | None) -> None:
-        self.method, self.problem, self._candidates = method, problem, candidates
-        self.min_size = problem.limits.min_size
-        known = problem.settings.known
-        self.exact = candidates is None
-        if known is not None:
-            self.breaks, self.log_ml = known, problem.score(known)
-        elif found := best_models(problem, make_graph(problem, candidates)):
-            self.breaks, self.log_ml = found[0].breaks, float(found[0].log_ml)
-        else:
-            raise CpregError(
-                f"{method} found too few candidates for n_breaks={problem.limits.fewest}. "
-                "Use refine=True or method='gmdl'."
-            )
-        self._regimes = conjugate_regimes(
-            problem, *bounds(self.breaks, problem.n_rows), len(self.breaks)
-        )
-        self._warn_of_degenerate_regimes()
+    @property
+    @abstractmethod
+    def listed(self) -> list[Segmentation]:
+        """The rows of `models`, best first."""
 
-    def _warn_of_degenerate_regimes(self) -> None:
-        floor = self.problem.scoring.floor * self.problem.scaled.scale[-1] ** 2
-        if (perfect := np.flatnonzero(self._regimes.variance <= floor) + 1).size:
-            warn(
-                f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "
-                f"tell. The variance there is held at {floor:.3g} to keep the score finite."
-            )
+    @property
+    def proposals(self) -> list[Segmentation]:
+        """What this posterior brings to a combination with others."""
+        return [self.best]
+
+    def _weights(self) -> Floats:
+        return normalised(np.array([model.log_ml for model in self.listed]))
+
+    def _columns(self, problem: Problem) -> Ints:
+        return np.array([self.design.terms.index(term) for term in problem.design.terms])
+
+    def _embedded(
+        self, problem: Problem, starts: Ints, stops: Ints, n_breaks: Ints | int
+    ) -> Regimes:
+        regimes = problem.regimes(starts, stops, n_breaks)
+        if problem.design.terms == self.design.terms:
+            return regimes
+        return regimes.embedded(self._columns(problem), len(self.design.terms))
 
     @cached_property
-    def _listed(self) -> list[Scored]:
-        if self.problem.limits.fewest == self.problem.limits.most:
-            return [Scored(self.breaks, self.log_ml)]
-        return best_models(self.problem, make_graph(self.problem, self._candidates), PLAUSIBLE)
+    def _regimes(self) -> Regimes:
+        problem = self.best.problem
+        return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
     def models(self) -> list[Model]:
-        weights = normalised(np.array([model.log_ml for model in self._listed]))
         return [
-            Model(self.method, self.problem.design.formula, model.breaks, model.log_ml, weight)
-            for model, weight in zip(self._listed, weights, strict=True)
+            Model(
+                ", ".join(m.finders), m.problem.design.formula, m.breaks, m.log_ml, weight, m.extra
+            )
+            for m, weight in zip(self.listed, self._weights(), strict=True)
         ]
 
     def regimes(self, level: float) -> Estimates:
@@ -67,11 +94,140 @@ class MdlPosterior(Posterior):
         return differences, np.full_like(differences.estimate, np.nan)
 
     def dates(self) -> list[tuple[Ints, Floats]]:
-        if self.problem.settings.known is not None or not self.breaks:
-            return [(np.array([position]), np.ones(1)) for position in self.breaks]
-        graph = date_graph(self.problem, self.breaks)
-        forward = run_sweep(self.problem, graph, NO_PRUNING, summed=True)
-        return date_posterior(self.problem, graph, forward)
+        return self.best.dates.marginals()
 
     def log_bf(self) -> Floats:
-        return self.problem.log_bf(self.breaks)
+        return self.best.problem.log_bf(self.breaks)
+
+    def break_probability(self) -> Floats:
+        probability = np.zeros(len(self.design.y))
+        for model, weight in zip(self.listed, self._weights(), strict=True):
+            for dates, chances in model.dates.marginals() if weight > _NEGLIGIBLE else []:
+                probability[dates - 1] += weight * chances
+        return probability.clip(max=1.0)
+
+    def n_breaks_probability(self) -> Floats:
+        return np.bincount([len(model.breaks) for model in self.listed], self._weights()).astype(
+            float
+        )
+
+    def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
+        chosen = rng.choice(len(self.listed), n, p=self._weights())
+        for i in np.unique(chosen):
+            model, draws = self.listed[i], np.flatnonzero(chosen == i)
+            starts = np.pad(model.dates.sample(draws.size, rng), ((0, 0), (1, 0)))
+            yield Batch(model.problem, draws, np.full(draws.size, starts.shape[1]), starts.ravel())
+
+    def _sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Ints, Ints, Ints, Regimes]:
+        """For each drawn segment: its draw, start, stop and place among the distinct `Regimes`."""
+        columns, parts, seen = [], [], 0
+        n_rows = len(self.design.y)
+        for problem, draws, counts, starts in self._batches(n, rng):
+            stops = np.roll(starts, -1)
+            stops[stops == 0] = n_rows
+            sizes = counts.repeat(counts)
+            keys = (starts * (n_rows + 1) + stops) * (np.ptp(counts) + 1) + sizes - counts.min()
+            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+            parts.append(self._embedded(problem, starts[first], stops[first], sizes[first] - 1))
+            columns.append([draws.repeat(counts), starts, stops, seen + place])
+            seen += first.size
+        joined = np.concatenate(columns, axis=1)
+        draw, start, stop, regime = joined[:, np.argsort(joined[0], kind="stable")]
+        return draw, start, stop, regime, Regimes.stack(parts)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Draws:
+        draw, start, stop, regime, regimes = self._sample(n, rng)
+        return Draws(draw, start, stop, regimes.sample(regime, rng))
+
+    def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        # Only the breaks are drawn. Each draw then stands for one quantile of its regimes.
+        n = path_draws(len(self.breaks))
+        draw, start, stop, regime, regimes = self._sample(n, rng)
+        draws = Draws(draw, start, stop, regimes.quantile(regime, (draw + 0.5) / n))
+        return summarise_paths(draws, regimes.moments()[0][regime], level)
+
+    def included(self) -> Flags:
+        return np.isin(self.design.terms, self.best.problem.design.terms)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        found = [Diagnostic("df", "", self.best.extra["df"])] if "df" in self.best.extra else []
+        if self.best.problem.options.sampler == "dream" and isinstance(self.best.dates, DreamDates):
+            found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
+        return found
+
+    def cautions(self) -> list[str]:
+        problem, found = self.best.problem, []
+        floor = problem.scoring.floor * problem.scaled.scale[-1] ** 2
+        if (perfect := np.flatnonzero(self._regimes.variance <= floor * (1 + 1e-12)) + 1).size:
+            found.append(
+                f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "
+                f"tell. The variance there is held at {floor:.3g} to keep the score finite."
+            )
+        return found + [
+            f"The D-DREAM chains have not mixed (R-hat {value:.2f}). Raise n_iter, or use "
+            "sampler='exact'."
+            for statistic, _, value in self.diagnostics()
+            if statistic == "rhat" and value > 1.1
+        ]
+
+
+class SubsetPosterior(MdlPosterior):
+    """The best subset of `candidates` (None: of all positions) for each number of breaks."""
+
+    def __init__(self, method: str, best: Segmentation, candidates: Ints | None) -> None:
+        super().__init__(method, best.problem.design, best, exact=candidates is None)
+        self._candidates = candidates
+
+    @cached_property
+    def listed(self) -> list[Segmentation]:
+        problem, finder = self.best.problem, self.best.finders[0]
+        if problem.limits.fewest == problem.limits.most:
+            return [self.best]
+        models = best_models(problem, self._candidates, PLAUSIBLE)
+        others = [model for model in models if len(model.breaks) != len(self.breaks)]
+        return [self.best, *(Segmentation(problem, m.breaks, finder, m.log_ml) for m in others)]
+
+
+class SummedPosterior(SubsetPosterior):
+    """The exact optimum, with probabilities from the sum over all segmentations."""
+
+    @cached_property
+    def _all(self) -> AllSegmentations:
+        return AllSegmentations(self.best.problem)
+
+    def break_probability(self) -> Floats:
+        return self._all.break_probability()
+
+    def n_breaks_probability(self) -> Floats:
+        return self._all.n_breaks_probability.astype(float)
+
+    def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
+        yield Batch(self.best.problem, np.arange(n), *self._all.sample(n, rng))
+
+
+class MixturePosterior(MdlPosterior):
+    """Given segmentations. One that is found several times counts once."""
+
+    def __init__(
+        self, method: str, design: Design, members: list[Segmentation], exact: bool = False
+    ) -> None:
+        distinct: dict[object, Segmentation] = {}
+        for member in members:
+            key = member.breaks, frozenset(member.problem.design.terms), member.extra.get("df")
+            first = distinct.setdefault(key, copy.copy(member))
+            first.finders = list(dict.fromkeys(first.finders + member.finders))
+            first.extra = {**member.extra, **first.extra}
+        self._members = sorted(distinct.values(), key=lambda member: -member.log_ml)
+        super().__init__(method, design, self._members[0], exact)
+
+    @property
+    def listed(self) -> list[Segmentation]:
+        return self._members
+
+    @property
+    def proposals(self) -> list[Segmentation]:
+        return self._members
+
+    def inclusion(self) -> Floats:
+        has = [np.isin(self.design.terms, m.problem.design.terms) for m in self._members]
+        return np.where(np.all(has, axis=0), 1.0, (self._weights() @ has).clip(max=1.0))

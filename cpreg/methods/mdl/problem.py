@@ -9,6 +9,9 @@ from cpreg.core.givens import segment_factors
 from cpreg.core.likelihood import Scoring, segment_score
 from cpreg.core.scan import split_gains
 from cpreg.design import Design
+from cpreg.methods.mdl.conjugate import conjugate_regimes
+from cpreg.methods.mdl.options import MdlOptions
+from cpreg.methods.regimes import Regimes
 from cpreg.methods.scaling import Scaled, variance_floor
 from cpreg.methods.settings import Settings
 from cpreg.posterior import bounds
@@ -17,10 +20,19 @@ from cpreg.posterior import bounds
 class Problem:
     """Scaled rows, the limits of the search, and criterion (9) on them."""
 
-    def __init__(self, design: Design, settings: Settings) -> None:
-        self.design, self.settings = design, settings
+    criterion = "mdl"
+
+    def __init__(
+        self,
+        design: Design,
+        settings: Settings,
+        options: MdlOptions,
+        default_size: int | None = None,
+    ) -> None:
+        self.design, self.settings, self.options = design, settings, options
         self.n_rows, self.k = design.x.shape
-        default_size = min(10 * self.k, max(3 * self.k, self.n_rows // 5))
+        if default_size is None:
+            default_size = min(10 * self.k, max(3 * self.k, self.n_rows // 5))
         self.limits = settings.limits(self.n_rows, default_size, self.k + 1)
         self.scaled = Scaled.of(design)
         self.rows = self.scaled.rows
@@ -48,6 +60,11 @@ class Problem:
         starts, stops = bounds(breaks, self.n_rows)
         apart, joined = self.scores(starts, stops), self.scores(starts[:-1], stops[1:])
         return apart[:-1] + apart[1:] - joined - math.log(len(breaks) / max(len(breaks) - 1, 1))
+
+    def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
+        """The posteriors of segments, each part of a segmentation with `n_breaks` breaks."""
+        factors = segment_factors(self.rows, starts, stops)
+        return conjugate_regimes(self.scaled, self.scoring.floor, factors, stops - starts, n_breaks)
 
     def gains(self, start: int, stop: int) -> Floats:
         """(14) for a break at each of start, ..., stop."""

@@ -5,11 +5,18 @@ import math
 import numpy as np
 
 from cpreg.arrays import Breaks, Ints
-from cpreg.methods.mdl.partition import best_models, make_graph
+from cpreg.methods.mdl.partition import best_models
 from cpreg.methods.mdl.problem import Problem
 
 _MOST_ROUNDS = 30
 _STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
+
+
+def feasible(problem: Problem, candidates: Ints) -> Ints:
+    """The candidates, with evenly spaced ones so that `n_breaks` can always be met."""
+    fewest = problem.limits.fewest
+    even = np.arange(1, fewest + 1) * problem.n_rows // (fewest + 1)
+    return np.union1d(candidates, even).astype(np.int64)
 
 
 def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> Ints:
@@ -19,12 +26,10 @@ def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> 
     between the breaks either side, one break in place of two, and each segment's best split if (14)
     exceeds `threshold` there.
     """
-    limits = problem.limits
-    even = np.arange(1, limits.fewest + 1) * problem.n_rows // (limits.fewest + 1)
-    pool = np.union1d(candidates, even).astype(np.int64)  # so that n_breaks can always be met
+    pool = feasible(problem, candidates)
     previous = -math.inf
     for _ in range(_MOST_ROUNDS):
-        best = best_models(problem, make_graph(problem, pool))[0]
+        best = best_models(problem, pool)[0]
         if best.log_ml <= previous + 1e-6:
             break
         previous = best.log_ml

@@ -1,0 +1,101 @@
+"""The arguments of a call, checked once, and what is done with them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Breaks
+from cpreg.design import Design, build_design
+from cpreg.design.times import locate
+from cpreg.errors import CpregError, as_list, check_between, check_whole, warn
+from cpreg.methods.plan import Plan
+from cpreg.methods.settings import Settings
+from cpreg.posterior import Posterior
+from cpreg.progress import check_progress
+from cpreg.results import Fit
+
+
+@dataclass(frozen=True)
+class Call:
+    """Everything about a fit but its data."""
+
+    formula: str
+    time: Any
+    ar: Any
+    plan: Plan
+    settings: Settings
+    breaks: Any
+    break_times: Any
+    level: float
+
+    @classmethod
+    def of(
+        cls,
+        formula: str,
+        method: Any = "auto",
+        *,
+        time: Any = None,
+        ar: Any = 0,
+        min_size: Any = None,
+        max_breaks: Any = None,
+        n_breaks: Any = None,
+        breaks: Any = None,
+        break_times: Any = None,
+        level: Any = 0.95,
+        seed: Any = 0,
+        progress: Any = "auto",
+        **options: Any,
+    ) -> "Call":
+        """Check what can be checked without data. The arguments are `cpreg`'s."""
+        if breaks is not None and break_times is not None:
+            raise CpregError("Give breaks or break_times, not both.")
+        settings = Settings(
+            min_size=min_size,
+            max_breaks=None if max_breaks is None else check_whole("max_breaks", max_breaks),
+            n_breaks=None if n_breaks is None else check_whole("n_breaks", n_breaks),
+            seed=check_whole("seed", seed),
+            progress=check_progress(progress),
+        )
+        level = check_between("level", level, 0, 1)
+        given = [None if value is None else as_list(value) for value in (breaks, break_times)]
+        return cls(formula, time, ar, Plan.of(method, options), settings, given[0], given[1], level)
+
+    def quiet(self) -> "Call":
+        """The call without progress bars, to be run under a bar of its caller's."""
+        return replace(self, settings=replace(self.settings, progress=False))
+
+    def design(self, data: pd.DataFrame, visible: Mapping[str, Any]) -> Design:
+        """The design of a frame. `visible` holds the variables of the user's code."""
+        return build_design(self.formula, data, self.time, self.ar, visible)
+
+    def posterior(self, design: Design) -> Posterior:
+        """Run the methods."""
+        return self.plan.run(design, replace(self.settings, known=self._known(design)))
+
+    def fit(self, design: Design, posterior: Posterior | None = None) -> Fit:
+        """The result, of running the methods unless that is done, with its warnings."""
+        posterior = posterior or self.posterior(design)
+        for caution in posterior.cautions():
+            warn(caution)
+        return Fit(design, posterior, self.level, self.settings.seed)
+
+    def _known(self, design: Design) -> Breaks | None:
+        """The user's breaks as numbers of fitted rows."""
+        if self.break_times is not None:
+            positions = [locate(design.times, label, "break_times") for label in self.break_times]
+        elif self.breaks is not None:
+            name = "Each of breaks (for times, use break_times)"
+            positions = [check_whole(name, p, 1, len(design.times) - 1) for p in self.breaks]
+        else:
+            return None
+        positions.sort()
+        known = design.positions.searchsorted(positions, side="right")
+        if (empty := np.diff([0, *known, len(design.y)]) == 0).any():
+            culprit = positions[min(int(empty.argmax()), len(positions) - 1)]
+            raise CpregError(
+                f"The break at position {culprit} leaves a regime without rows. Drop it."
+            )
+        return tuple(known.tolist())

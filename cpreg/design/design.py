@@ -1,0 +1,94 @@
+"""The design: the arrays that methods fit, and where in the user's data each row came from."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Floats, Ints
+from cpreg.design.formula import Formula
+from cpreg.design.matrix import Values
+from cpreg.design.scope import Scope
+from cpreg.errors import CpregError
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula with the columns that it was evaluated on, all rows of them, in time order."""
+
+    formula: Formula
+    columns: dict[str, Values]
+    scope: Scope
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regression on T complete rows with K regressors."""
+
+    formula: str
+    response: str
+    y: Floats  # (T,)
+    x: Floats  # (T, K); an intercept comes first
+    terms: tuple[str, ...]  # (K,)
+    lags: tuple[int, ...]  # (K,): the lag of the response that each column is, or 0
+    groups: tuple[str, ...]  # (K,): the term of the formula that each column comes from
+    positions: Ints  # (T,): each row's position in the user's data, from 1
+    times: pd.Index  # the label of every row of the user's data
+    sources: tuple[Source, ...]
+
+    @property
+    def intercept(self) -> bool:
+        """Whether the first column is the intercept."""
+        return self.groups[0] == "1"
+
+    def labels(self, rows: Ints) -> pd.Index:
+        """The time labels of fitted rows."""
+        return self.times[self.positions[rows] - 1]
+
+    def subset(self, groups: Collection[str]) -> "Design":
+        """The design with only some of the formula's terms, on the same rows."""
+        kept = [j for j, group in enumerate(self.groups) if group in groups]
+        written = {
+            self.groups[j]: f"lag({self.response}, {self.lags[j]})"
+            if self.lags[j]
+            else self.groups[j]
+            for j in kept
+        }
+        right = [text for text in written.values() if text != "1"]
+        right = right if "1" in written else ["0", *right]
+        return replace(
+            self,
+            formula=f"{self.response} ~ {' + '.join(right) or 1}",
+            x=self.x[:, kept],
+            terms=tuple(self.terms[j] for j in kept),
+            lags=tuple(self.lags[j] for j in kept),
+            groups=tuple(self.groups[j] for j in kept),
+        )
+
+    def union(self, other: "Design") -> "Design":
+        """The design with the terms of both, which must explain the same observations."""
+        if not np.array_equal(self.positions, other.positions) or not self.labels(
+            np.arange(len(self.y))
+        ).equals(other.labels(np.arange(len(other.y)))):
+            raise CpregError(
+                f"The fits use different rows ({len(self.y)} and {len(other.y)} of them), so their "
+                "marginal likelihoods do not compare. To vary lags or terms, use search()."
+            )
+        if not np.array_equal(self.y, other.y):
+            raise CpregError(
+                f"The fits have different responses ({self.response} and {other.response}), so "
+                "their marginal likelihoods do not compare."
+            )
+        for term, column in zip(other.terms, other.x.T, strict=True):
+            if term in self.terms and not np.array_equal(column, self.x[:, self.terms.index(term)]):
+                raise CpregError(f"The term {term} has different values in the fits. Rename one.")
+        new = [j for j, term in enumerate(other.terms) if term not in self.terms]
+        return replace(
+            self,
+            x=np.hstack([self.x, other.x[:, new]]),
+            terms=self.terms + tuple(other.terms[j] for j in new),
+            lags=self.lags + tuple(other.lags[j] for j in new),
+            groups=self.groups + tuple(other.groups[j] for j in new),
+            sources=self.sources + (other.sources if new else ()),
+        )

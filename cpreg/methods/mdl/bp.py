@@ -1,0 +1,40 @@
+"""Bai and Perron's least-squares programme, with the number of breaks chosen by BIC or LWZ."""
+
+import math
+
+import numpy as np
+
+from cpreg.arrays import Breaks
+from cpreg.core.givens import segment_factors
+from cpreg.core.likelihood import Scoring
+from cpreg.core.sweep import NO_PRUNING, best_path, sweep
+from cpreg.methods.mdl.partition import capped, make_graph
+from cpreg.methods.mdl.problem import Problem
+from cpreg.posterior import bounds
+from cpreg.progress import progress_bar
+
+
+def _rss(problem: Problem, breaks: Breaks) -> float:
+    return float(segment_factors(problem.rows, *bounds(breaks, problem.n_rows))[:, -1, -1].sum())
+
+
+def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, float]]:
+    """The chosen breaks, and their `rss`, `bic` (strucchange's) and `lwz` (Bai and Perron's)."""
+    n, limits = problem.n_rows, problem.limits
+    least = n * problem.scoring.floor
+    # In these units no segment reaches a variance of 1, so with that floor it scores -rss / 2.
+    rows = problem.rows.copy()
+    rows[:, -1] /= math.sqrt(_rss(problem, ()) + least)
+    graph = capped(make_graph(problem, None), limits.most)._replace(rows=rows)
+    with progress_bar(problem.settings.progress, "Searching", n) as report:
+        table = sweep(graph, Scoring(1.0, 0.0, 0.0), NO_PRUNING, False, report)
+    unit2 = problem.scaled.scale[-1] ** 2
+    found = []
+    for m in range(limits.fewest, limits.most + 1):
+        breaks = tuple(graph.positions[best_path(table, graph.positions.size - 1, m + 1)].tolist())
+        rss, size = _rss(problem, breaks), (m + 1) * problem.k + m
+        log_rss = math.log(max(rss, least) * unit2)
+        bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
+        lwz = log_rss - math.log(n - size) + size / n * 0.299 * math.log(n) ** 2.1
+        found.append((breaks, {"rss": rss * unit2, "bic": bic, "lwz": lwz}))
+    return found[int(np.argmin([measures[ic] for _, measures in found]))]

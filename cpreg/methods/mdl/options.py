@@ -1,0 +1,111 @@
+"""The options of the MDL methods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cpreg.errors import CpregError, as_list, check_between, check_choice, check_flag, check_whole
+
+
+@dataclass
+class MdlOptions:
+    """What all of them take."""
+
+    errors: str = "normal"
+    df: float | None = None
+    break_prior: str = "flat"
+    sampler: str = "exact"
+    n_iter: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("errors", self.errors, ["normal", "student"])
+        check_choice("break_prior", self.break_prior, ["flat", "binomial"])
+        check_choice("sampler", self.sampler, ["exact", "dream"])
+        if self.df is not None:
+            self.df = check_between("df", self.df, 1, 1e6)
+            if self.errors != "student":
+                raise CpregError("df needs errors='student'.")
+        if self.n_iter is not None:
+            self.n_iter = check_whole("n_iter", self.n_iter, 10, 1_000_000)
+            if self.sampler != "dream":
+                raise CpregError("n_iter needs sampler='dream'.")
+        if self.errors == "student" and self.sampler == "dream":
+            raise CpregError("sampler='dream' needs errors='normal'. Drop one of the two.")
+
+
+@dataclass
+class RefineOptions(MdlOptions):
+    """`refine=False` is the algorithm as printed."""
+
+    refine: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("refine", self.refine)
+
+
+@dataclass
+class BsmdlOptions(RefineOptions):
+    """Several thresholds give a model each."""
+
+    threshold: Any = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.threshold = [check_between("threshold", value) for value in as_list(self.threshold)]
+        if not self.threshold:
+            raise CpregError("threshold is empty. Give one number or several.")
+
+
+@dataclass
+class WildOptions(MdlOptions):
+    """At least how many random intervals are tried for each split."""
+
+    n_intervals: int = 200
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.n_intervals = check_whole("n_intervals", self.n_intervals, 1, 100_000)
+
+
+@dataclass
+class WbsmdlOptions(WildOptions, BsmdlOptions):
+    """Those of `bsmdl`, and `n_intervals`."""
+
+
+@dataclass
+class BsOptions(MdlOptions):
+    """A split needs (13) above `cusum_threshold * sigma * sqrt(2 ln T)`."""
+
+    cusum_threshold: float = 1.3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.cusum_threshold = check_between("cusum_threshold", self.cusum_threshold, 0)
+
+
+@dataclass
+class WbsOptions(WildOptions, BsOptions):
+    """Those of `bs`, and `n_intervals`."""
+
+
+@dataclass
+class LrsmOptions(RefineOptions):
+    """One radius or several; by default a grid."""
+
+    radius: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.radius is not None:
+            self.radius = [check_whole("radius", value, 1) for value in as_list(self.radius)]
+
+
+@dataclass
+class BpOptions(MdlOptions):
+    """The information criterion that picks the number of breaks."""
+
+    ic: str = "bic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("ic", self.ic, ["bic", "lwz"])

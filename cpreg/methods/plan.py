@@ -1,0 +1,77 @@
+"""Checking a choice of methods and options, running it, and weighting what it finds."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from cpreg.design import Design
+from cpreg.errors import CpregError, as_list, check_choice, listing, nearest
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.settings import Settings
+from cpreg.methods.table import METHODS, SHORTHANDS
+from cpreg.posterior import Posterior
+
+_SHARED = ["min_size", "max_breaks", "n_breaks", "breaks", "break_times", "level", "seed", "time"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Methods by name, each with its checked options."""
+
+    label: str
+    steps: dict[str, Any]
+
+    @classmethod
+    def of(cls, method: Any, options: dict[str, Any]) -> "Plan":
+        """Each option goes to those of the methods that take it."""
+        asked = [check_choice("method", name, [*METHODS, *SHORTHANDS]) for name in as_list(method)]
+        if not asked:
+            raise CpregError("method is an empty list. Name at least one.")
+        names = [name for word in asked for name in SHORTHANDS.get(word, [word])]
+        _check_one_criterion({name: METHODS[name].criterion for name in names})
+        taken = {name: [field.name for field in fields(METHODS[name].options)] for name in names}
+        valid = list(dict.fromkeys(option for name in names for option in taken[name]))
+        label = "+".join(dict.fromkeys(asked))
+        for option in options:
+            if option not in valid:
+                close = nearest(option, valid + _SHARED)
+                raise CpregError(
+                    f"Method {label!r} has no option {option!r}. "
+                    + (f"Did you mean {close!r}? " if close else "")
+                    + f"Its options: {listing(valid, 30)}."
+                )
+        steps = {
+            name: METHODS[name].options(**{key: options[key] for key in options if key in own})
+            for name, own in taken.items()
+        }
+        return cls(label, steps)
+
+    def run(self, design: Design, settings: Settings) -> Posterior:
+        """Fit."""
+        fits = [METHODS[name].run(name, design, settings, own) for name, own in self.steps.items()]
+        return fits[0] if len(fits) == 1 else weigh(self.label, design, fits)
+
+
+def _check_one_criterion(criteria: dict[str, str]) -> None:
+    if len(set(criteria.values())) > 1:
+        told = listing(f"{name} uses {criterion!r}" for name, criterion in criteria.items())
+        raise CpregError(
+            f"Methods with different criteria cannot be weighted against each other: {told}. "
+            "Compare their forecasts with backtest()."
+        )
+
+
+def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
+    """The mixture by (6) of what several fits found. `design` has the terms of them all."""
+    _check_one_criterion(
+        {f"fit {i + 1} ({p.method})": p.criterion for i, p in enumerate(posteriors)}
+    )
+    members = []
+    for posterior in posteriors:
+        if not isinstance(posterior, MdlPosterior):
+            raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
+        members += posterior.proposals
+    # An exact search vouches for the best of those that looked in the same place, or in less.
+    places = {(m.problem.design.terms, m.problem.settings.known, m.problem.limits) for m in members}
+    searched = {(p.method, p.exact) for p in posteriors}
+    exact = searched == {("gmdl", True)} or (len(places) == 1 and ("gmdl", True) in searched)
+    return MixturePosterior(label, design, members, exact)

@@ -1,0 +1,36 @@
+"""What the residuals say against the model, and which option helps."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+_LAGS = 4
+
+
+def residual_notes(fit: Any) -> list[str]:
+    """Notes for the summary of a `Fit`."""
+    rows = fit.augment()
+    notes: list[str] = []
+    spread = rows.residual.groupby(rows.segment).transform("std")
+    noisy = spread > 1e-9 * rows.observed.std()
+    z = (rows.residual / spread)[noisy & (spread > 1e-13 * rows.observed.abs().max())].to_numpy()
+    if z.size < 30:
+        return notes
+    z = (z - z.mean()) / z.std()
+    excess = float(np.mean(z**4)) - 3
+    if fit.glance().criterion[0] != "mdl_student" and excess > max(1.0, 4 * np.sqrt(24 / z.size)):
+        notes.append(
+            f"The residuals are heavy-tailed (excess kurtosis {excess:.1f}), so outliers may pass "
+            'for breaks. errors="student" guards the MDL methods against that.'
+        )
+    lags = np.arange(1, _LAGS + 1)
+    correlations = np.array([z[k:] @ z[:-k] for k in lags]) / z.size
+    ljung_box = z.size * (z.size + 2) * np.sum(correlations**2 / (z.size - lags))
+    worst = int(np.abs(correlations).argmax())
+    if special.chdtrc(_LAGS, ljung_box) < 0.005 and abs(correlations[worst]) > 0.1:
+        notes.append(
+            f"The residuals are autocorrelated ({correlations[worst]:.2f} at lag {lags[worst]}), "
+            "so slow swings may pass for breaks and intervals may mislead. Add lags with ar=."
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""What is built on the call: searches, combinations, backtests and simulations."""

@@ -1,0 +1,92 @@
+"""Weighting fits against each other, and searching over sets of terms."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+from cpreg.call import Call
+from cpreg.design import Design, as_frame
+from cpreg.design.build import read_lags
+from cpreg.design.scope import caller_names
+from cpreg.errors import CpregError, as_list, check_choice, listing
+from cpreg.methods.plan import weigh
+from cpreg.methods.table import METHODS
+from cpreg.results import Fit
+from cpreg.workflows.parallel import run_tasks
+
+MOST_SUBSETS = 65_536
+
+
+def combine(fits: Iterable[Fit]) -> Fit:
+    """Weight what several fits found by its marginal likelihood.
+
+    Each fit brings its best model, or all its models if it is itself a mixture. A segmentation
+    that several found counts once. The level and the seed are the first fit's.
+
+    Args:
+        fits: Fits by the MDL methods to the same rows of the same response. Their terms may differ.
+    """
+    fits = as_list(fits)
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        raise CpregError("combine takes a list of one or more fits.")
+    design = reduce(Design.union, [fit._design for fit in fits])
+    label = "+".join(dict.fromkeys(fit.method for fit in fits))
+    posterior = weigh(label, design, [fit._posterior for fit in fits])
+    return Fit(design, posterior, fits[0].level, fits[0]._seed)
+
+
+def search(
+    formula: str,
+    data: Any,
+    method: str | Sequence[str] = "auto",
+    *,
+    keep: str | Sequence[str] = (),
+    ar_orders: Sequence[Any] | None = None,
+    n_jobs: int = 1,
+    **arguments: Any,
+) -> Fit:
+    """Fit every subset of a formula's terms on a common sample, and weight the results.
+
+    Args:
+        formula: The largest model.
+        data: The frame.
+        method: One MDL method or several, each run on every subset.
+        keep: Terms that are in every subset. The intercept and the lags given by `ar` always are.
+        ar_orders: Values of `ar` to try with each subset, such as `[0, 1, 2, [1, 12]]`.
+        n_jobs: The number of worker processes; -1 for all cores.
+        **arguments: Any other argument of `cpreg`.
+
+    Returns:
+        A fit whose `models` has every model found and whose `inclusion` says how probable each
+        term is. In `paths()` and `draws()` a term is zero in the models that lack it.
+    """
+    always = read_lags(arguments.pop("ar", 0))
+    orders = [read_lags(ar, "ar_orders") for ar in as_list(0 if ar_orders is None else ar_orders)]
+    call = Call.of(
+        formula, method, ar=[*always, *(k for lags in orders for k in lags)], **arguments
+    )
+    if others := [name for name in call.plan.steps if METHODS[name].criterion != "mdl"]:
+        raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
+    design = call.design(as_frame(data), caller_names())
+    terms = list(dict.fromkeys(design.groups))
+    kept = {check_choice("keep", str(term).replace("`", ""), terms) for term in as_list(keep)}
+    kept |= {"1", *(f"ar{k}" for k in always)}
+    by_order = dict.fromkeys(frozenset(f"ar{k}" for k in lags) - kept for lags in orders or [()])
+    free = [term for term in terms if term not in kept.union(*by_order)]
+    if (count := 2 ** len(free) * len(by_order)) > MOST_SUBSETS:
+        raise CpregError(
+            f"The search has {count:,} subsets, and the limit is {MOST_SUBSETS:,}. Name the terms "
+            "that are sure to belong in keep=."
+        )
+    subsets = [
+        groups
+        for size in range(len(free) + 1)
+        for chosen in combinations(free, size)
+        for lags in by_order
+        if (groups := kept.union(chosen, lags)) & set(terms)
+    ]
+    tasks = ((design.subset(groups),) for groups in subsets)
+    progress = call.settings.progress
+    fits = run_tasks(call.quiet().posterior, tasks, len(subsets), n_jobs, progress, "Subsets")
+    return call.fit(design, weigh(call.plan.label, design, fits))
