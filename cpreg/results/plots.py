@@ -102,17 +102,18 @@ def _probability(fit: Any) -> Figure:
 
 def _models(fit: Any) -> Figure:
     models = fit.models.head(10)
-    figure, (axes,) = new_figure(height=1.2 + 0.4 * len(models))
+    figure, (axes,) = new_figure(height=1.2 + 0.5 * len(models))
     labels = [f"{m.model}. {count_breaks(m.n_breaks)}" for m in models.itertuples()]
     for column in ("formula", "changes", "method"):
         if column in models and models[column].nunique() > 1:
             told = [textwrap.shorten(value, 48, placeholder=" …") for value in models[column]]
-            labels = [f"{label}; {more}" for label, more in zip(labels, told, strict=True)]
+            gap = "\n" if column == "method" else "; "
+            labels = [label + gap + more for label, more in zip(labels, told, strict=True)]
     bars = axes.barh([literal(label) for label in labels], models.weight, color=ACCENT)
     axes.bar_label(bars, fmt="%.3f", padding=3)
     axes.invert_yaxis()
     axes.set_xlim(0, 1.1)
-    axes.set_title("Weights of the best models", loc="left")
+    figure.suptitle("Weights of the best models", x=0.01, ha="left")
     return figure
 
 
