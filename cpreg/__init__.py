@@ -6,8 +6,21 @@ The names in `__all__` are the public interface. The modules below are private.
 from cpreg.api import cpreg
 from cpreg.errors import CpregError, CpregWarning
 from cpreg.results import Fit
+from cpreg.workflows.backtesting import Backtest, backtest
+from cpreg.workflows.confidence_set import mcs
 from cpreg.workflows.selection import combine, search
 from cpreg.workflows.simulation import simulate
 
 __version__ = "0.1.0"
-__all__ = ["CpregError", "CpregWarning", "Fit", "combine", "cpreg", "search", "simulate"]
+__all__ = [
+    "Backtest",
+    "CpregError",
+    "CpregWarning",
+    "Fit",
+    "backtest",
+    "combine",
+    "cpreg",
+    "mcs",
+    "search",
+    "simulate",
+]

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.arrays import Breaks, Flags, Floats, Ints
+from cpreg.quantiles import tails
+from cpreg.regimes import Estimates, Regimes
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,6 @@ class Model:
     extra: dict[str, Any] = field(default_factory=dict)
 
 
-class Estimates(NamedTuple):
-    """Posterior means, standard deviations and equal-tailed intervals, all of one shape."""
-
-    estimate: Floats
-    std_error: Floats
-    lower: Floats
-    upper: Floats
-
-
 class Draws(NamedTuple):
     """Joint draws: an entry for each segment of each draw, ordered by draw and then by time."""
 
@@ -41,6 +34,24 @@ class Draws(NamedTuple):
     start: Ints
     stop: Ints
     values: Floats  # (entries, K + 1); missing where a term is aliased
+
+
+class Renewal(NamedTuple):
+    """For each of n draws: the chance of a break at each future row, and the regime after it."""
+
+    hazard: Floats
+    values: Floats
+
+
+class Outlook(NamedTuple):
+    """n draws of the state after the last row, which is all that a forecast needs."""
+
+    values: Floats  # (n, K + 1)
+    conjugate: tuple[Floats, Regimes] | None = None  # the same distribution as a weighted mixture
+    df: Floats | None = None  # (n,), of Student-t errors
+    errors: Floats | None = None  # (n, q): the latest errors, newest first, for moving averages
+    drift: Floats | None = None  # (n, K + 1): random-walk steps, the last of the log variance
+    renewal: Renewal | None = None  # where the model has its own view of future breaks
 
 
 class Diagnostic(NamedTuple):
@@ -92,6 +103,10 @@ class Posterior(ABC):
     @abstractmethod
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
         """`n` joint draws of breaks and parameters."""
+
+    @abstractmethod
+    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+        """`n` draws from which to forecast."""
 
     def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """The mean and interval (T, K + 1) of the parameters in force at each row: MDL (7)."""
@@ -158,6 +173,6 @@ def normalised(log_weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def tails(level: float) -> tuple[float, float]:
-    """The probabilities at the ends of an equal-tailed interval."""
-    return (1 - level) / 2, (1 + level) / 2
+def tally(counts: Ints | list[int], weights: Floats) -> Floats:
+    """The total weight of each of the counts 0, 1, 2, ..."""
+    return np.bincount(counts, weights).astype(np.float64)

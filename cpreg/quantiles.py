@@ -26,3 +26,8 @@ def solve_quantile(
     return np.asarray(
         elementwise.find_root(excess, bracket, args=(index,), tolerances=tolerances).x
     )
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities at the ends of an equal-tailed interval."""
+    return (1 - level) / 2, (1 + level) / 2

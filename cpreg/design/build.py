@@ -43,10 +43,10 @@ def build_design(
     if order is not None:
         columns = {name: values[order] for name, values in columns.items()}
     lags = tuple(sorted({*read_lags(ar), *formula.lags}))
-    return evaluate_design(Source(formula, columns, scope), lags, times)
+    return evaluate_design(Source(formula, columns, scope), lags, times, time)
 
 
-def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index) -> Design:
+def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
     """The design of columns that are read and in order."""
     formula = source.formula
     variables, hidden = evaluate_variables(formula, source.columns, source.scope)
@@ -81,6 +81,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index) -> D
         groups=(*groups, *lag_terms),
         positions=rows + 1,
         times=times,
+        time=time,
         sources=(source,),
     )
     _check_design(design)

@@ -21,6 +21,10 @@ class Source:
     columns: dict[str, Values]
     scope: Scope
 
+    def rows(self, rows: slice) -> "Source":
+        """Some of the rows."""
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
+
 
 @dataclass(frozen=True)
 class Design:
@@ -35,6 +39,7 @@ class Design:
     groups: tuple[str, ...]  # (K,): the term of the formula that each column comes from
     positions: Ints  # (T,): each row's position in the user's data, from 1
     times: pd.Index  # the label of every row of the user's data
+    time: object  # the column that `times` came from, or None for the index
     sources: tuple[Source, ...]
 
     @property

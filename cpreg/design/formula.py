@@ -53,6 +53,17 @@ class Formula:
     categories: frozenset[str]  # columns that stand in C()
     compared: tuple[str, ...]  # code of the operands of comparisons, which hide missing values
 
+    @property
+    def outcomes(self) -> set[str]:
+        """The columns from which the response is computed, and whose future is unknown."""
+        return {
+            name for i in self.response.variables for name in self.columns_of(self.variables[i])
+        }
+
+    def columns_of(self, code: str) -> list[str]:
+        """The columns that `code` uses."""
+        return [self.columns[int(i)] for i in dict.fromkeys(_PLACEHOLDER.findall(code))]
+
     def readable(self, code: str) -> str:
         """`code` with the columns' own names."""
         return _readable(code, self.columns)

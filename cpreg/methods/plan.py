@@ -45,6 +45,12 @@ class Plan:
         }
         return cls(label, steps)
 
+    def share(self, posteriors: list[Posterior]) -> None:
+        """Let posteriors of ever longer samples share work on forecasts, if the method can."""
+        first, *others = self.steps
+        if not others and (share := METHODS[first].share):
+            share(posteriors)
+
     def run(self, design: Design, settings: Settings) -> Posterior:
         """Fit."""
         fits = [METHODS[name].run(name, design, settings, own) for name, own in self.steps.items()]

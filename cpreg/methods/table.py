@@ -16,11 +16,12 @@ class Method(NamedTuple):
     run: Callable[[str, Design, Settings, Any], Posterior]
     options: type
     criterion: str = "mdl"
+    share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins
 
 
 METHODS = {
-    "auto": Method(mdl.detector(mdl.auto), options.MdlOptions),
-    "gmdl": Method(mdl.detector(mdl.gmdl), options.MdlOptions),
+    "auto": Method(mdl.detector(mdl.auto), options.MdlOptions, share=mdl.share_sums),
+    "gmdl": Method(mdl.detector(mdl.gmdl), options.MdlOptions, share=mdl.share_sums),
     "pgmdl": Method(mdl.detector(mdl.scan_and_choose), options.RefineOptions),
     "bsmdl": Method(mdl.detector(mdl.split_by_mdl), options.BsmdlOptions),
     "wbsmdl": Method(mdl.detector(mdl.split_by_mdl), options.WbsmdlOptions),

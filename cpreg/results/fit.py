@@ -8,9 +8,14 @@ import pandas as pd
 
 from cpreg.arrays import Floats
 from cpreg.design import Design
-from cpreg.errors import check_held, check_whole
-from cpreg.posterior import Estimates, Posterior, bounds
+from cpreg.design.future import future_rows
+from cpreg.errors import CpregError, as_list, check_between, check_flag, check_held, check_whole
+from cpreg.posterior import Posterior, bounds
+from cpreg.quantiles import tails
+from cpreg.regimes import Estimates
 from cpreg.results import frames
+from cpreg.results.predictive import DRAWS, Predictive, predict
+from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
 from cpreg.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -162,6 +167,64 @@ class Fit:
         check_held(n * (len(self._posterior.breaks) + 1) * (len(self._design.terms) + 1))
         return frames.draws_frame(self._design, self._posterior.draw(n, self._rng(seed)))
 
+    def _predict(
+        self, horizon: Any, newdata: Any, future_break: Any, n: int = DRAWS, seed: int | None = None
+    ) -> tuple[pd.DataFrame, Predictive]:
+        future = future_rows(self._design, horizon, newdata)
+        renew = check_flag("future_break", future_break)
+        steps = pd.DataFrame({"horizon": np.arange(1, len(future.x) + 1), "time": future.times})
+        return steps, predict(self._design, self._posterior, future.x, renew, self._rng(seed), n)
+
+    def forecast(
+        self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
+    ) -> pd.DataFrame:
+        """The rows after the data's last, allowing for uncertain parameters, breaks and models.
+
+        Args:
+            horizon: How many rows; by default those of `newdata`.
+            newdata: A frame of the future regressors. Lags of the response are iterated.
+            future_break: Whether to allow for one more break, like those of the past.
+        """
+        steps, predictive = self._predict(horizon, newdata, future_break)
+        median, lower, upper = predictive.quantiles([0.5, *tails(self._level)])
+        return steps.assign(mean=predictive.mean, median=median, lower=lower, upper=upper)
+
+    def forecast_draws(
+        self,
+        horizon: int | None = None,
+        newdata: Any = None,
+        future_break: bool = False,
+        n: int = 1000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """`n` simulated futures. The other arguments are those of `forecast` and `draws`."""
+        n = check_whole("n", n, 1)
+        steps, predictive = self._predict(horizon, newdata, future_break, n, seed)
+        frame = steps.iloc[np.tile(steps.index, n)].reset_index(drop=True)
+        frame.insert(0, "draw", np.arange(1, n + 1).repeat(len(steps)))
+        return frame.assign(value=predictive.paths.T.ravel())
+
+    def log_predictive_density(
+        self, observed: Any, newdata: Any = None, future_break: bool = False
+    ) -> pd.DataFrame:
+        """The log density of each future value in `observed`, given the fitted data alone."""
+        values = [check_between("Each observed value", value) for value in as_list(observed)]
+        steps, predictive = self._predict(len(values), newdata, future_break)
+        pairs = zip(predictive.steps, values, strict=True)
+        return steps.assign(observed=values, log_density=[step.log_density(y) for step, y in pairs])
+
+    def after_break(self) -> pd.DataFrame:
+        """The distribution of each parameter in the regime after a future break."""
+        rng, n = self._rng(), 4 * DRAWS
+        renewal = self._posterior.outlook(n, rng).renewal
+        if renewal is None and len(self._posterior.breaks) < 3:
+            raise CpregError(f"{FEW_BREAKS} This fit has {len(self._posterior.breaks)}.")
+        values = (renewal or learnt_regimes(self._design, self._posterior, n, rng)).values
+        lower, upper = np.quantile(values, tails(self._level), axis=0)
+        terms = frames.text(frames.parameters(self._design))
+        columns = {"term": terms, "estimate": values.mean(axis=0), "lower": lower, "upper": upper}
+        return self._of_best_model(pd.DataFrame(columns))
+
     def tidy(self) -> pd.DataFrame:
         """`coefficients`, with each segment's times."""
         times = self.segments[["segment", "time_start", "time_end"]]
@@ -195,16 +258,18 @@ class Fit:
         """The fit as a report that prints as text, and as tables in a notebook."""
         return summarise(self)
 
-    def plot(self, kind: str = "series") -> "Figure":
+    def plot(self, kind: str = "series", **options: Any) -> "Figure":
         """A matplotlib figure.
 
         Args:
             kind: "series" (the data with regimes and break intervals), "paths" (each parameter
-                with its band), "probability" (of a break at each time) or "models" (their weights).
+                with its band), "probability" (of a break at each time), "models" (their weights)
+                or "forecast" (a fan chart).
+            **options: For "forecast", the arguments of `forecast`.
         """
         from cpreg.results.plots import draw
 
-        return draw(self, kind)
+        return draw(self, kind, options)
 
     def ols(self, segment: int, **options: Any) -> Any:
         """One segment as a statsmodels result; `options` go to its `fit`, as `cov_type` does.

@@ -8,7 +8,9 @@ import pandas as pd
 
 from cpreg.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.posterior import Diagnostic, Draws, Estimates, Model, Posterior, bounds, tails
+from cpreg.posterior import Diagnostic, Draws, Model, Posterior, bounds
+from cpreg.quantiles import tails
+from cpreg.regimes import Estimates
 
 _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none
 

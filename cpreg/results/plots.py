@@ -1,6 +1,8 @@
 """Figures of a fit."""
 
+import inspect
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpreg.errors import check_choice
+from cpreg.errors import CpregError, check_choice, listing
+from cpreg.quantiles import tails
 from cpreg.results.summary import count_breaks
 
 INK, ACCENT, WARM = "#5b6470", "#1f5fa8", "#d1641c"
@@ -117,9 +120,46 @@ def _models(fit: Any) -> Figure:
     return figure
 
 
-_KINDS = {"series": _series, "paths": _paths, "probability": _probability, "models": _models}
+def _forecast(
+    fit: Any, horizon: int | None = None, newdata: Any = None, future_break: bool = False
+) -> Figure:
+    horizon = 12 if horizon is None and newdata is None else horizon
+    draws = fit.forecast_draws(horizon, newdata, future_break, n=4000)
+    by_step = draws.groupby("horizon")
+    past, times = fit.augment().tail(max(60, 4 * by_step.ngroups)), by_step.time.first()
+    if times.notna().all():
+        behind, ahead = _placed(past), axis_values(times)
+    else:
+        facts = fit.glance().iloc[0]
+        behind, ahead = past.position, facts.n + facts.n_dropped + times.index.to_numpy()
+    figure, (axes,) = new_figure()
+    axes.plot(behind, past.observed, color=INK, linewidth=1.0, label="observed")
+    median = by_step.value.median()
+    axes.plot(ahead, median, color=ACCENT, marker="o" if len(ahead) == 1 else None, label="median")
+    for level, alpha in zip((0.5, 0.8, 0.95), (0.4, 0.25, 0.12), strict=True):
+        lower, upper = (by_step.value.quantile(p) for p in tails(level))
+        style: dict[str, Any] = {"color": ACCENT, "alpha": alpha, "lw": 6 * (len(ahead) == 1)}
+        axes.fill_between(ahead, lower, upper, label=f"{100 * level:g}%", **style)
+    axes.set_title(literal(fit.formula), loc="left")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return figure
 
 
-def draw(fit: Any, kind: str) -> Figure:
+_KINDS: dict[str, Callable[..., Figure]] = {
+    "forecast": _forecast,
+    "series": _series,
+    "paths": _paths,
+    "probability": _probability,
+    "models": _models,
+}
+
+
+def draw(fit: Any, kind: str, options: dict[str, Any]) -> Figure:
     """The figure of one kind for a `Fit`."""
-    return _KINDS[check_choice("kind", kind, _KINDS)](fit)
+    plot = _KINDS[check_choice("kind", kind, _KINDS)]
+    valid = list(inspect.signature(plot).parameters)[1:]
+    for option in options:
+        if option not in valid:
+            told = listing(valid) or "none"
+            raise CpregError(f"The plot {kind!r} has no option {option!r}. Its options: {told}.")
+    return plot(fit, **options)

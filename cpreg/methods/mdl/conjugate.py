@@ -4,8 +4,8 @@ import numpy as np
 
 from cpreg.arrays import Floats, Ints
 from cpreg.core.givens import solve
-from cpreg.methods.regimes import Regimes
 from cpreg.methods.scaling import Scaled
+from cpreg.regimes import Regimes
 
 
 def _stirling_rest(x: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,13 @@ from cpreg.methods.mdl.options import (
 )
 from cpreg.methods.mdl.outcome import as_found, best_subset, given
 from cpreg.methods.mdl.partition import best_models
-from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mdl.refine import refine
 from cpreg.methods.mdl.student import StudentProblem
+from cpreg.methods.mdl.summed import AllSegmentations
 from cpreg.methods.settings import Settings
+from cpreg.posterior import Posterior
 
 _AFFORDABLE = 10.0  # seconds
 _ALARMING = 300.0
@@ -131,3 +134,19 @@ def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     _warn_if_slow(problem)
     breaks, measures = least_squares_breaks(problem, options.ic)
     return given(name, problem, breaks, exact=True, extra=measures)
+
+
+def share_sums(posteriors: list[Posterior]) -> None:
+    """Let exact posteriors of ever longer samples share one sweep, where their rows allow it."""
+    summed = [posterior for posterior in posteriors if isinstance(posterior, SummedPosterior)]
+    for _, run in groupby(summed, lambda posterior: posterior.min_size):
+        group = list(run)
+        last = group[-1].design
+        if all(
+            np.array_equal(p.design.x, last.x[: len(p.design.y)])
+            and np.array_equal(p.design.y, last.y[: len(p.design.y)])
+            for p in group
+        ):
+            shared = AllSegmentations.of_growing([posterior.best.problem for posterior in group])
+            for posterior, sums in zip(group, shared, strict=True):
+                posterior.sums = sums

@@ -32,7 +32,12 @@ def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
         rows, weights, offsets = problem.rows, np.ones(n_rows), positions
     else:
         rows, weights, offsets = condense(problem.rows, positions)
-    none, unbounded = np.zeros_like(positions), np.full_like(positions, n_rows)
+    return free_graph(rows, weights, offsets, positions, size)
+
+
+def free_graph(rows: Floats, weights: Floats, offsets: Ints, positions: Ints, size: int) -> Graph:
+    """A graph with no prior on its nodes and no bounds on the number of segments."""
+    none, unbounded = np.zeros_like(positions), np.full_like(positions, positions[-1])
     bonus = np.zeros(positions.size)
     return Graph(rows, weights, offsets, positions, none, unbounded, unbounded, bonus, size)
 
@@ -61,8 +66,8 @@ def allowed_totals(problem: Problem, table: Table, end: int) -> tuple[Ints, Floa
 
 def sufficient_sweep(
     problem: Problem, graph: Graph, margin: float, summed: bool
-) -> tuple[Graph, float, Table]:
-    """A sweep that misses nothing within `margin` of the best allowed model: graph, slack, table.
+) -> tuple[Graph, Table]:
+    """A sweep that misses nothing within `margin` of the best allowed model, and its graph.
 
     The sweep leaves out the term -ln m. That term differs by at most ln(T / min_size) between
     models, so with this much more slack the sweep keeps every model that can come within `margin`.
@@ -74,14 +79,14 @@ def sufficient_sweep(
     best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
     unseen = problem.log_ml(entries(table, end)[1].max() - slack, limits.fewest)  # at best
     if best - margin >= unseen - 1e-9:
-        return graph, slack, table
+        return graph, table
     graph = capped(graph, limits.most)
-    return graph, NO_PRUNING, run_sweep(problem, graph, NO_PRUNING, summed)
+    return graph, run_sweep(problem, graph, NO_PRUNING, summed)
 
 
 def best_models(problem: Problem, candidates: Ints | None, margin: float = 0.0) -> list[Scored]:
     """The best subset for each allowed number of breaks within `margin` of the best, sorted."""
-    graph, _, table = sufficient_sweep(problem, make_graph(problem, candidates), margin, False)
+    graph, table = sufficient_sweep(problem, make_graph(problem, candidates), margin, False)
     end = graph.positions.size - 1
     counts, log_ml = allowed_totals(problem, table, end)
     return [

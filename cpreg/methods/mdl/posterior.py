@@ -15,19 +15,21 @@ from cpreg.methods.mdl.dream import DreamDates
 from cpreg.methods.mdl.partition import PLAUSIBLE, best_models
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mdl.segmentation import Segmentation
+from cpreg.methods.mdl.student import StudentProblem
 from cpreg.methods.mdl.summed import AllSegmentations
-from cpreg.methods.regimes import Regimes
 from cpreg.posterior import (
     Diagnostic,
     Draws,
-    Estimates,
     Model,
+    Outlook,
     Posterior,
     bounds,
     normalised,
     path_draws,
     summarise_paths,
+    tally,
 )
+from cpreg.regimes import Estimates, Regimes
 
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
 
@@ -107,9 +109,7 @@ class MdlPosterior(Posterior):
         return probability.clip(max=1.0)
 
     def n_breaks_probability(self) -> Floats:
-        return np.bincount([len(model.breaks) for model in self.listed], self._weights()).astype(
-            float
-        )
+        return tally([len(model.breaks) for model in self.listed], self._weights())
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
         chosen = rng.choice(len(self.listed), n, p=self._weights())
@@ -145,6 +145,22 @@ class MdlPosterior(Posterior):
         draw, start, stop, regime, regimes = self._sample(n, rng)
         draws = Draws(draw, start, stop, regimes.quantile(regime, (draw + 0.5) / n))
         return summarise_paths(draws, regimes.moments()[0][regime], level)
+
+    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+        parts, weights, values, dfs = [], [], [], []
+        n_rows = len(self.design.y)
+        for problem, _, counts, starts in self._batches(n, rng):
+            keys = counts * n_rows + starts[counts.cumsum() - 1]
+            keys, place, times = np.unique(keys, return_inverse=True, return_counts=True)
+            sizes, last = np.divmod(keys, n_rows)
+            parts.append(self._embedded(problem, last, np.full_like(last, n_rows), sizes - 1))
+            weights.append(times / n)
+            values.append(parts[-1].sample(place, rng))
+            if isinstance(problem, StudentProblem):
+                dfs.append(np.full(counts.size, problem.df))
+        if dfs:
+            return Outlook(np.concatenate(values), df=np.concatenate(dfs))
+        return Outlook(np.concatenate(values), (np.concatenate(weights), Regimes.stack(parts)))
 
     def included(self) -> Flags:
         return np.isin(self.design.terms, self.best.problem.design.terms)
@@ -192,17 +208,18 @@ class SummedPosterior(SubsetPosterior):
     """The exact optimum, with probabilities from the sum over all segmentations."""
 
     @cached_property
-    def _all(self) -> AllSegmentations:
-        return AllSegmentations(self.best.problem)
+    def sums(self) -> AllSegmentations:
+        """The sums; a backtest sets them from work shared with other origins."""
+        return AllSegmentations.of(self.best.problem)
 
     def break_probability(self) -> Floats:
-        return self._all.break_probability()
+        return self.sums.break_probability()
 
     def n_breaks_probability(self) -> Floats:
-        return self._all.n_breaks_probability.astype(float)
+        return self.sums.n_breaks_probability
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
-        yield Batch(self.best.problem, np.arange(n), *self._all.sample(n, rng))
+        yield Batch(self.best.problem, np.arange(n), *self.sums.sample(n, rng))
 
 
 class MixturePosterior(MdlPosterior):

@@ -11,10 +11,10 @@ from cpreg.core.scan import split_gains
 from cpreg.design import Design
 from cpreg.methods.mdl.conjugate import conjugate_regimes
 from cpreg.methods.mdl.options import MdlOptions
-from cpreg.methods.regimes import Regimes
 from cpreg.methods.scaling import Scaled, variance_floor
 from cpreg.methods.settings import Settings
 from cpreg.posterior import bounds
+from cpreg.regimes import Regimes
 
 
 class Problem:

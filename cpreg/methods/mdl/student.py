@@ -19,8 +19,8 @@ from cpreg.methods.mdl.dates import log_prior, supports
 from cpreg.methods.mdl.partition import PLAUSIBLE, Scored, ranked
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mdl.refine import feasible
-from cpreg.methods.regimes import Regimes
 from cpreg.posterior import bounds, normalised
+from cpreg.regimes import Regimes
 
 _DF_RANGE = (2.1, 200.0)
 _FIRST_DF = 5.0

@@ -2,15 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from cpreg.arrays import Flags, Floats, Ints
-from cpreg.posterior import Estimates, tails
-from cpreg.quantiles import solve_quantile
+from cpreg.quantiles import solve_quantile, tails
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+
+
+class Estimates(NamedTuple):
+    """Posterior means, standard deviations and equal-tailed intervals, all of one shape."""
+
+    estimate: Floats
+    std_error: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,137 @@
+"""The predictive distribution (MDL paper, equation 8), iterated through the lags."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cpreg.arrays import Floats, Ints
+from cpreg.design import Design
+from cpreg.errors import check_held, listing, warn
+from cpreg.posterior import Outlook, Posterior
+from cpreg.quantiles import solve_quantile
+from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
+
+DRAWS = 5000
+
+
+class Mixture(NamedTuple):
+    """A mixture of Student-t distributions, or of normal ones where `df` is None."""
+
+    weight: Floats
+    location: Floats
+    scale: Floats
+    df: Floats | float | None
+
+    def log_density(self, value: float) -> float:
+        """The log density at one value."""
+        z, df = (value - self.location) / self.scale, self.df
+        if df is None:
+            logs = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
+        else:
+            constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
+            logs = constant - (df + 1) / 2 * np.log1p(z**2 / df)
+        return float(np.logaddexp.reduce(logs + np.log(self.weight / self.scale)))
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The distribution of H future values."""
+
+    mean: Floats  # (H,)
+    paths: Floats  # (H, n): joint draws
+    steps: list[Mixture]  # each value's own distribution
+    n_closed: int  # so many first steps are in closed form; the others condition on the draws
+
+    def quantiles(self, probabilities: list[float]) -> Floats:
+        """(len(probabilities), H) quantiles."""
+        found = np.quantile(self.paths, probabilities, axis=1)
+        if not self.n_closed:
+            return found
+        closed = self.steps[: self.n_closed]
+        weight, _, _, df = closed[0]
+        location, scale = (np.array([step[i] for step in closed]) for i in (1, 2))
+        unit, origin = scale @ weight, location @ weight  # solving in these units needs no tuning
+        location, scale = (location - origin[:, None]) / unit[:, None], scale / unit[:, None]
+
+        def cdf(x: Floats, i: Ints) -> Floats:
+            step = i % self.n_closed
+            return np.asarray(
+                special.stdtr(df, (x[:, None] - location[step]) / scale[step]) @ weight
+            )
+
+        rough = ((found[:, : self.n_closed] - origin) / unit).ravel()
+        roots = solve_quantile(
+            cdf, np.repeat(probabilities, self.n_closed), rough - 0.2, rough + 0.2
+        )
+        found[:, : self.n_closed] = origin + unit * roots.reshape(-1, self.n_closed)
+        return found
+
+
+def predict(
+    design: Design,
+    posterior: Posterior,
+    x: Floats,
+    future_break: bool,
+    rng: np.random.Generator,
+    n: int = DRAWS,
+) -> Predictive:
+    """The distribution of the response in rows with the regressors `x` (H, K)."""
+    check_held(3 * n * len(x))
+    outlook = posterior.outlook(n, rng)
+    _warn_of_unknown_coefficients(design, outlook, x)
+    renewal = outlook.renewal if future_break else None
+    if future_break and renewal is None:
+        if len(posterior.breaks) < 3:
+            warn(f"{FEW_BREAKS} The forecast assumes that no break comes.")
+        else:
+            renewal = learnt_regimes(design, posterior, n, rng)
+    break_step = np.full(n, -1) if renewal is None else rng.geometric(renewal.hazard, n) - 1
+    k, lags = x.shape[1], np.array(design.lags)
+    values, known = np.nan_to_num(outlook.values), np.nan_to_num(x)
+    errors = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
+    mean_errors = errors
+    paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), []
+    for h in range(len(x)):
+        if renewal is not None:
+            values[break_step == h] = renewal.values[break_step == h]
+        if outlook.drift is not None:
+            moves = outlook.drift * rng.standard_normal(values.shape)
+            values = np.column_stack(
+                [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
+            )
+        base = values[:, :k] @ known[h]
+        location = base + np.einsum("nq,nq->n", values[:, k:-1], errors)
+        means[h] = base + np.einsum("nq,nq->n", values[:, k:-1], mean_errors)
+        for j in np.flatnonzero((lags > 0) & (lags <= h)):
+            location += values[:, j] * paths[h - lags[j]]
+            means[h] += values[:, j] * means[h - lags[j]]
+        scale, df = np.sqrt(values[:, -1]), outlook.df
+        shock = scale * (rng.standard_normal(n) if df is None else rng.standard_t(df, n))
+        paths[h] = location + shock
+        steps.append(Mixture(np.full(n, 1 / n), location, scale, df))
+        if errors.size:
+            errors = np.column_stack([shock, errors[:, :-1]])
+            mean_errors = np.column_stack([np.zeros(n), mean_errors[:, :-1]])
+    mean, n_closed = means.mean(axis=1), 0
+    if outlook.conjugate is not None and renewal is None:
+        weight, regimes = outlook.conjugate
+        n_closed = min([len(x), *lags[lags > 0]])
+        for h in range(n_closed):
+            leverage = (np.einsum("k,skj->sj", x[h], regimes.root) ** 2).sum(axis=1)
+            scale = np.sqrt(regimes.variance * (1 + leverage))
+            steps[h] = Mixture(weight, regimes.mean @ x[h], scale, regimes.df)
+            mean[h] = weight @ steps[h].location
+    return Predictive(mean, paths, steps, n_closed)
+
+
+def _warn_of_unknown_coefficients(design: Design, outlook: Outlook, x: Floats) -> None:
+    unknown = np.isnan(outlook.values[:, : x.shape[1]]).mean(axis=0) > 0.5
+    moving = (np.nan_to_num(x - design.x[-1]) != 0).any(axis=0)
+    if (unknown & moving).any():
+        terms = listing(np.array(design.terms)[unknown & moving])
+        warn(
+            f"The last regime says nothing about {terms}, which did not vary in it. The forecast "
+            "takes its coefficient as zero."
+        )

@@ -1,0 +1,85 @@
+"""Forecasts from a run of origins, each made from the rows up to it alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Floats
+from cpreg.call import Call
+from cpreg.design import Design
+from cpreg.design.build import evaluate_design
+from cpreg.design.design import Source
+from cpreg.design.future import future_regressors
+from cpreg.errors import CpregError, held_warnings, warn
+from cpreg.posterior import Posterior
+from cpreg.quantiles import tails
+from cpreg.results.predictive import predict
+
+COLUMNS = ["origin", "horizon", "observed", "mean", "median", "lower", "upper", "log_density"]
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A model of a backtest, with all the rows of its data."""
+
+    name: str
+    call: Call
+    future_break: bool
+    source: Source
+    lags: tuple[int, ...]
+    times: pd.Index
+    observed: Floats
+
+    def forecasts(self, origins: range, horizons: list[int], window: int | None) -> list[list[Any]]:
+        """Rows of `COLUMNS`."""
+        posteriors: list[Posterior] = []
+        designs = []
+        for origin in origins:
+            try:
+                designs.append(self._design(origin, window))
+                posteriors.append(self.call.posterior(designs[-1]))
+            except CpregError as error:
+                raise CpregError(
+                    f"Model {self.name!r} fails at the origin {self.times[origin - 1]} (position "
+                    f"{origin}): {error}"
+                ) from None
+        if window is None:
+            self.call.plan.share(posteriors)
+        fits = zip(origins, designs, posteriors, strict=True)
+        return [row for fit in fits for row in self._forecast(*fit, horizons)]
+
+    def _design(self, origin: int, window: int | None) -> Design:
+        rows = slice(0 if window is None else max(origin - window, 0), origin)
+        with held_warnings():  # the whole sample's have been given
+            return evaluate_design(self.source.rows(rows), self.lags, self.times[rows], None)
+
+    def _regressors(self, origin: int, design: Design, horizons: list[int]) -> Floats:
+        """The future regressors up to the longest of the horizons that they are known for."""
+        unknown = self.source.formula.outcomes
+        for horizon in reversed(horizons):
+            future = self.source.rows(slice(origin, origin + horizon)).columns
+            given = {name: values for name, values in future.items() if name not in unknown}
+            try:
+                return future_regressors(design, horizon, given)
+            except CpregError as error:
+                warn(f"Model {self.name!r} has no forecast from some origins. {error}")
+        return np.zeros((0, len(design.terms)))
+
+    def _forecast(
+        self, origin: int, design: Design, posterior: Posterior, horizons: list[int]
+    ) -> list[list[Any]]:
+        horizons = [h for h in horizons if origin + h <= len(self.times)]
+        x = self._regressors(origin, design, horizons)
+        if not len(x):
+            return []
+        rng = np.random.default_rng([self.call.settings.seed, origin])
+        predictive = predict(design, posterior, x, self.future_break, rng)
+        quantiles = predictive.quantiles([0.5, *tails(self.call.level)])
+        return [
+            [origin, h, y, predictive.mean[h - 1], *quantiles[:, h - 1]]
+            + [predictive.steps[h - 1].log_density(y)]
+            for h in horizons
+            if h <= len(x) and not np.isnan(y := self.observed[origin + h - 1])
+        ]
