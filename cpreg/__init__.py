@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The modules below are private.
 """
 
+from cpreg import r
 from cpreg.api import cpreg
 from cpreg.errors import CpregError, CpregWarning
 from cpreg.results import Fit
@@ -21,6 +22,7 @@ __all__ = [
     "combine",
     "cpreg",
     "mcs",
+    "r",
     "search",
     "simulate",
 ]

@@ -20,7 +20,7 @@ def check_progress(progress: object) -> Progress:
 
 
 def _watched() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Building a design, and checking it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from cpreg.design.scope import borrow
 from cpreg.design.times import order_rows
 from cpreg.errors import CpregError, as_list, check_whole, listing, warn
 
+# R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
+TERM_GROUPS = "_cpreg_term_groups"
 _LARGEST = 1e150  # squares of anything larger overflow
 
 
@@ -43,7 +46,10 @@ def build_design(
     if order is not None:
         columns = {name: values[order] for name, values in columns.items()}
     lags = tuple(sorted({*read_lags(ar), *formula.lags}))
-    return evaluate_design(Source(formula, columns, scope), lags, times, time)
+    design = evaluate_design(Source(formula, columns, scope), lags, times, time)
+    if owners := data.attrs.get(TERM_GROUPS):
+        return replace(design, groups=tuple(owners.get(group, group) for group in design.groups))
+    return design
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:

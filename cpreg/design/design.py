@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpreg.arrays import Floats, Ints
 from cpreg.design.formula import Formula
-from cpreg.design.matrix import Values
+from cpreg.design.matrix import Values, evaluate_variables
 from cpreg.design.scope import Scope
 from cpreg.errors import CpregError
 
@@ -50,6 +50,17 @@ class Design:
     def labels(self, rows: Ints) -> pd.Index:
         """The time labels of fitted rows."""
         return self.times[self.positions[rows] - 1]
+
+    def whole_response(self) -> Floats:
+        """The response in every row of the data, also in those that lags or regressors cost."""
+        source = self.sources[0]
+        if source.formula.response.code == "_variable0_":
+            return np.asarray(
+                evaluate_variables(source.formula, source.columns, source.scope)[0][0]
+            )
+        response = np.full(len(self.times), np.nan)
+        response[self.positions - 1] = self.y
+        return response
 
     def subset(self, groups: Collection[str]) -> "Design":
         """The design with only some of the formula's terms, on the same rows."""

@@ -191,7 +191,10 @@ def locate(labels: pd.Index, label: Any, argument: str) -> int:
             key = str(key) if isinstance(key, pd.Period) else pd.Timestamp(key)
             if isinstance(key, pd.Timestamp) and key.tz is None and labels.tz is not None:
                 key = key.tz_localize(labels.tz)
-        rows = np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)])
+        if labels.dtype.kind == "f":  # 1983 + 1 / 12 has many spellings
+            rows = np.flatnonzero(np.abs(labels - key) <= 1e-3 * np.diff(labels).min())
+        else:
+            rows = np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)])
     except CpregError:
         raise
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):

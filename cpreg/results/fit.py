@@ -225,6 +225,10 @@ class Fit:
         columns = {"term": terms, "estimate": values.mean(axis=0), "lower": lower, "upper": upper}
         return self._of_best_model(pd.DataFrame(columns))
 
+    def at_level(self, level: float) -> "Fit":
+        """The same fit with intervals of another probability."""
+        return Fit(self._design, self._posterior, check_between("level", level, 0, 1), self._seed)
+
     def tidy(self) -> pd.DataFrame:
         """`coefficients`, with each segment's times."""
         times = self.segments[["segment", "time_start", "time_end"]]

@@ -10,7 +10,6 @@ import pandas as pd
 
 from cpreg.call import Call
 from cpreg.design import as_frame
-from cpreg.design.matrix import evaluate_variables
 from cpreg.design.scope import caller_names
 from cpreg.design.times import locate
 from cpreg.errors import (
@@ -151,9 +150,8 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
         raise CpregError(
             f"The response {design.response} would change with the window. Make it a column."
         )
-    observed = evaluate_variables(source.formula, source.columns, source.scope)[0][0]
     lags = tuple(lag for lag in design.lags if lag)
-    return Contender(name, call, future_break, source, lags, design.times, observed)
+    return Contender(name, call, future_break, source, lags, design.times, design.whole_response())
 
 
 def _first_origin(start: Any, times: pd.Index) -> int:

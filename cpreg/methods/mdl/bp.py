@@ -10,12 +10,18 @@ from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, best_path, sweep
 from cpreg.methods.mdl.partition import capped, make_graph
 from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.settings import Limits
 from cpreg.posterior import bounds
 from cpreg.progress import progress_bar
 
 
 def _rss(problem: Problem, breaks: Breaks) -> float:
     return float(segment_factors(problem.rows, *bounds(breaks, problem.n_rows))[:, -1, -1].sum())
+
+
+def most_breaks(limits: Limits, n_rows: int) -> int:
+    """As in strucchange, leave out the count at which every regime has exactly min_size rows."""
+    return max(min(limits.most, max(math.ceil(n_rows / limits.min_size) - 2, 1)), limits.fewest)
 
 
 def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, float]]:
@@ -30,7 +36,7 @@ def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, f
         table = sweep(graph, Scoring(1.0, 0.0, 0.0), NO_PRUNING, False, report)
     unit2 = problem.scaled.scale[-1] ** 2
     found = []
-    for m in range(limits.fewest, limits.most + 1):
+    for m in range(limits.fewest, most_breaks(limits, n) + 1):
         breaks = tuple(graph.positions[best_path(table, graph.positions.size - 1, m + 1)].tolist())
         rss, size = _rss(problem, breaks), (m + 1) * problem.k + m
         log_rss = math.log(max(rss, least) * unit2)

@@ -1,0 +1,141 @@
+"""The Python end of the R package. It needs no rpy2.
+
+Only lists, dicts, numbers and text cross, since old reticulate converts neither numpy 2 nor
+pandas 3. A dict with a "kind" stands for anything richer; `r-bridge/R/exchange.R` is the other end.
+"""
+
+import importlib
+import inspect
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.design.build import TERM_GROUPS
+from cpreg.design.frame import read_column
+from cpreg.design.times import order_rows
+from cpreg.errors import CpregError, as_list, held_warnings
+from cpreg.results import Fit
+from cpreg.workflows.backtesting import Backtest
+
+PROTOCOL = 1
+_EPOCH = pd.Timestamp(0)
+_TABLES = ("tidy", "glance", "augment")
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    kind, values = column["kind"], as_list(column["values"])
+    if kind == "text":
+        return pd.Series(values, dtype=object).mask(np.array(as_list(column["missing"]), bool))
+    numbers = np.array(values, float)
+    if kind == "factor":
+        codes = np.nan_to_num(numbers).astype(int) - 1
+        return pd.Series(pd.Categorical.from_codes(codes, as_list(column["levels"])))
+    if kind == "date":
+        return pd.Series(pd.to_datetime(numbers, unit="D"))
+    if kind == "time":
+        times = pd.to_datetime(numbers, unit="s", utc=True).round("us")
+        return pd.Series(times.tz_convert(column["zone"]))
+    whole = kind in ("integer", "logical") and not np.isnan(numbers).any()
+    return pd.Series(numbers.astype(bool if kind == "logical" else int) if whole else numbers)
+
+
+def decode(value: Any) -> Any:
+    """The Python value of what R sent."""
+    if not isinstance(value, dict):
+        return value
+    kind = value["kind"]
+    if kind == "list":
+        return [decode(item) for item in value["items"]]
+    if kind == "dict":
+        return dict(zip(as_list(value["names"]), map(decode, value["items"]), strict=True))
+    if kind == "object":
+        return value["object"]
+    if kind == "frame":
+        frame = pd.DataFrame(dict(enumerate(map(_decode_column, value["items"]))))
+        frame = frame.set_axis(as_list(value["names"]), axis=1).set_axis(frame.index + 1)
+        if value.get("groups"):
+            frame.attrs[TERM_GROUPS] = decode(value["groups"])
+        return frame
+    items = _decode_column(value).tolist()
+    return items[0] if len(items) == 1 else items
+
+
+def _encode_column(column: pd.Series) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [str(level) for level in column.cat.categories]
+        return {"kind": "factor", "values": (column.cat.codes + 1.0).tolist(), "levels": levels}
+    if column.dtype.kind == "M":
+        zone = column.dt.tz
+        naive = column if zone is None else column.dt.tz_convert("UTC").dt.tz_localize(None)
+        seconds = (naive.dt.as_unit("us") - _EPOCH.as_unit("us")).dt.total_seconds()
+        if zone is None and (seconds.dropna() % 86400 == 0).all():
+            return {"kind": "date", "values": (seconds / 86400).tolist()}
+        return {"kind": "time", "values": seconds.tolist(), "zone": str(zone or "UTC")}
+    if column.dtype.kind in "biuf":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        small = column.dtype.kind in "iu" and not (np.abs(numbers) >= 2**31).any()
+        kind = "logical" if column.dtype.kind == "b" else "integer" if small else "number"
+        return {"kind": kind, "values": numbers.tolist()}
+    if len(column) and all(isinstance(item, tuple) for item in column):
+        return {"kind": "list", "items": [encode(item) for item in column]}
+    values = [str(item) for item in column]
+    return {"kind": "text", "values": values, "missing": column.isna().tolist()}
+
+
+def _members(result: object, test: Any) -> list[str]:
+    return [name for name, _ in inspect.getmembers(type(result), test) if not name.startswith("_")]
+
+
+def encode(value: Any) -> Any:
+    """What to send to R for a Python value."""
+    if isinstance(value, pd.DataFrame):
+        items = [_encode_column(column) for _, column in value.items()]
+        return {"kind": "frame", "names": list(map(str, value.columns)), "items": items}
+    if isinstance(value, dict):
+        return {"kind": "dict", "names": list(value), "items": [encode(v) for v in value.values()]}
+    if isinstance(value, tuple):
+        return {"kind": "integer", "values": [float(item) for item in value]}
+    if isinstance(value, Backtest):
+        return encode(vars(value))
+    if isinstance(value, Fit):
+        # Whatever the class has crosses, so that a new frame or method needs no change in R.
+        facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+        tables = {name: getattr(value, name)() for name in _TABLES}
+        return {
+            "kind": "result",
+            "object": value,
+            "facts": encode(facts),
+            "tables": encode({**tables, "summary": str(value.summary())}),
+            "methods": _members(value, inspect.isfunction),
+        }
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def check_columns(data: pd.DataFrame) -> None:
+    """Refuse text that R's model.matrix would turn into a dummy for each number."""
+    for _, column in data.items():
+        read_column(column, as_category=False)
+
+
+def time_order(data: pd.DataFrame, time: str) -> tuple[int, ...]:
+    """The rows in time order, from 1."""
+    order = order_rows(data, time)[0]
+    return tuple((np.arange(len(data)) if order is None else order) + 1)
+
+
+def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:
+    """Call a function of the module named `owner`, or a method of that object; never raise."""
+    reply: dict[str, Any] = {}
+    with held_warnings() as said, warnings.catch_warnings(record=True) as others:
+        try:
+            target = importlib.import_module(owner) if isinstance(owner, str) else owner
+            reply["value"] = encode(getattr(target, name)(*decode(arguments), **decode(keywords)))
+        except CpregError as error:
+            reply["error"] = str(error)
+        except Exception as error:
+            reply["error"] = f"{type(error).__name__}: {error}"
+    return {**reply, "warnings": list(dict.fromkeys(said + [str(w.message) for w in others]))}

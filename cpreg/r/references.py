@@ -1,0 +1,142 @@
+"""strucchange's breakpoints and rugarch's confidence set, beside our own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Breaks
+from cpreg.call import Call
+from cpreg.design import Design, as_frame
+from cpreg.design.scope import caller_names
+from cpreg.errors import CpregError, as_list, check_choice, check_whole
+from cpreg.methods.mdl.bp import most_breaks
+from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.plan import Plan
+from cpreg.methods.settings import Settings
+from cpreg.posterior import normalised
+from cpreg.r.session import call
+from cpreg.results import Fit, frames
+from cpreg.workflows.confidence_set import check_settings, confidence_frame, read_losses
+
+_BREAKPOINTS = """
+function(y, x, h, most) {
+  full <- strucchange::breakpoints(y ~ 0 + x, h = h, breaks = most)
+  each <- lapply(0:most, function(m) strucchange::breakpoints(full, breaks = m))
+  c(list(sapply(each, `[[`, "RSS"), sapply(each, AIC, k = log(length(y)))),
+    lapply(each, function(one) stats::na.omit(one$breakpoints)))
+}
+"""
+_MCS = """
+function(losses, alpha, n, block, boot, statistic) {
+  out <- rugarch::mcsTest(losses, alpha, nboot = n, nblock = block, boot = boot)
+  part <- function(name) out[[paste0(name, statistic)]]
+  list(c(part("excluded"), part("included")), part("pvals"))
+}
+"""
+
+
+def _strucchange(design: Design, settings: Settings) -> tuple[list[Breaks], Any, Any]:
+    """For 0, 1, ... breaks: the least-squares breaks, their RSS and their BIC."""
+    n, k = design.x.shape
+    limits = settings.limits(n, math.floor(0.15 * n), k + 1)
+    most = max(most_breaks(limits, n), 1)
+    rss, bic, *found = call("strucchange", _BREAKPOINTS, design.y, design.x, limits.min_size, most)
+    kept = limits.most + 1
+    return [tuple(breaks.astype(int).tolist()) for breaks in found[:kept]], rss[:kept], bic[:kept]
+
+
+def _positions(design: Design, models: list[Breaks]) -> pd.Series:
+    return pd.Series([tuple(frames.to_positions(design, m).tolist()) for m in models], dtype=object)
+
+
+def breakpoints(
+    formula: str,
+    data: Any,
+    *,
+    time: str | None = None,
+    ar: int | Sequence[int] = 0,
+    min_size: float | None = None,
+    max_breaks: int | None = None,
+) -> pd.DataFrame:
+    """`strucchange::breakpoints` on cpreg's design. The arguments are those of `cpreg`.
+
+    Returns:
+        `n_breaks, rss, bic, chosen, positions`: a row for each number of breaks.
+    """
+    given = Call.of(formula, time=time, ar=ar, min_size=min_size, max_breaks=max_breaks)
+    design = given.design(as_frame(data), caller_names())
+    found, rss, bic = _strucchange(design, given.settings)
+    counts = np.arange(len(found))
+    columns = {"n_breaks": counts, "rss": rss, "bic": bic, "chosen": counts == bic.argmin()}
+    return pd.DataFrame({**columns, "positions": _positions(design, found)})
+
+
+def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: Any) -> pd.DataFrame:
+    """A fit's breaks beside R's, each scored by the same MDL marginal likelihood.
+
+    Args:
+        fit: Any fit.
+        methods: "strucchange", "wbsts" or both. strucchange gets the fit's `min_size`, and picks
+            the number of breaks by BIC.
+        **options: Options of the method "wbsts".
+
+    Returns:
+        `source, method, n_breaks, log_ml, weight, positions`, the fit's own row first.
+    """
+    if not isinstance(fit, Fit):
+        raise CpregError(f"compare takes a Fit, not {type(fit).__name__}.")
+    names = [check_choice("methods", name, ["strucchange", "wbsts"]) for name in as_list(methods)]
+    if options and "wbsts" not in names:
+        raise CpregError(f"The option {next(iter(options))!r} is not for strucchange.")
+    design, posterior, scoring = fit._design, fit._posterior, {}
+    if isinstance(posterior, MdlPosterior):
+        design, own = posterior.best.problem.design, posterior.best.problem.options
+        scoring = {"errors": own.errors, "df": own.df}
+    settings, found = Settings(seed=fit._seed), [posterior.breaks]
+    for name in names:
+        if name == "wbsts":
+            found.append(Plan.of(name, options).run(design, settings).breaks)
+        else:
+            size = min(max(posterior.min_size, len(design.terms) + 1), len(design.y) // 2)
+            each, _, bic = _strucchange(design, replace(settings, min_size=size))
+            found.append(each[bic.argmin()])
+    scorer = Plan.of("gmdl", scoring)
+    log_ml = np.array([scorer.run(design, replace(settings, known=b)).log_ml for b in found])
+    distinct = dict(zip(found, log_ml, strict=True))
+    weights = dict(zip(distinct, normalised(np.array(list(distinct.values()))), strict=True))
+    return pd.DataFrame(
+        {
+            "source": frames.text(["cpreg", *["R"] * len(names)]),
+            "method": frames.text([fit.method, *names]),
+            "n_breaks": [len(breaks) for breaks in found],
+            "log_ml": log_ml,
+            "weight": [weights[breaks] for breaks in found],
+            "positions": _positions(design, found),
+        }
+    )
+
+
+def mcs(
+    losses: Any,
+    alpha: float = 0.05,
+    statistic: str = "R",
+    n_boot: int = 5000,
+    block: int | None = None,
+    seed: int = 0,
+    bootstrap: str = "stationary",
+) -> pd.DataFrame:
+    """`rugarch::mcsTest`, with the arguments and the frame of `cpreg.mcs`."""
+    names, values = read_losses(losses)
+    alpha, n_boot, block = check_settings(len(values), alpha, statistic, n_boot, block, bootstrap)
+    # rugarch divides by zero on identical columns, so each goes once, in the order given.
+    _, first, twin = np.unique(values, axis=1, return_index=True, return_inverse=True)
+    columns, p_values = np.sort(first), np.ones(len(names))
+    if columns.size > 1:
+        arguments = values[:, columns], alpha, n_boot, block, bootstrap, statistic
+        eliminated, found = call("rugarch", _MCS, *arguments, seed=check_whole("seed", seed))
+        p_values[columns[eliminated.astype(int) - 1]] = found
+    return confidence_frame(names, p_values[first[twin.ravel()]], alpha)

@@ -1,0 +1,94 @@
+"""Calling R. The code is always ours; the user's data crosses as arguments."""
+
+import contextlib
+import io
+import os
+import shutil
+import threading
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cpreg.arrays import Floats
+from cpreg.errors import CpregError, warn
+
+_ONE_AT_A_TIME = threading.Lock()  # R has a single thread
+
+# Runs a function under a seed, leaves R's random state as it was, and returns conditions as values.
+_GUARD = """
+function(f, seed, ...) {
+  old <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit(
+    if (is.null(old)) rm(".Random.seed", envir = globalenv())
+    else assign(".Random.seed", old, globalenv())
+  )
+  set.seed(seed)
+  said <- failed <- character()
+  value <- tryCatch(
+    withCallingHandlers(f(...), warning = function(w) {
+      said <<- c(said, conditionMessage(w))
+      invokeRestart("muffleWarning")
+    }),
+    error = function(e) { failed <<- conditionMessage(e); list() }
+  )
+  list(lapply(value, as.numeric), unique(said), failed)
+}
+"""
+
+
+class RUnavailableError(CpregError):
+    """R, rpy2 or an R package is missing. The message has the remedy."""
+
+
+@cache
+def _robjects() -> Any:
+    """The rpy2 module, or the reason why it cannot be had: R can be started only once."""
+    if not (os.environ.get("R_HOME") or shutil.which("R")):
+        return (
+            "This needs R, which was not found. Install it (on Debian: apt-get install r-base-dev) "
+            "and put it on the PATH, or set R_HOME."
+        )
+    try:
+        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it remarks on being loaded from within R
+            from rpy2 import robjects
+    except Exception as error:  # rpy2 fails in many ways when it does not match R
+        if isinstance(error, ModuleNotFoundError) and error.name == "rpy2":
+            return "This needs rpy2. Install cpreg's extra 'r': pip install '.[r]' in its folder."
+        return (
+            f"rpy2 cannot load this R ({type(error).__name__}: {error}). With R before 4.5, run "
+            "pip install 'rpy2<3.6'; with a later one, pip install --upgrade rpy2."
+        )
+    return robjects
+
+
+def call(package: str, code: str, *arguments: Any, seed: int = 0) -> list[Floats]:
+    """Run the R function `code`, which needs `package` and returns a list of numeric vectors."""
+    if seed >= 2**31:
+        raise CpregError(f"R takes seeds below 2**31, and not {seed}.")
+    with _ONE_AT_A_TIME:
+        r = _robjects()
+        if isinstance(r, str):
+            raise RUnavailableError(r)
+        # Whatever conversion rules the user has switched on, plain objects cross here.
+        with r.conversion.localconverter(r.default_converter):
+            load = r.r("function(p) suppressMessages(requireNamespace(p, quietly = TRUE))")
+            if not load(package)[0]:
+                raise RUnavailableError(
+                    f"This needs the R package {package}. In R, run install.packages('{package}')."
+                )
+            values, said, failed = r.r(_GUARD)(r.r(code), seed, *(_to_r(r, a) for a in arguments))
+            if len(failed):
+                raise CpregError(f"R's {package} failed: {failed[0]}")
+            for message in said:
+                warn(f"R's {package} warns: {message}")
+            return [np.array(list(vector), float) for vector in values]
+
+
+def _to_r(r: Any, value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    vector = r.FloatVector(value.ravel(order="F").tolist())
+    return r.r["matrix"](vector, nrow=len(value)) if value.ndim == 2 else vector
