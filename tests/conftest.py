@@ -1,4 +1,7 @@
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -57,3 +60,29 @@ def monthly():
     return pd.DataFrame(
         {"date": pd.date_range("2000-01-01", periods=120, freq="MS"), "y": y, "x": x}
     )
+
+
+@pytest.fixture(scope="session")
+def rscript(tmp_path_factory):
+    """Runs R code with the R package installed and connected to this Python."""
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    has = "quit(status = !all(sapply(c('reticulate', 'generics'), requireNamespace)))"
+    if subprocess.run(["Rscript", "-e", has], capture_output=True).returncode:
+        pytest.skip("the R packages reticulate and generics are not installed")
+    library, bridge = tmp_path_factory.mktemp("library"), Path(__file__).parents[1] / "r-bridge"
+    subprocess.run(["R", "CMD", "INSTALL", "-l", library, bridge], check=True, capture_output=True)
+
+    def run(code, *arguments, python=sys.executable):
+        script = tmp_path_factory.mktemp("script") / "script.R"
+        script.write_text(code)
+        libraries = os.pathsep.join([str(library), os.environ.get("R_LIBS", "")])
+        environment = {**os.environ, "R_LIBS": libraries, "RETICULATE_PYTHON": python}
+        environment.pop("R_SESSION_INITIALIZED", None)
+        done = subprocess.run(
+            ["Rscript", script, *arguments], env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

@@ -1,0 +1,72 @@
+# The functions that users call. Methods and options pass through to Python unread.
+
+prepare <- function(formula, data, time) {
+  formula <- stats::as.formula(formula, env = globalenv())
+  table <- as_table(data, time, formula)
+  make_design(formula, in_time_order(table$data, table$time), table$time)
+}
+
+fit_with <- function(name, design, options) {
+  arguments <- c(list(design$formula, design$data, time = design$time), options)
+  remember(call_python("cpreg", name, arguments), name, arguments, list(design))
+}
+
+cpreg <- function(formula, data = NULL, method = "auto", time = NULL, ...) {
+  fit_with("cpreg", prepare(formula, data, time), list(method = method, ...))
+}
+
+cpreg_search <- function(formula, data = NULL, method = "auto", time = NULL, ...) {
+  fit_with("search", prepare(formula, data, time), list(method = method, ...))
+}
+
+cpreg_combine <- function(...) {
+  fits <- list(...)
+  if (length(fits) == 1 && !inherits(fits[[1]], "cpreg")) fits <- fits[[1]]
+  arguments <- list(unname(fits))
+  combined <- call_python("cpreg", "combine", arguments)
+  designs <- do.call(c, lapply(unname(fits), function(fit) attr(fit, "origin")$designs))
+  remember(combined, "combine", arguments, designs)
+}
+
+cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...) {
+  formula <- stats::as.formula(formula, env = globalenv())
+  table <- as_table(data, time, formula)
+  data <- in_time_order(table$data, table$time)
+  design_of <- function(formula) {
+    design <- make_design(stats::as.formula(formula, env = globalenv()), data, table$time)
+    check_no_foresight(design)
+    design
+  }
+  design <- design_of(formula)
+  for (name in names(models)) {
+    if (!is.null(models[[name]][["formula"]])) {
+      own <- design_of(models[[name]][["formula"]])
+      design$data[names(own$data)] <- own$data
+      models[[name]][["formula"]] <- own$formula
+    }
+    if (!length(models[[name]])) models[[name]] <- stats::setNames(list(), character())
+  }
+  arguments <- list(design$formula, design$data, models = models, time = design$time, ...)
+  call_python("cpreg", "backtest", arguments)
+}
+
+# R evaluates the terms once, on all rows, so Python cannot hide the future from them.
+check_no_foresight <- function(design) {
+  terms <- design$terms
+  right <- all.vars(stats::delete.response(terms))
+  if (length(intersect(right, all.vars(terms[[2]])))) {
+    fail("In a backtest the response may stand on the right only as a plain lag, or through ar.")
+  }
+  if (!identical(attr(terms, "predvars"), attr(terms, "variables"))) {
+    caution("Terms such as scale(), poly() and bs() learn from all rows, also the future ones.")
+  }
+}
+
+cpreg_mcs <- function(losses, ...) {
+  call_python("cpreg", "mcs", list(as.data.frame(losses), ...))
+}
+
+cpreg_simulate <- function(process, ...) {
+  if (!is.character(process)) process <- as.list(process)
+  call_python("cpreg", "simulate", list(process, ...))
+}

@@ -1,0 +1,73 @@
+# R values as the plain lists that any reticulate converts. cpreg/r/exchange.py is the other end.
+
+encode_list <- function(x) list(kind = "list", items = unname(lapply(x, encode)))
+
+encode_dict <- function(x) {
+  list(kind = "dict", names = as.list(enc2utf8(as.character(names(x)))), items = encode_list(x)$items)
+}
+
+encode_column <- function(x) {
+  if (inherits(x, c("yearmon", "yearqtr"))) x <- zoo::as.Date(x)
+  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  if (is.character(x)) {
+    return(list(kind = "text", values = as.list(enc2utf8(as.vector(x))), missing = as.list(unname(is.na(x)))))
+  }
+  if (!is.atomic(x) || is.complex(x)) fail("A value of class ", class(x)[1], " cannot be used.")
+  column <- list(kind = "number", values = as.list(as.numeric(x)))
+  if (is.factor(x)) {
+    column$kind <- "factor"
+    column$levels <- as.list(enc2utf8(levels(x)))
+  } else if (inherits(x, "Date")) {
+    column$kind <- "date"
+  } else if (inherits(x, "POSIXct")) {
+    zone <- c(attr(x, "tzone"), "")[1]
+    if (zone == "") zone <- suppressWarnings(Sys.timezone())
+    column$kind <- "time"
+    column$zone <- if (zone %in% OlsonNames()) zone else "UTC"
+  } else if (is.logical(x) || is.integer(x)) {
+    column$kind <- typeof(x)
+  } else if (all(x == round(x) & abs(x) < 2^53, na.rm = TRUE)) {
+    column$kind <- "integer"
+  }
+  column
+}
+
+encode <- function(x) {
+  if (is.null(x)) return(NULL)
+  if (inherits(x, "cpreg")) return(list(kind = "object", object = python_object(x)))
+  if (is.matrix(x)) x <- as.data.frame(x)
+  if (is.data.frame(x)) {
+    groups <- attr(x, "groups_of_terms")
+    return(list(
+      kind = "frame", names = as.list(enc2utf8(names(x))), items = unname(lapply(x, encode_column)),
+      groups = if (length(groups)) encode_dict(as.list(groups))
+    ))
+  }
+  if (is.list(x) && !inherits(x, "POSIXlt")) {
+    return(if (is.null(names(x))) encode_list(x) else encode_dict(x))
+  }
+  encode_column(x)
+}
+
+decode <- function(x) {
+  if (!is.list(x) || is.null(x[["kind"]])) return(x)
+  items <- function() lapply(x[["items"]], decode)
+  named <- function() stats::setNames(items(), as.character(unlist(x[["names"]])))
+  numbers <- function() {
+    values <- as.numeric(unlist(x[["values"]]))
+    replace(values, is.nan(values), NA)
+  }
+  switch(x[["kind"]],
+    list = items(),
+    dict = named(),
+    frame = list2DF(named()),
+    result = new_fit(x),
+    number = numbers(),
+    integer = as.integer(numbers()),
+    logical = as.logical(numbers()),
+    date = .Date(numbers()),
+    time = .POSIXct(numbers(), x[["zone"]]),
+    factor = factor(numbers(), seq_along(x[["levels"]]), unlist(x[["levels"]])),
+    text = replace(as.character(unlist(x[["values"]])), unlist(x[["missing"]]), NA)
+  )
+}

@@ -1,0 +1,71 @@
+# A fit is a list of ordinary R objects. The Python object behind it is needed only for what is
+# computed on demand, and after readRDS() it is made again from the arguments kept in "origin".
+
+new_fit <- function(reply) {
+  origin <- new.env(parent = emptyenv())
+  origin$object <- reply[["object"]]
+  structure(
+    decode(reply[["facts"]]),
+    tables = decode(reply[["tables"]]), methods = unlist(reply[["methods"]]), origin = origin,
+    class = "cpreg"
+  )
+}
+
+remember <- function(fit, name, arguments, designs) {
+  list2env(list(name = name, arguments = arguments, designs = designs), attr(fit, "origin"))
+  fit
+}
+
+python_object <- function(fit) {
+  origin <- attr(fit, "origin")
+  bridge()
+  if (reticulate::py_is_null_xptr(origin$object)) {
+    again <- suppressWarnings(call_python("cpreg", origin$name, origin$arguments))
+    if (!isTRUE(all.equal(again[["positions"]], fit[["positions"]]))) {
+      caution("The saved fit was run again and found other breaks. What follows is from that run.")
+    }
+    origin$object <- attr(again, "origin")$object
+  }
+  origin$object
+}
+
+# newdata as Python needs it, with the columns of every formula behind the fit.
+translated <- function(fit, newdata, horizon) {
+  if (is.null(newdata) && !(is.numeric(horizon) && length(horizon) == 1 && horizon >= 1)) return(NULL)
+  columns <- do.call(c, lapply(attr(fit, "origin")$designs, future_table, newdata, horizon))
+  list2DF(columns[!duplicated(names(columns))])
+}
+
+python_method <- function(fit, name) {
+  force(fit)
+  switch(name,
+    forecast = ,
+    forecast_draws = function(horizon = NULL, newdata = NULL, ...) {
+      call_python(python_object(fit), name, list(horizon, translated(fit, newdata, horizon), ...))
+    },
+    log_predictive_density = function(observed, newdata = NULL, ...) {
+      future <- translated(fit, newdata, length(observed))
+      call_python(python_object(fit), name, list(as.numeric(observed), future, ...))
+    },
+    plot = function(...) plot(fit, ...),
+    summary = function() summary(fit),
+    ols = function(segment) {
+      rows <- attr(fit, "tables")$augment
+      design <- attr(fit, "origin")$designs[[1]]
+      terms <- unique(fit[["coefficients"]]$term)
+      table <- do.call(cbind, lapply(attr(fit, "origin")$designs, `[[`, "data"))
+      for (term in setdiff(grep("^ar[0-9]+$", terms, value = TRUE), names(table))) {
+        table[[term]] <- shifted(design$data[[1]], as.numeric(sub("ar", "", term)))
+      }
+      if (!isTRUE(segment %in% rows$segment)) fail("segment must be from 1 to ", max(rows$segment), ".")
+      right <- c(as.integer("Intercept" %in% terms), ticked(intersect(terms, names(table))))
+      formula <- stats::reformulate(right, as.name(names(table)[1]))
+      stats::lm(formula, table[rows$position[rows$segment == segment], , drop = FALSE])
+    },
+    function(...) call_python(python_object(fit), name, list(...))
+  )
+}
+
+`$.cpreg` <- function(x, name) {
+  if (name %in% attr(x, "methods")) python_method(x, name) else x[[name]]
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(cpreg)
+
+test_check("cpreg")
