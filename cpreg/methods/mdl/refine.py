@@ -24,7 +24,7 @@ def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> 
 
     Each round takes the best subset and offers, beside it: each break's neighbours, its best place
     between the breaks either side, one break in place of two, and each segment's best split if (14)
-    exceeds `threshold` there.
+    exceeds `threshold` there, alone or together with a second split.
     """
     pool = feasible(problem, candidates)
     previous = -math.inf
@@ -42,8 +42,16 @@ def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> 
 
 def _moves(problem: Problem, breaks: Breaks, threshold: float) -> Ints:
     edges = [0, *breaks, problem.n_rows]
-    splits = [problem.best_split(a, b) for a, b in zip(edges, edges[1:], strict=False)]
-    moves = [position for position, gain in splits if gain > threshold]
+    moves = []
+    for a, b in zip(edges, edges[1:], strict=False):
+        position, gain = problem.best_split(a, b)
+        if gain > threshold:
+            moves.append(position)
+        elif b - a >= 3 * problem.limits.min_size:  # a regime that comes and goes needs two splits
+            halves = problem.best_split(a, position), problem.best_split(position, b)
+            moves += [
+                p for other, more in halves if gain + more > threshold for p in (position, other)
+            ]
     for span in (2, 3):
         moves += [problem.best_split(a, b)[0] for a, b in zip(edges, edges[span:], strict=False)]
     near = np.array(breaks, np.int64)[:, None] + _STEPS
