@@ -116,3 +116,10 @@ def check_held(n_values: float) -> None:
             f"That would hold {n_values:,.0f} drawn values in memory, and the limit is "
             f"{MOST_HELD:,}. Ask for fewer draws, or draw in batches with different seeds."
         )
+
+
+def check_numbers(name: str, value: Any, count: int) -> tuple[float, ...]:
+    """`value` as so many positive numbers."""
+    if len(items := as_list(value)) != count:
+        raise CpregError(f"{name} must be {count} positive numbers, not {value!r}.")
+    return tuple(check_between(f"Each of {name}", item, 0) for item in items)

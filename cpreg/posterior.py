@@ -5,6 +5,7 @@ The last of the K + 1 *parameters* of a regime is its variance.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -35,6 +36,22 @@ class Draws(NamedTuple):
     stop: Ints
     values: Floats  # (entries, K + 1); missing where a term is aliased
 
+    @classmethod
+    def joined(cls, batches: Iterable[tuple[Ints, Ints, Floats]], n_rows: int) -> "Draws":
+        """From batches of the draws' numbers (n,), breaks (n, m) and values (n, m + 1, K + 1)."""
+        parts = [
+            (
+                draws.repeat(values.shape[1]),
+                np.pad(dates, ((0, 0), (1, 0))).ravel(),
+                np.pad(dates, ((0, 0), (0, 1)), constant_values=n_rows).ravel(),
+                values.reshape(-1, values.shape[2]),
+            )
+            for draws, dates, values in batches
+        ]
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return cls(*(column[order] for column in columns))
+
 
 class Renewal(NamedTuple):
     """For each of n draws: the chance of a break at each future row, and the regime after it."""
@@ -50,7 +67,9 @@ class Outlook(NamedTuple):
     conjugate: tuple[Floats, Regimes] | None = None  # the same distribution as a weighted mixture
     df: Floats | None = None  # (n,), of Student-t errors
     errors: Floats | None = None  # (n, q): the latest errors, newest first, for moving averages
-    drift: Floats | None = None  # (n, K + 1): random-walk steps, the last of the log variance
+    # Random walks of the coefficients and the log variance: the deviations (n, K + 1) of
+    # independent steps, and the matrix that mixes them.
+    drift: tuple[Floats, Floats] | None = None
     renewal: Renewal | None = None  # where the model has its own view of future breaks
 
 
@@ -112,6 +131,10 @@ class Posterior(ABC):
         """The mean and interval (T, K + 1) of the parameters in force at each row: MDL (7)."""
         draws = self.draw(path_draws(len(self.breaks)), rng)
         return summarise_paths(draws, draws.values, level)
+
+    def fitted(self) -> Floats | None:
+        """The fitted values (T,); None where they are the regressors times `regimes`."""
+        return None
 
     def included(self) -> Flags | None:
         """Which terms (K,) the best model has; None for all."""

@@ -21,13 +21,19 @@ class Estimates(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def of(cls, draws: Floats, level: float) -> "Estimates":
+        """From draws along the first axis."""
+        lower, upper = np.quantile(draws, tails(level), axis=0)
+        return cls(draws.mean(axis=0), draws.std(axis=0), lower, upper)
+
 
 @dataclass(frozen=True)
 class Regimes:
     """sigma2 ~ IG(df / 2, df * variance / 2), and beta ~ N(mean, sigma2 * root @ root.T)."""
 
     mean: Floats  # (S, K), 0 where aliased
-    root: Floats  # (S, K, K)
+    root: Floats  # (S, K, K or more)
     variance: Floats  # (S,)
     df: Floats  # (S,)
     aliased: Flags  # (S, K)
@@ -35,6 +41,9 @@ class Regimes:
     @classmethod
     def stack(cls, parts: list["Regimes"]) -> "Regimes":
         """The regimes of all parts, in order."""
+        width = max(part.root.shape[2] for part in parts)
+        pads = [((0, 0), (0, 0), (0, width - part.root.shape[2])) for part in parts]
+        parts = [replace(p, root=np.pad(p.root, pad)) for p, pad in zip(parts, pads, strict=True)]
         columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         return cls(*map(np.concatenate, columns))
 
@@ -54,9 +63,9 @@ class Regimes:
         """One draw of the K + 1 parameters for each entry of `regime`."""
         df = self.df[regime]
         sigma2 = df * self.variance[regime] / rng.chisquare(df)
-        noise = rng.standard_normal(self.mean[regime].shape) * np.sqrt(sigma2)[:, None]
+        noise = rng.standard_normal((regime.size, self.root.shape[2])) * np.sqrt(sigma2)[:, None]
         beta = self.mean[regime]
-        for j in range(beta.shape[1]):
+        for j in range(noise.shape[1]):
             beta += self.root[regime, :, j] * noise[:, j, None]
         return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
 

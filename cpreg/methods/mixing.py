@@ -18,3 +18,14 @@ def scale_reduction(states: Floats) -> float:
     between = np.atleast_2d(np.cov(means.T))
     largest = np.linalg.eigvals(np.linalg.solve(within, between)).real.max()
     return float(np.sqrt((n - 1) / n + (n_chains + 1) / n_chains * largest))
+
+
+def effective_size(states: Floats) -> Floats:
+    """Each variable's effective sample size, by Geyer's initial positive sequence."""
+    n, n_chains = states.shape[:2]
+    centred = states - states.mean(axis=(0, 1))  # one mean for all, so that stuck chains show
+    spectrum = np.abs(np.fft.rfft(centred, 2 * n, axis=0)) ** 2
+    covariance = np.fft.irfft(spectrum.sum(axis=1), axis=0)[: n - n % 2]
+    pairs = (covariance[::2] + covariance[1::2]) / covariance[0].clip(min=1e-300)
+    time = 2 * (pairs * np.logical_and.accumulate(pairs > 0)).sum(axis=0) - 1
+    return np.asarray(n * n_chains / time.clip(min=1.0))

@@ -36,6 +36,11 @@ class Scaled:
         rows /= scale
         return cls(rows, centre, scale)
 
+    def residuals(self) -> Floats:
+        """Those of the fit without breaks."""
+        x, y = self.rows[:, :-1], self.rows[:, -1]
+        return np.asarray(y - x @ np.linalg.lstsq(x, y, rcond=1e-13)[0])
+
     def to_user(self) -> tuple[Floats, Floats]:
         """(A, b) such that coefficients in the user's units are `A @ scaled + b`."""
         matrix = np.diag(self.scale[-1] / self.scale[:-1])
@@ -72,3 +77,55 @@ def variance_floor(scaled: Scaled) -> float:
     if (ordered[repeats - 1 :] == ordered[: 1 - repeats]).any():
         return max(floor, 1e-3 * move**2)
     return floor
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """A design in the units in which the samplers state their priors.
+
+    The response is in residual standard deviations of the fit without breaks, and each regressor
+    has a root mean square of 1. With an intercept, all are centred unless `centred` is off.
+    """
+
+    x: Floats
+    y: Floats
+    estimates: Floats  # of the fit without breaks
+    unit: float  # of the response
+    floor: float  # the least variance
+    matrix: Floats  # coefficients in the user's units are matrix @ these + shift
+    shift: Floats
+
+    @classmethod
+    def of(cls, design: Design, centred: bool = True) -> "Standardised":
+        """The design in these units."""
+        scaled, k = Scaled.of(design), design.x.shape[1]
+        misfit = scaled.residuals()
+        floor = variance_floor(scaled)
+        variance = max(misfit @ misfit / (len(misfit) - k), floor)
+        columns = np.column_stack([design.x, design.y])
+        centre = np.zeros(k + 1)
+        if design.intercept and centred:
+            centre[1:] = np.where(np.ptp(columns, axis=0) > 0, columns.mean(axis=0), columns[0])[1:]
+        scale = np.sqrt(np.mean((columns - centre) ** 2, axis=0))
+        scale[scale == 0], scale[-1] = 1.0, np.sqrt(variance) * scaled.scale[-1]
+        own = Scaled((columns - centre) / scale, centre, scale)
+        x, y = np.ascontiguousarray(own.rows[:, :-1]), own.rows[:, -1].copy()
+        estimates = np.linalg.lstsq(x, y, rcond=1e-13)[0].astype(np.float64)
+        return cls(x, y, estimates, float(scale[-1]), floor / variance, *own.to_user())
+
+    @property
+    def residuals(self) -> Floats:
+        """Those of the fit without breaks."""
+        return self.y - self.x @ self.estimates
+
+    @property
+    def perfect(self) -> bool:
+        """Whether the fit without breaks leaves nothing that the data's precision could show."""
+        return bool(self.floor >= 1)
+
+    def to_user(self, values: Floats) -> Floats:
+        """Parameters (..., K + 1), the variance last, in the user's units."""
+        k, values = self.shift.size, values.copy()
+        values[..., :k] = values[..., :k] @ self.matrix.T + self.shift
+        values[..., -1] *= self.unit**2
+        return values

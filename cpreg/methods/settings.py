@@ -1,11 +1,14 @@
-"""The arguments that all methods share."""
+"""What a method is, and the arguments that all methods share."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpreg.arrays import Breaks
+from cpreg.design import Design
 from cpreg.errors import CpregError, check_whole, is_number
+from cpreg.posterior import Posterior
 from cpreg.progress import Progress
 
 
@@ -65,3 +68,12 @@ class Settings:
             )
         room = n_rows // size - 1
         return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))
+
+
+class Method(NamedTuple):
+    """A function of (name, design, settings, options), its options' dataclass, its criterion."""
+
+    run: Callable[[str, Design, Settings, Any], Posterior]
+    options: type
+    criterion: str = "mdl"
+    share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins

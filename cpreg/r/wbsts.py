@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from cpreg.errors import CpregError, as_list, check_whole, warn
+from cpreg.methods.detectors import DETECTORS
 from cpreg.methods.mdl.detectors import detector
 from cpreg.methods.mdl.options import MdlOptions
 from cpreg.methods.mdl.outcome import as_found
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.mdl.problem import Problem
-from cpreg.methods.table import METHODS, Method
+from cpreg.methods.settings import Method
+from cpreg.methods.table import METHODS
 from cpreg.r.session import call
 
 # wbs.lsw 2.1 tests is.na() of all its breaks in an if, which R 4.2 and later refuse for two or
@@ -57,4 +59,6 @@ def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
 
 def register() -> None:
     """Add the method to the table, which cannot import from here."""
-    METHODS["wbsts"] = Method(detector(_detect, default_share=0.0), WbstsOptions)
+    METHODS["wbsts"] = DETECTORS["wbsts"] = Method(
+        detector(_detect, default_share=0.0), WbstsOptions
+    )

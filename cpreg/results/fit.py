@@ -103,6 +103,8 @@ class Fit:
 
     @cached_property
     def _fitted(self) -> Floats:
+        if (own := self._posterior.fitted()) is not None:
+            return own
         starts, stops = bounds(self._posterior.breaks, len(self._design.y))
         beta = np.nan_to_num(self._regimes.estimate[:, :-1])
         return np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0))
@@ -267,7 +269,8 @@ class Fit:
 
         Args:
             kind: "series" (the data with regimes and break intervals), "paths" (each parameter
-                with its band), "probability" (of a break at each time), "models" (their weights)
+                with its band), "probability" (of a break at each time), "changes" (which term moved
+                when), "models" (their weights)
                 or "forecast" (a fan chart).
             **options: For "forecast", the arguments of `forecast`.
         """

@@ -103,6 +103,44 @@ def _probability(fit: Any) -> Figure:
     return figure
 
 
+def _changes(fit: Any) -> Figure:
+    terms = [*fit.coefficients.term.unique(), "sigma2"]
+    figure, (axes,) = new_figure(height=1.4 + min(0.35, 14 / len(terms)) * len(terms))
+    rows, changes = fit.augment(), fit.changes.dropna(subset="estimate")
+    x = _placed(rows)
+    when = x[rows.position.searchsorted(np.array(fit.positions, int))][changes.break_id - 1]
+    height = changes.term.map(terms.index).to_numpy(float)
+    # Where a method moves every coefficient, mark those whose interval leaves out zero.
+    clear = ((changes.lower > 0) | (changes.upper < 0)).astype(float)
+    size = 120 * changes.probability.fillna(clear).to_numpy()
+    axes.hlines(range(len(terms)), x[0], x[-1], color=INK, linewidth=0.4)
+    axes.vlines(np.unique(when), -0.5, len(terms) - 0.5, color=INK, linewidth=0.6, linestyle=":")
+    for sign, marker, colour, label in (
+        (1, "^", ACCENT, "rose"),
+        (-1, "v", WARM, "fell"),
+        (0, "o", INK, "not in the best model"),
+    ):
+        shown = (np.sign(changes.estimate) == sign).to_numpy() & (size > 0)
+        if shown.any():
+            axes.scatter(
+                when[shown],
+                height[shown],
+                size[shown],
+                colour,
+                marker=marker,
+                label=label,
+                zorder=3,
+            )
+    axes.set_yticks(range(len(terms)), [literal(term) for term in terms])
+    axes.set_ylim(len(terms) - 0.5, -0.5)
+    axes.margins(x=0)
+    told = "area: probability" if changes.probability.notna().any() else "intervals without zero"
+    axes.set_title(f"Which term moved when ({told})", loc="left")
+    if size.any():
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
 def _models(fit: Any) -> Figure:
     models = fit.models.head(10)
     figure, (axes,) = new_figure(height=1.2 + 0.5 * len(models))
@@ -150,6 +188,7 @@ _KINDS: dict[str, Callable[..., Figure]] = {
     "series": _series,
     "paths": _paths,
     "probability": _probability,
+    "changes": _changes,
     "models": _models,
 }
 

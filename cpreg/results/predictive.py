@@ -97,7 +97,7 @@ def predict(
         if renewal is not None:
             values[break_step == h] = renewal.values[break_step == h]
         if outlook.drift is not None:
-            moves = outlook.drift * rng.standard_normal(values.shape)
+            moves = (outlook.drift[0] * rng.standard_normal(values.shape)) @ outlook.drift[1].T
             values = np.column_stack(
                 [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
             )

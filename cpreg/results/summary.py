@@ -57,15 +57,22 @@ def _breaks_table(breaks: pd.DataFrame, level: float) -> pd.DataFrame:
     )
 
 
-def _regimes_table(segments: pd.DataFrame, coefficients: pd.DataFrame) -> pd.DataFrame:
+def _regimes_table(
+    segments: pd.DataFrame, coefficients: pd.DataFrame, still: set[tuple[int, str]]
+) -> pd.DataFrame:
+    """A dash stands for each (segment, term) in `still`."""
     cells = [
-        "NA" if pd.isna(estimate) else f"{estimate:.4g} ({std_error:.2g})"
-        for estimate, std_error in zip(coefficients.estimate, coefficients.std_error, strict=True)
+        "-"
+        if (row.segment, row.term) in still
+        else "NA"
+        if pd.isna(row.estimate)
+        else f"{row.estimate:.4g} ({row.std_error:.2g})"
+        for row in coefficients.itertuples()
     ]
     terms = list(coefficients.term.unique())
     rows = [
         [segment.segment, span, segment.n, *cells[i * len(terms) : (i + 1) * len(terms)]]
-        + [_number(segment.sigma2)]
+        + ["-" if (segment.segment, "sigma2") in still else _number(segment.sigma2)]
         for i, (segment, span) in enumerate(
             zip(segments.itertuples(), _span(segments.time_start, segments.time_end), strict=True)
         )
@@ -73,32 +80,56 @@ def _regimes_table(segments: pd.DataFrame, coefficients: pd.DataFrame) -> pd.Dat
     return pd.DataFrame(rows, columns=["segment", "span", "n", *terms, "sigma2"])
 
 
-def summarise(fit: Any) -> Summary:
-    """The report of a `Fit`."""
+def _heading(fit: Any) -> list[str]:
     facts = fit.glance().iloc[0]
-    heading = [
-        f"Change-point regression: {fit.formula}",
+    heading = [f"Change-point regression: {fit.formula}"]
+    if pd.isna(fit.log_ml):
+        return [
+            *heading,
+            f"Method {fit.method} on {facts.n:,} rows: no breaks, but drift; see paths()",
+        ]
+    return [
+        *heading,
         f"Method {fit.method} ({'exact' if fit.exact else 'approximate'}) on {facts.n:,} rows, "
         f"regimes of at least {facts.min_size}",
         f"{count_breaks(facts.n_breaks)}; log marginal likelihood {fit.log_ml:.2f}",
     ]
-    sections = []
+
+
+def _models_table(models: pd.DataFrame) -> pd.DataFrame:
+    varying = [c for c in ("formula", "changes") if c in models and models[c].nunique() > 1]
+    best = models.head(5)
+    return best[["model", "method", "n_breaks"]].assign(
+        log_ml=best.log_ml.map("{:.2f}".format),
+        weight=best.weight.map("{:.3f}".format),
+        **{
+            c: [textwrap.shorten(value, 60, placeholder=" ...") for value in best[c]]
+            for c in varying
+        },
+    )
+
+
+def summarise(fit: Any) -> Summary:
+    """The report of a `Fit`."""
+    sections, notes, changes = [], residual_notes(fit), fit.changes
     if fit.positions:
         sections.append(
             ("Breaks (last row of the old regime)", _breaks_table(fit.breaks, fit.level))
         )
-    regimes = _regimes_table(fit.segments, fit.coefficients)
-    sections.append(("Regimes (standard errors in brackets)", regimes))
-    models = fit.models.head(5)
-    if len(models) > 1:
-        shown = ["model", "method", *["formula"] * (fit.models.formula.nunique() > 1), "n_breaks"]
-        table = models[shown].assign(
-            log_ml=models.log_ml.map("{:.2f}".format), weight=models.weight.map("{:.3f}".format)
+    selected = changes[changes.probability.notna()]
+    idle = selected[(selected.lower == 0) & (selected.upper == 0)]
+    still = set(zip(idle.break_id + 1, idle.term, strict=True))
+    title = f"Regimes (standard errors in brackets{'; a dash is no change' if still else ''})"
+    sections.append((title, _regimes_table(fit.segments, fit.coefficients, still)))
+    if len(moved := selected.drop(idle.index)):
+        numbers = {name: moved[name].map(_number) for name in ("estimate", "lower", "upper")}
+        sections.append(
+            ("Changes", moved.assign(**numbers, probability=moved.probability.round(3)))
         )
-        sections.append(("Best models", table))
+    if len(models := fit.models) > 1:
+        sections.append(("Best models", _models_table(models)))
     if (fit.inclusion.probability < 1).any():
         sections.append(("Terms", fit.inclusion.round(3)))
-    notes = residual_notes(fit)
     if fit.coefficients.estimate.isna().any():
         notes.append("NA: within that segment the term is constant, or a combination of others.")
-    return Summary(heading, sections, notes)
+    return Summary(_heading(fit), sections, notes)

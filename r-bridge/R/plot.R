@@ -54,6 +54,23 @@ plot_probability <- function(fit, ...) {
   graphics::lines(rows$time, rows$probability, type = "h", col = warm, lwd = 2, lend = "butt")
 }
 
+plot_changes <- function(fit, ...) {
+  terms <- c(unique(fit$coefficients$term), "sigma2")
+  changes <- fit$changes
+  old <- graphics::par(mai = c(0.6, max(graphics::strwidth(terms, "inches")) + 0.4, 0.6, 0.2))
+  on.exit(graphics::par(old))
+  times <- attr(fit, "tables")$augment$time
+  panel(times, -c(0.5, length(terms) + 0.5), "Which term moved when", list(yaxt = "n", ...))
+  graphics::axis(2, -seq_along(terms), terms, las = 1)
+  graphics::abline(h = -seq_along(terms), v = as.numeric(fit$breaks$time), col = ink, lty = 3)
+  size <- ifelse(is.na(changes$probability), changes$lower * changes$upper > 0, changes$probability)
+  way <- sign(changes$estimate) + 2
+  graphics::points(
+    fit$breaks$time[changes$break_id], -match(changes$term, terms),
+    pch = c(25, 21, 24)[way], bg = c(warm, ink, accent)[way], col = NA, cex = 2 * sqrt(size)
+  )
+}
+
 plot_models <- function(fit, ...) {
   models <- utils::head(fit$models, 10)
   own <- list(models$weight, names.arg = models$n_breaks, col = accent, border = NA, las = 1, ylim = c(0, 1), xlab = "Number of breaks", main = "Weights of the best models")
@@ -74,11 +91,12 @@ plot_forecast <- function(fit, horizon = NULL, newdata = NULL, future_break = FA
   graphics::lines(ahead$time, ahead$median, type = "o", pch = 20, col = accent, lwd = 2)
 }
 
-plot.cpreg <- function(x, kind = c("series", "paths", "probability", "models", "forecast"), ...) {
+plot.cpreg <- function(x, kind = c("series", "paths", "probability", "changes", "models", "forecast"), ...) {
   draw <- switch(match.arg(kind),
     series = plot_series,
     paths = plot_paths,
     probability = plot_probability,
+    changes = plot_changes,
     models = plot_models,
     forecast = plot_forecast
   )

@@ -25,7 +25,8 @@
 \method{residuals}{cpreg}(object, ...)
 \method{nobs}{cpreg}(object, ...)
 \method{predict}{cpreg}(object, newdata = NULL, horizon = NULL, ...)
-\method{plot}{cpreg}(x, kind = c("series", "paths", "probability", "models", "forecast"), ...)
+\method{plot}{cpreg}(x, kind = c("series", "paths", "probability", "changes",
+  "models", "forecast"), ...)
 \method{tidy}{cpreg}(x, ...)
 \method{glance}{cpreg}(x, ...)
 \method{augment}{cpreg}(x, ...)

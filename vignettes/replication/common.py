@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,11 @@ def inflation():
 def is_exact(found, true):
     """The papers' "exact": the true number of breaks, each within 50 rows."""
     return len(found) == len(true) and bool(np.all(np.abs(np.subtract(found, true)) <= 50))
+
+
+def changed_terms(changes):
+    """How often each term changes in a cell of `models.changes`."""
+    return Counter(item.rpartition("@")[0] for item in changes.split(", ") if item)
 
 
 def beside(ours, theirs, digits=1):

@@ -53,8 +53,7 @@ def mdl_breaks(problem: Problem, thresholds: list[float], n_intervals: int) -> l
 
 def cusum_breaks(problem: Problem, constant: float, n_intervals: int) -> Ints:
     """The breaks by (13) in the residuals of the fit without breaks: for `y ~ 1`, in y itself."""
-    x, y = problem.rows[:, :-1], problem.rows[:, -1]
-    residuals = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
+    residuals = problem.scaled.residuals()
     moves = np.diff(residuals)
     sigma = 1.4826 * np.median(np.abs(moves - np.median(moves))) / math.sqrt(2)
     sigma = max(sigma, math.sqrt(problem.scoring.floor))

@@ -1,5 +1,6 @@
 """Bai and Perron's least-squares programme, with the number of breaks chosen by BIC or LWZ."""
 
+import copy
 import math
 
 import numpy as np
@@ -7,12 +8,11 @@ import numpy as np
 from cpreg.arrays import Breaks
 from cpreg.core.givens import segment_factors
 from cpreg.core.likelihood import Scoring
-from cpreg.core.sweep import NO_PRUNING, best_path, sweep
-from cpreg.methods.mdl.partition import capped, make_graph
+from cpreg.core.sweep import NO_PRUNING, best_path
+from cpreg.methods.mdl.partition import capped, make_graph, run_sweep
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.settings import Limits
 from cpreg.posterior import bounds
-from cpreg.progress import progress_bar
 
 
 def _rss(problem: Problem, breaks: Breaks) -> float:
@@ -29,11 +29,11 @@ def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, f
     n, limits = problem.n_rows, problem.limits
     least = n * problem.scoring.floor
     # In these units no segment reaches a variance of 1, so with that floor it scores -rss / 2.
-    rows = problem.rows.copy()
-    rows[:, -1] /= math.sqrt(_rss(problem, ()) + least)
-    graph = capped(make_graph(problem, None), limits.most)._replace(rows=rows)
-    with progress_bar(problem.settings.progress, "Searching", n) as report:
-        table = sweep(graph, Scoring(1.0, 0.0, 0.0), NO_PRUNING, False, report)
+    squares = copy.copy(problem)
+    squares.rows, squares.scoring = problem.rows.copy(), Scoring(1.0, 0.0, 0.0)
+    squares.rows[:, -1] /= math.sqrt(_rss(problem, ()) + least)
+    graph = capped(make_graph(squares, None), limits.most)
+    table = run_sweep(squares, graph, NO_PRUNING, summed=False)
     unit2 = problem.scaled.scale[-1] ** 2
     found = []
     for m in range(limits.fewest, most_breaks(limits, n) + 1):

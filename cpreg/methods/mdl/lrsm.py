@@ -12,6 +12,12 @@ from cpreg.methods.mdl.problem import Problem
 _GRID_SIZE = 30
 
 
+def usual_radius(n_rows: int) -> float:
+    """Yau and Zhao's."""
+    square = math.log(n_rows) ** 2
+    return max(25, square) if n_rows < 800 else max(50, 2 * square)
+
+
 def radii(problem: Problem, given: list[int] | None) -> list[int]:
     """The user's radii, checked, or the grid from half to twice Yau and Zhao's."""
     least, most = problem.k + 1, problem.n_rows // 2
@@ -19,8 +25,7 @@ def radii(problem: Problem, given: list[int] | None) -> list[int]:
         if not given or min(given) < least or max(given) > most:
             raise CpregError(f"radius must be from {least} to {most} for this model and sample.")
         return given
-    square = math.log(problem.n_rows) ** 2
-    usual = max(25, square) if problem.n_rows < 800 else max(50, 2 * square)
+    usual = usual_radius(problem.n_rows)
     grid = np.linspace(usual / 2, 2 * usual, _GRID_SIZE).round().clip(least, most)
     return np.unique(grid).astype(int).tolist()
 

@@ -17,6 +17,11 @@ from cpreg.posterior import bounds
 from cpreg.regimes import Regimes
 
 
+def usual_size(n_rows: int, k: int) -> int:
+    """The default `min_size`: the paper's 10 K, or less in a short sample."""
+    return min(10 * k, max(3 * k, n_rows // 5))
+
+
 class Problem:
     """Scaled rows, the limits of the search, and criterion (9) on them."""
 
@@ -32,7 +37,7 @@ class Problem:
         self.design, self.settings, self.options = design, settings, options
         self.n_rows, self.k = design.x.shape
         if default_size is None:
-            default_size = min(10 * self.k, max(3 * self.k, self.n_rows // 5))
+            default_size = usual_size(self.n_rows, self.k)
         self.limits = settings.limits(self.n_rows, default_size, self.k + 1)
         self.scaled = Scaled.of(design)
         self.rows = self.scaled.rows

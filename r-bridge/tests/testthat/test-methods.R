@@ -29,6 +29,7 @@ test_that("every plot draws the range of its data", {
   }
   expect_invisible(plot(fit, "paths"))
   expect_invisible(plot(fit, "models"))
+  expect_invisible(plot(fit, "changes"))
 })
 
 test_that("a saved fit is whole", {

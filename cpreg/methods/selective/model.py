@@ -1,0 +1,76 @@
+"""One set of changes: its coefficients by regime, and the posterior (21) of its dates."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cpreg.arrays import Flags, Floats, Ints
+from cpreg.methods.selective.regression import Conditional, Regression
+from cpreg.posterior import normalised
+
+_IMPORTANCE_DRAWS = 1000
+
+
+class Changes:
+    """The changes that `flags` marks among candidate breaks, without the idle candidates."""
+
+    def __init__(self, regression: Regression, candidates: Ints, flags: Flags, size: int) -> None:
+        table = flags.reshape(candidates.size, regression.k)
+        self.regression, self.size = regression, size
+        self.active = np.flatnonzero(table.any(axis=1))
+        self.dates = candidates[self.active]
+        self.which, self.terms = np.nonzero(table[self.active])  # each change's break and term
+
+    def log_ml(self, dates: Ints) -> Floats:
+        """(11) at each row of `dates` (N, m)."""
+        return self.regression.log_ml_at(dates[:, self.which], self.terms, self.dates.size)
+
+    def conditional(self, dates: Ints) -> Conditional:
+        """The posterior at each row of `dates`."""
+        return self.regression.conditional(dates[:, self.which], self.terms, self.dates.size)
+
+    def levels(self) -> Floats:
+        """(m + 1, K, K + k): what turns first coefficients and changes into each regime's own."""
+        k, regimes = self.regression.k, np.arange(self.dates.size + 1)
+        weights = np.tile(np.eye(k, k + self.terms.size), (regimes.size, 1, 1))
+        weights[:, self.terms, k + np.arange(self.terms.size)] = regimes[:, None] > self.which
+        return weights
+
+    def profile(self, dates: Ints, i: int, support: Ints) -> Floats:
+        """(11) with break i at each date of `support`, and the others at `dates`."""
+        moved = np.tile(dates, (support.size, 1))
+        moved[:, i] = support
+        return self.log_ml(moved)
+
+    def _support(self, i: int) -> Ints:
+        """Half-way to the neighbouring breaks, less what keeps min_size rows between any dates."""
+        edges, date = [0, *self.dates, self.regression.n_rows], self.dates[i]
+        before, after = date - edges[i], edges[i + 2] - date
+        back = (before - self.size) // 2 if i else min(before // 2, before - self.size)
+        last = i == self.dates.size - 1
+        ahead = min(after // 2, after - self.size) if last else (after - self.size) // 2
+        return np.arange(date - max(back, 0), date + max(ahead, 0) + 1)
+
+    @cached_property
+    def uncertain(self) -> tuple[Ints, Floats]:
+        """Sets of dates (N, m) and their probabilities under (21).
+
+        The criterion does not split into segments. So for several breaks, sets are drawn from each
+        break's exact distribution given the others, and reweighted to the joint one.
+        """
+        m = self.dates.size
+        if m == 0:
+            return self.dates[None], np.ones(1)
+        supports = [self._support(i) for i in range(m)]
+        chances = [normalised(self.profile(self.dates, i, s)) for i, s in enumerate(supports)]
+        if m == 1:
+            likely = chances[0] > 1e-9
+            return supports[0][likely, None], chances[0][likely] / chances[0][likely].sum()
+        rng = np.random.default_rng(self.dates)
+        strata = (np.arange(_IMPORTANCE_DRAWS) + 0.5) / _IMPORTANCE_DRAWS
+        picks = [p.cumsum().searchsorted(rng.permutation(strata)) for p in chances]
+        chosen, counts = np.unique(np.transpose(picks), axis=0, return_counts=True)
+        dates = np.column_stack([support[c] for support, c in zip(supports, chosen.T, strict=True)])
+        proposal = sum(np.log(p[c]) for p, c in zip(chances, chosen.T, strict=True))
+        weights = normalised(self.log_ml(dates) - proposal + np.log(counts))
+        return dates[weights > 0], weights[weights > 0]

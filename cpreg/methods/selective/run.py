@@ -1,0 +1,142 @@
+"""The method "selective": candidates, then the changes among them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cpreg.arrays import Flags, Ints
+from cpreg.design import Design
+from cpreg.errors import CpregError, as_list, check_choice, check_flag
+from cpreg.methods.detectors import DETECTORS
+from cpreg.methods.mdl import lrsm
+from cpreg.methods.mdl.options import MdlOptions
+from cpreg.methods.mdl.problem import Problem, usual_size
+from cpreg.methods.selective.model import Changes
+from cpreg.methods.selective.posterior import SelectivePosterior
+from cpreg.methods.selective.regression import Regression
+from cpreg.methods.selective.space import Space
+from cpreg.methods.settings import Limits, Settings
+
+_ENUMERABLE, _MOST_ENUMERATED = 12, 20  # possible changes
+_MOST_SCANNED = 200
+_MOST_ROUNDS = 5
+
+
+@dataclass
+class SelectiveOptions:
+    """See the page on selective segmentation for what each does."""
+
+    candidates: Any = "auto"
+    model_prior: str = "flat"
+    penalty: str = "selo"
+    search: str = "auto"
+    refine: bool = True
+
+    def __post_init__(self) -> None:
+        names = as_list(self.candidates) or ["auto"]
+        self.candidates = [check_choice("candidates", name, DETECTORS) for name in names]
+        check_choice("model_prior", self.model_prior, ["flat", "beta-binomial"])
+        check_choice("penalty", self.penalty, ["selo", "lasso"])
+        check_choice("search", self.search, ["auto", "enumerate", "penalty"])
+        check_flag("refine", self.refine)
+        if (self.search, self.penalty) == ("enumerate", "lasso"):
+            raise CpregError("search='enumerate' uses no penalty. Drop penalty='lasso'.")
+
+
+def _scanned(problem: Problem) -> Ints:
+    """Section 5.1: all the breaks of the radius whose breaks together have the best MDL (20)."""
+    sets = [lrsm.scan_breaks(problem, radius) for radius in lrsm.radii(problem, None)]
+    roomy = [s for s in sets if np.diff([0, *s, problem.n_rows]).min() >= problem.limits.min_size]
+    return max(roomy, key=lambda s: problem.score(tuple(s)), default=np.zeros(0, np.int64))
+
+
+def _candidate_sets(name: str, problem: Problem) -> list[Ints]:
+    """By default the scan's many breaks, which suit changes in few terms, and MDL's few."""
+    if name == "lrsm":
+        return [_scanned(problem)]
+    settings, sets = problem.settings, []
+    if name == "auto":
+        name, radius = "pgmdl", lrsm.usual_radius(problem.n_rows)
+        if (
+            radius >= 2 * problem.k
+            and (scanned := _scanned(problem)).size * problem.k <= _MOST_SCANNED
+        ):
+            sets.append(scanned)
+        if settings.min_size is None:
+            size = min(
+                usual_size(problem.n_rows, problem.k),
+                problem.n_rows // (max(settings.n_breaks or 0, 1) + 1),
+            )
+            settings = replace(settings, min_size=size)
+    method = DETECTORS[name]
+    found = method.run(name, problem.design, settings, method.options()).breaks
+    return [*sets, np.array(found, np.int64)]
+
+
+def _relocated(space: Space, best: Flags, size: int) -> Ints:
+    """The candidates, with the best model's breaks each at its best date between its neighbours."""
+    model, dates = Changes(space.regression, space.dates, best, size), space.dates.copy()
+    for i, slot in enumerate(model.active):
+        edges = [0, *dates, space.regression.n_rows]
+        support = np.union1d(np.arange(edges[slot] + size, edges[slot + 2] - size + 1), dates[slot])
+        dates[slot] = support[model.profile(dates[model.active], i, support).argmax()]
+    return dates
+
+
+def _explore(space: Space, options: SelectiveOptions, seed: int, earlier: Flags | None) -> Flags:
+    if options.search == "enumerate" and space.size > _MOST_ENUMERATED:
+        raise CpregError(
+            f"There are {space.size} possible changes, and search='enumerate' takes "
+            f"{_MOST_ENUMERATED} at most. Use search='auto'."
+        )
+    if space.size and options.penalty == "lasso":
+        return space.by_lasso()
+    if _enumerates(space, options):
+        return space.enumerated()
+    return (
+        space.by_selo(np.random.default_rng(seed))
+        if earlier is None
+        else space.polished(earlier[:20])
+    )
+
+
+def _enumerates(space: Space, options: SelectiveOptions) -> bool:
+    most = {"auto": _ENUMERABLE, "enumerate": _MOST_ENUMERATED, "penalty": 0}[options.search]
+    return space.size <= (most if options.penalty == "selo" else 0)
+
+
+def run(
+    name: str, design: Design, settings: Settings, options: SelectiveOptions
+) -> SelectivePosterior:
+    """Fit each set of candidates, and keep the set whose models together explain most."""
+    regression, known = Regression(design), settings.known is not None
+    problem = Problem(design, settings, MdlOptions(), regression.k + 1)
+    limits = problem.limits
+    if settings.known is not None:
+        sets = [np.array(settings.known, np.int64)]
+        limits = Limits(limits.min_size, settings.n_breaks or 0, limits.most)
+    elif limits.most == 0:
+        sets = [np.zeros(0, np.int64)]
+    else:
+        sets = [
+            dates for source in options.candidates for dates in _candidate_sets(source, problem)
+        ]
+    found = []
+    for dates in sets:
+        flags = None
+        for _ in range(_MOST_ROUNDS):
+            space = Space(regression, dates, limits, options.model_prior)
+            flags = _explore(space, options, settings.seed, flags)
+            if known or not options.refine or not len(flags):
+                break
+            if np.array_equal(dates := _relocated(space, flags[0], limits.min_size), space.dates):
+                break
+        if flags is not None and len(flags):
+            found.append((np.logaddexp.reduce(np.add(*space.scores(flags))), space, flags))
+    if not found:
+        raise CpregError(f"No model on the candidates has n_breaks={limits.fewest}. Ask for fewer.")
+    _, space, flags = max(found, key=lambda entry: entry[0])
+    return SelectivePosterior(
+        space, flags, limits.min_size, known and _enumerates(space, options), known
+    )

@@ -1,0 +1,73 @@
+"""Models from the SELO penalty, by deterministic annealing EM (section 3 and appendix A.5).
+
+lambda is a penalty on the log likelihood, as in (9), so that nothing depends on units.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from cpreg.arrays import Flags, Floats
+from cpreg.core.subsets import flipped_rss
+
+_SLAB = 10_000.0  # its variance over the spike's
+_KAPPAS = (0.1, 1.0)
+_LAMBDAS = 50
+_TEMPERATURES = 10
+_MOST_STEPS = 15  # at one temperature
+
+
+def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Generator) -> Flags:
+    """Algorithms 2 and 3: for each lambda, the best of many random models after one flip.
+
+    At least-squares estimates SELO charges each change all but exactly lambda.
+    """
+    p = len(gram) - 1
+    count = min(2 ** (p - 1), 3000, max(20, 400_000_000 // p**3))
+    subsets = rng.random((count, p)) < rng.random((count, 1))
+    misfit = n_rows / 2 * np.log(flipped_rss(gram, subsets) + 1e-300)
+    sizes = subsets.sum(axis=1)[:, None] + np.pad(1 - 2 * subsets, ((0, 0), (0, 1)))
+    # Only the best fit of each size can win.
+    order = np.lexsort((misfit.ravel(), sizes.ravel()))
+    leaders = order[np.unique(sizes.ravel()[order], return_index=True)[1]]
+    costs = misfit.ravel()[leaders] + lambdas[:, None] * sizes.ravel()[leaders]
+    rows, flips = np.divmod(leaders[costs.argmin(axis=1)], p + 1)
+    return np.asarray(subsets[rows] ^ (np.arange(p) == flips[:, None]))
+
+
+def selo_models(gram: Floats, errors: Floats, n_rows: int, rng: np.random.Generator) -> Flags:
+    """Algorithm 1 at every point of the grid of section 4.2. `errors` (p,) set the scale of a."""
+    grid = np.arange(1, _LAMBDAS + 1) * 2 * math.log(n_rows) / _LAMBDAS
+    starts = np.tile(_swap_starts(gram, grid, n_rows, rng), (len(_KAPPAS), 1))
+    odds = np.tile(np.expm1(grid), len(_KAPPAS))[:, None]
+    a = np.repeat(_KAPPAS, _LAMBDAS)[:, None]  # from here on, changes are in standard errors
+    # r0 of A.5, kept finite at lambda = ln 2.
+    spike = a**2 / 8 * (1 - 1 / _SLAB) / np.abs(np.log(odds)).clip(min=0.1)
+    cross, reach = gram[:-1, :-1] * np.outer(errors, errors), gram[:-1, -1] * errors
+
+    def maximise(precision: Floats, sigma2: Floats) -> tuple[Floats, Floats]:
+        systems = np.repeat(cross[None], len(precision), axis=0)
+        np.einsum("nii->ni", systems)[:] += precision * sigma2
+        beta = np.linalg.solve(systems, np.broadcast_to(reach, precision.shape)[..., None])[..., 0]
+        rss = 1 - ((2 * reach - beta @ cross) * beta).sum(axis=1, keepdims=True)
+        return beta.astype(np.float64), rss.clip(min=1e-12) / n_rows
+
+    def slab_logit(beta: Floats, rows: Flags) -> Floats:
+        return np.asarray(beta**2 / (2 * spike[rows]) * (1 - 1 / _SLAB) - np.log(odds[rows]))
+
+    everywhere = np.ones(len(starts), bool)
+    beta, sigma2 = maximise(np.where(starts, 1e-6, 1e9), np.full((len(starts), 1), 1 / n_rows))
+    for step in range(1, _TEMPERATURES + 1):
+        moving = everywhere.copy()
+        for _ in range(_MOST_STEPS):
+            slab = special.expit((step / _TEMPERATURES) ** 2 * slab_logit(beta[moving], moving))
+            new, sigma2[moving] = maximise(
+                (1 - slab + slab / _SLAB) / spike[moving], sigma2[moving]
+            )
+            still = (np.abs(new - beta[moving]) > 0.01 * a[moving]).any(axis=1)
+            beta[moving] = new
+            moving[moving] = still
+            if not moving.any():
+                break
+    return np.vstack([starts, slab_logit(beta, everywhere) > 0])

@@ -1,0 +1,101 @@
+"""The models on one set of candidate breaks: their scores, and the ways of finding good ones."""
+
+import numpy as np
+from scipy import special
+
+from cpreg.arrays import Flags, Floats, Ints
+from cpreg.core.subsets import climb, flipped_rss, lasso_supports, subset_rss
+from cpreg.errors import CpregError
+from cpreg.methods.selective.regression import Regression
+from cpreg.methods.selective.selo import selo_models
+from cpreg.methods.settings import Limits
+
+MOST_CHANGES = 1000
+_WINDOW = 20.0  # how far below the best a model may score and still be listed
+_MOST_LISTED = 2000
+_ROUNDS, _EXPANDED = 4, 25
+_BARRED = 1e7  # for each break too many or too few; finite, so that a climb finds its way back
+
+
+class Space:
+    """All models on the candidates `dates`."""
+
+    def __init__(self, regression: Regression, dates: Ints, limits: Limits, prior: str) -> None:
+        self.regression, self.dates = regression, dates
+        k = regression.k
+        self.size = p = dates.size * k
+        if p > MOST_CHANGES:
+            raise CpregError(
+                f"{dates.size} candidate breaks by {k} terms make {p:,} possible changes, and the "
+                f"limit is {MOST_CHANGES:,}. Set max_breaks, or use fewer terms."
+            )
+        self._gram = regression.moments(dates.repeat(k)[None], np.tile(np.arange(k), dates.size))[
+            0
+        ][0]
+        changes, breaks = np.arange(p + 1)[:, None], np.arange(dates.size + 1)
+        self._log_prior = -_BARRED * np.abs(breaks - breaks.clip(limits.fewest, limits.most))
+        sizes = special.betaln(changes + 1, p - changes + 1)  # uniform on the number of changes
+        self._log_prior = self._log_prior + (sizes if prior == "beta-binomial" else 0.0 * sizes)
+        self._share = regression.share(changes, breaks)
+
+    def active(self, models: Flags) -> Flags:
+        """The breaks (S, m) at which each model changes anything."""
+        return np.asarray(
+            models.reshape(len(models), self.dates.size, self.regression.k).any(axis=2)
+        )
+
+    def scores(self, models: Flags, rss: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each model's (11), and its log prior."""
+        rss = subset_rss(self._gram, models) if rss is None else rss
+        changes, breaks = models.sum(axis=1), self.active(models).sum(axis=1)
+        return self.regression.log_ml(rss, changes, breaks), self._log_prior[changes, breaks]
+
+    def ranked(self, models: Flags, rss: Floats | None = None) -> Flags:
+        """The distinct models that are allowed and near the best, best first."""
+        log_ml, log_prior = self.scores(models, rss)
+        total = np.where(log_prior > -_BARRED / 2, log_ml + log_prior, -np.inf)
+        order = np.argsort(-total, kind="stable")
+        order = order[total[order] > total.max() - _WINDOW]
+        firsts = {models[i].tobytes(): i for i in order[::-1]}
+        return models[order[np.isin(order, list(firsts.values()))][:_MOST_LISTED]]
+
+    def enumerated(self) -> Flags:
+        """The best of all models."""
+        return self.ranked((np.arange(2**self.size)[:, None] >> np.arange(self.size)) % 2 == 1)
+
+    def by_lasso(self) -> Flags:
+        """The best of the models along the lasso's path (24), on columns of equal length."""
+        lengths = np.sqrt(np.diag(self._gram).clip(min=1e-11))
+        gram = self._gram / np.outer(lengths, lengths)
+        penalties = 1.001 * np.abs(gram[-1, :-1]).max(initial=1e-12) * np.geomspace(1, 1e-3, 100)
+        return self.ranked(lasso_supports(gram, penalties))
+
+    def by_selo(self, rng: np.random.Generator) -> Flags:
+        """SELO's models and the empty one, polished."""
+        regression, p = self.regression, self.size
+        errors = np.tile(regression.standard_errors(), self.dates.size)
+        return self.polished(
+            np.vstack([selo_models(self._gram, errors, regression.n_rows, rng), np.zeros(p, bool)])
+        )
+
+    def polished(self, starts: Flags) -> Flags:
+        """The best of `starts`, of where flips and swaps lead from them, and of neighbours."""
+        regression = self.regression
+        peaks = np.unique(starts, axis=0)
+        offset = np.arange(self.size + 1)[:, None] / 2 * np.log(self._share) + self._log_prior
+        for model in peaks:
+            climb(self._gram, model, regression.k, self._share, offset, regression.power)
+        models = self.ranked(np.vstack([starts, peaks]))
+        flips = np.eye(self.size + 1, self.size, dtype=bool)
+        expanded: set[bytes] = set()
+        for _ in range(_ROUNDS):  # neighbours, so that the probabilities of changes mean something
+            fresh = [model for model in models[: 2 * _EXPANDED] if model.tobytes() not in expanded]
+            if not fresh:
+                break
+            leaders = np.array(fresh[:_EXPANDED])
+            expanded.update(model.tobytes() for model in leaders)
+            rss = np.concatenate(
+                [subset_rss(self._gram, models), flipped_rss(self._gram, leaders).ravel()]
+            )
+            models = self.ranked(np.vstack([models, *(leaders[:, None] ^ flips)]), rss)
+        return models

@@ -1,0 +1,14 @@
+"""The table of methods. A new method is a module of its own and a line here."""
+
+from cpreg.methods import tvp
+from cpreg.methods.detectors import DETECTORS
+from cpreg.methods.selective import run as selective
+from cpreg.methods.settings import Method
+
+METHODS = {
+    **DETECTORS,
+    "selective": Method(selective.run, selective.SelectiveOptions, "selective"),
+    "tvp": Method(tvp.run, tvp.TvpOptions, "none"),
+}
+
+SHORTHANDS = {"sel": ["bs", "wbs", "lrsm", "bsmdl", "wbsmdl", "pgmdl"]}
