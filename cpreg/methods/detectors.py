@@ -1,8 +1,14 @@
 """The lines of the table of methods that detect breaks by MDL, on which others may build."""
 
+from dataclasses import replace
+
+from cpreg.arrays import Breaks
+from cpreg.design import Design
+from cpreg.errors import held_warnings
 from cpreg.methods.mdl import detectors as mdl
 from cpreg.methods.mdl import options
-from cpreg.methods.settings import Method
+from cpreg.methods.mdl.problem import usual_size
+from cpreg.methods.settings import Method, Settings
 
 DETECTORS = {
     "auto": Method(mdl.detector(mdl.auto), options.MdlOptions, share=mdl.share_sums),
@@ -15,3 +21,16 @@ DETECTORS = {
     "wbs": Method(mdl.detector(mdl.split_by_cusum), options.WbsOptions),
     "bp": Method(mdl.detector(mdl.bai_perron, default_share=0.15), options.BpOptions),
 }
+
+
+def mdl_breaks(design: Design, settings: Settings) -> Breaks:
+    """The breaks of "auto", without its warnings, for a method that only starts from them."""
+    if settings.min_size is None:
+        n, k = design.x.shape
+        if n < 2 * (k + 1):
+            return ()
+        settings = replace(
+            settings, min_size=min(usual_size(n, k), n // ((settings.n_breaks or 1) + 1))
+        )
+    with held_warnings():
+        return DETECTORS["auto"].run("auto", design, settings, options.MdlOptions()).breaks

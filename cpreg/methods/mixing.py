@@ -29,3 +29,14 @@ def effective_size(states: Floats) -> Floats:
     pairs = (covariance[::2] + covariance[1::2]) / covariance[0].clip(min=1e-300)
     time = 2 * (pairs * np.logical_and.accumulate(pairs > 0)).sum(axis=0) - 1
     return np.asarray(n * n_chains / time.clip(min=1.0))
+
+
+def split_rhat(states: Floats) -> Floats:
+    """Each variable's R-hat, with every chain cut in two."""
+    half = len(states) // 2
+    halves = np.concatenate([states[:half], states[half : 2 * half]], axis=1)
+    within, between = (
+        halves.var(axis=0, ddof=1).mean(axis=0),
+        halves.mean(axis=0).var(axis=0, ddof=1),
+    )
+    return np.asarray(np.sqrt(1 + between / within.clip(min=1e-12 * between + 1e-300)))

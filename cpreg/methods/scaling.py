@@ -113,6 +113,13 @@ class Standardised:
         estimates = np.linalg.lstsq(x, y, rcond=1e-13)[0].astype(np.float64)
         return cls(x, y, estimates, float(scale[-1]), floor / variance, *own.to_user())
 
+    @classmethod
+    def unchanged(cls, design: Design) -> "Standardised":
+        """The design in the user's own units, for priors that are stated in those."""
+        usual, k = cls.of(design), design.x.shape[1]
+        estimates, floor = usual.matrix @ usual.estimates + usual.shift, usual.floor * usual.unit**2
+        return cls(design.x, design.y, estimates, 1.0, floor, np.eye(k), np.zeros(k))
+
     @property
     def residuals(self) -> Floats:
         """Those of the fit without breaks."""

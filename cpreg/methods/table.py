@@ -1,6 +1,8 @@
 """The table of methods. A new method is a module of its own and a line here."""
 
 from cpreg.methods import tvp
+from cpreg.methods.chib import run as chib
+from cpreg.methods.chib.options import ChibOptions
 from cpreg.methods.detectors import DETECTORS
 from cpreg.methods.selective import run as selective
 from cpreg.methods.settings import Method
@@ -8,6 +10,7 @@ from cpreg.methods.settings import Method
 METHODS = {
     **DETECTORS,
     "selective": Method(selective.run, selective.SelectiveOptions, "selective"),
+    "chib": Method(chib.run, ChibOptions, "chib"),
     "tvp": Method(tvp.run, tvp.TvpOptions, "none"),
 }
 

@@ -17,6 +17,11 @@ class Process:
     spreads: dict[str, float] = field(default_factory=dict)  # of the regressors; 1 by default
 
 
+def _lasting(durations: list[int], variances: list[float], **coefficients: Any) -> Process:
+    *breaks, n = np.cumsum(durations).tolist()
+    return Process(coefficients, tuple(breaks), np.sqrt(variances), n)
+
+
 _B = {"ar1": [0.9, 1.69, 1.32], "ar2": [0, -0.81, -0.81]}
 _F = {"ar1": [1.399, 0.999, 0.699], "ar2": [-0.4, 0, 0.3]}
 _VW = {"V": [1.5, 0.9, 2.2], "W": [-0.6, -0.6, -1]}
@@ -37,6 +42,19 @@ PROCESSES = {
     "H": Process({**_VW, **_B}, (400, 750), spreads=_SPREADS),
     "I": Process({**_VW, **_B}, (512, 768), spreads=_SPREADS),
     "J": Process({}, (499,)),
+    # Tables 7, 10 and 13 of Bauwens and Rombouts, by their number of breaks.
+    "chib-1": _lasting([140, 110], [1.5, 0.35], Intercept=[0.6, 0.45], ar1=[0.35, 0.3]),
+    "chib-3": _lasting(
+        [123, 285, 293, 16],
+        [2.1, 0.68, 0.26, 5.39],
+        Intercept=[0.2, 0.17, 0.19, -0.2],
+        ar1=[0.47, 0.4, 0.1, 0.18],
+    ),
+    "chib-10": _lasting(
+        [122, 33, 72, 103, 52, 37, 91, 129, 20, 59, 20],
+        [0.02, 0.26, 0.02, 0.28, 0.12, 2.51, 0.15, 0.04, 0.08, 0.02, 0.26],
+        Intercept=[0.023, -0.04, 0.038, 0.006, 0.11, -0.04, -0.01, -0.01, -0.23, 0.06, -0.23],
+    ),
 }
 
 

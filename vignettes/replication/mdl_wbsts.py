@@ -1,4 +1,4 @@
-"""The BS and WBS columns of Tables 2 and 4 of the MDL paper, from the R package wbsts."""
+"""The BS and WBS columns of Table 2 of the MDL paper, from the R package wbsts."""
 
 import sys
 
@@ -14,11 +14,10 @@ TABLE_2 = """
 78.8 78.8 16.8 3.9 0.5     27.5 0 29.1 53.6 17.3   84.7 0.4 0 92.3 7.3
 69.7 21.2 73.7 4.9 0.2     73.6 5 1.1 89.9 4       73.3 0 5.8 89.3 4.9
 """
-TABLE_4 = [57, 34, 17, 19, 11, 63, 57, 60, 57, 54]
 
 
-def replication(process, n, seed):
-    data, rows = simulate(process, n, seed=seed), []
+def replication(process, seed):
+    data, rows = simulate(process, seed=seed), []
     for kind, m in KINDS.items():
         found = cpreg("y ~ 1", data, "wbsts", M=m, seed=seed).positions
         counts = dict(
@@ -29,28 +28,24 @@ def replication(process, n, seed):
             )
         )
         exact = is_exact(found, data.attrs["breaks"])
-        rows.append({"method": kind, "process": process, "rows": n, "exact": exact, **counts})
+        rows.append({"method": kind, "process": process, "exact": exact, **counts})
     return rows
 
 
 def main():
     try:
-        replication("A", 256, 0)
+        replication("A", 0)
     except r.RUnavailableError as error:
         print(f"skipped: {error}")
         sys.exit()
-    report, count = Report("MDL paper: the wbsts columns"), size(1000, 1)
-    rows = records(replication, [(p, 1024, seed) for p in "ABCDEF" for seed in range(count)])
-    rates = 100 * rows.drop(columns="rows").groupby(["method", "process"]).mean()
+    report, count = Report("MDL paper: the wbsts columns"), size(200, 1)
+    rows = records(replication, [(p, seed) for p in "ABCDEF" for seed in range(count)])
+    rates = 100 * rows.groupby(["method", "process"]).mean()
     report.add(
         "Table 2",
         f"Percent of {count:,} series, with the paper's in brackets.",
         beside(rates, np.reshape(TABLE_2.split(), (12, 5))),
     )
-    count = size(100, 1)
-    rows = records(replication, [("B", 2**p, seed) for p in range(10, 15) for seed in range(count)])
-    rates = 100 * rows.groupby(["method", "rows"])[["m = 2"]].mean()
-    report.add("Table 4", f"Process B, {count} series.", beside(rates, np.c_[TABLE_4]))
     report.finish()
 
 

@@ -1,6 +1,6 @@
 """The method "selective": candidates, then the changes among them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from cpreg.arrays import Flags, Ints
 from cpreg.design import Design
 from cpreg.errors import CpregError, as_list, check_choice, check_flag
-from cpreg.methods.detectors import DETECTORS
+from cpreg.methods.detectors import DETECTORS, mdl_breaks
 from cpreg.methods.mdl import lrsm
 from cpreg.methods.mdl.options import MdlOptions
-from cpreg.methods.mdl.problem import Problem, usual_size
+from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.selective.model import Changes
 from cpreg.methods.selective.posterior import SelectivePosterior
 from cpreg.methods.selective.regression import Regression
@@ -55,23 +55,15 @@ def _candidate_sets(name: str, problem: Problem) -> list[Ints]:
     """By default the scan's many breaks, which suit changes in few terms, and MDL's few."""
     if name == "lrsm":
         return [_scanned(problem)]
-    settings, sets = problem.settings, []
-    if name == "auto":
-        name, radius = "pgmdl", lrsm.usual_radius(problem.n_rows)
-        if (
-            radius >= 2 * problem.k
-            and (scanned := _scanned(problem)).size * problem.k <= _MOST_SCANNED
-        ):
-            sets.append(scanned)
-        if settings.min_size is None:
-            size = min(
-                usual_size(problem.n_rows, problem.k),
-                problem.n_rows // (max(settings.n_breaks or 0, 1) + 1),
-            )
-            settings = replace(settings, min_size=size)
-    method = DETECTORS[name]
-    found = method.run(name, problem.design, settings, method.options()).breaks
-    return [*sets, np.array(found, np.int64)]
+    design, settings = problem.design, problem.settings
+    if name != "auto":
+        method = DETECTORS[name]
+        return [np.array(method.run(name, design, settings, method.options()).breaks, np.int64)]
+    sets = [np.array(mdl_breaks(design, settings), np.int64)]
+    roomy = lrsm.usual_radius(problem.n_rows) >= 2 * problem.k
+    if roomy and (scanned := _scanned(problem)).size * problem.k <= _MOST_SCANNED:
+        sets.insert(0, scanned)
+    return sets
 
 
 def _relocated(space: Space, best: Flags, size: int) -> Ints:

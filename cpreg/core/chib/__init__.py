@@ -1,0 +1,1 @@
+"""Kernels of the hidden Markov change-point regression."""

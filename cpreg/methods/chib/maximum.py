@@ -1,0 +1,64 @@
+"""The maximum of the likelihood (section 3.2), by expectation-maximisation from many starts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.arrays import Floats, Ints
+from cpreg.core.chib.model import Data, smooth
+
+_TRIAL_STEPS, _MOST_STEPS, _FINALISTS = 5, 300, 3
+
+
+class Peak(NamedTuple):
+    """A log likelihood, and the rows' memberships (R, T) at the parameters that reach it."""
+
+    loglik: float
+    member: Floats
+
+    def edges(self) -> Ints:
+        """The median dates, between 0 and T."""
+        later = self.member[::-1].cumsum(axis=0)[::-1]
+        return np.append((later < 0.5).sum(axis=1), self.member.shape[1])
+
+
+def members_of(edges: Ints) -> Floats:
+    """The memberships of known segments."""
+    rows = np.arange(edges[-1])
+    return ((rows >= edges[:-1, None]) & (rows < edges[1:, None])).astype(float)
+
+
+def weighted_fits(data: Data, member: Floats) -> tuple[Floats, Floats]:
+    """The M step: each regime's coefficients and h."""
+    moments = (member[:, None] * data.columns) @ data.columns.T
+    cross = moments[:, :-1, :-1]
+    ridge = (1e-12 * cross + 1e-100) * np.eye(cross.shape[1])
+    beta = np.linalg.solve(cross + ridge, moments[:, :-1, -1:])[..., 0]
+    rss = (member * (data.columns[-1] - beta @ data.columns[:-1]) ** 2).sum(axis=1)
+    return beta.astype(np.float64), 1 / (rss / member.sum(axis=1) + data.floor)
+
+
+def _ascend(data: Data, member: Floats, steps: int) -> Peak:
+    peak = Peak(-math.inf, member)
+    for _ in range(steps):
+        stay = (1 - 1 / peak.member.sum(axis=1)[:-1]).clip(1e-9, 1 - 1e-15)
+        before, peak = peak.loglik, Peak(*smooth(data, *weighted_fits(data, peak.member), stay))
+        if peak.loglik - before < 1e-5:
+            break
+    return peak
+
+
+def random_edges(n_rows: int, n_breaks: int, size: int, rng: np.random.Generator) -> Ints:
+    """Segments of at least `size` rows, if there is room for that."""
+    size = min(size, n_rows // (n_breaks + 1))
+    spare = np.sort(rng.integers(n_rows - (n_breaks + 1) * size + 1, size=n_breaks))
+    return np.array([0, *(spare + size * np.arange(1, n_breaks + 1)), n_rows], np.int64)
+
+
+def peaks(data: Data, starts: list[Ints]) -> list[Peak]:
+    """Local maxima, highest first: a few steps from every start, and all the way from the best."""
+    trials = [_ascend(data, members_of(edges), _TRIAL_STEPS) for edges in starts]
+    trials.sort(key=lambda peak: -peak.loglik)
+    finished = [_ascend(data, peak.member, _MOST_STEPS) for peak in trials[:_FINALISTS]]
+    return sorted(finished, key=lambda peak: -peak.loglik)

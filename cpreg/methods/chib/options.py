@@ -1,0 +1,76 @@
+"""The options of "chib"."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpreg.arrays import Floats
+from cpreg.core.chib.model import Prior
+from cpreg.errors import (
+    CpregError,
+    as_list,
+    check_between,
+    check_choice,
+    check_flag,
+    check_numbers,
+    check_whole,
+)
+
+POINTS = ["mode", "mean", "median", "q25", "q75"]
+
+
+@dataclass
+class ChibOptions:
+    """See the page on Chib's model for what each does."""
+
+    n_iter: int = 1500
+    burn_in: int = 300
+    n_chains: int = 4
+    n_starts: int = 20
+    evaluate_at: Any = "mode"
+    prior: str = "hierarchical"
+    count_prior: str = "sparing"
+    standardize: bool = True
+    coef_mean: Any = None
+    coef_variance: float = 100.0
+    coef_spread: float = 1.0
+    wishart_df: float | None = None
+    v0_prior: Any = (1.0, 0.01)
+    d0_prior: Any = (1.0, 0.01)
+    variance_prior: Any = (2.0, 2.0)
+    stay_prior: Any = None
+
+    def __post_init__(self) -> None:
+        self.n_iter = check_whole("n_iter", self.n_iter, 100)
+        self.burn_in = check_whole("burn_in", self.burn_in)
+        self.n_chains = check_whole("n_chains", self.n_chains, 1, 1000)
+        self.n_starts = check_whole("n_starts", self.n_starts, 1, 100_000)
+        points = as_list(self.evaluate_at) or ["mode"]
+        self.evaluate_at = [check_choice("evaluate_at", point, POINTS) for point in points]
+        check_choice("prior", self.prior, ["hierarchical", "conjugate"])
+        check_choice("count_prior", self.count_prior, ["sparing", "flat"])
+        check_flag("standardize", self.standardize)
+        self.coef_variance = check_between("coef_variance", self.coef_variance, 0)
+        self.coef_spread = check_between("coef_spread", self.coef_spread, 0)
+        for name in ("v0_prior", "d0_prior", "variance_prior", "stay_prior"):
+            if name != "stay_prior" or self.stay_prior is not None:
+                setattr(self, name, check_numbers(name, getattr(self, name), 2))
+
+    def prior_for(self, estimates: Floats, n_rows: int, n_breaks: int) -> Prior:
+        """The prior of one model. `estimates` are those without breaks, in the prior's units."""
+        k, mean = estimates.size, estimates * self.standardize
+        if self.coef_mean is not None:
+            mean = np.array(
+                [check_between("coef_mean", value) for value in as_list(self.coef_mean)]
+            )
+            if mean.size not in (1, k):
+                raise CpregError(f"coef_mean must be one number, or one for each of {k} terms.")
+        df = (
+            k + 2.0
+            if self.wishart_df is None
+            else check_between("wishart_df", self.wishart_df, k - 1)
+        )
+        stay = self.stay_prior or (max(n_rows / (n_breaks + 1) - 1, 1.0), 1.0)
+        numbers = self.coef_variance, df, self.coef_spread, self.v0_prior, self.d0_prior, stay
+        return Prior(self.prior == "conjugate", np.resize(mean, k), *numbers)

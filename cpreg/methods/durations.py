@@ -1,0 +1,31 @@
+"""The prior on dates when each regime's chance of staying is Beta(a, b)."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from cpreg.arrays import Floats, Ints
+
+
+def log_duration(n: Ints, stay: tuple[float, ...]) -> Floats:
+    """The log probability that a regime lasts exactly n rows."""
+    a, b = stay
+    return np.asarray(special.betaln(a + n - 1, b + 1) - special.betaln(a, b))
+
+
+def log_reach(n_rows: int, n_breaks: int, min_size: int, stay: tuple[float, ...]) -> float:
+    """The log probability that all the breaks come in time, with min_size rows in every regime."""
+    spare = n_rows - (n_breaks + 1) * min_size
+    logs = log_duration(min_size + np.arange(spare + 1), stay)
+    one, together, total = np.exp(logs - logs.max()), np.ones(1), n_breaks * float(logs.max())
+    for _ in range(n_breaks):
+        if spare > 20_000:
+            from scipy.signal import fftconvolve
+
+            together = fftconvolve(together, one)[: spare + 1].clip(min=0.0)
+        else:
+            together = np.convolve(together, one)[: spare + 1]
+        total += math.log(together.sum())
+        together /= together.sum()
+    return total
