@@ -7,9 +7,10 @@ import numpy as np
 from cpreg.arrays import Flags, Floats, Ints
 
 _MOST_TRIES = 50
+_LEEWAY = 0.05
 
 
-def _explosive(beta: Floats, lags: Ints) -> Flags:
+def explosive(beta: Floats, lags: Ints) -> Flags:
     """By the Durbin-Levinson recursion run backwards: some partial autocorrelation reaches 1."""
     phi = np.zeros((len(beta), lags.max()))
     phi[:, lags[lags > 0] - 1] = beta[:, np.flatnonzero(lags)]
@@ -21,14 +22,24 @@ def _explosive(beta: Floats, lags: Ints) -> Flags:
     return found
 
 
+def tame_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Ints:
+    """The draws whose largest root is below 1, or little above that of the whole sample's fit."""
+    sizes = np.abs(x).max(axis=0).clip(min=1e-300)
+    orders, whole = np.array(lags), np.linalg.lstsq(x / sizes, y, rcond=None)[0]
+    polynomial = np.eye(1, orders.max() + 1)[0]
+    polynomial[orders[orders > 0]] = -(whole / sizes)[orders > 0]
+    bound = max(1.0, np.abs(np.roots(polynomial)).max(initial=0.0) + _LEEWAY)
+    return np.flatnonzero(~explosive(beta[:, : orders.size] / bound**orders, orders))
+
+
 def keep_stationary(draw: Callable[[Ints], Floats], n: int, lags: tuple[int, ...]) -> Floats:
     """`draw(which)` for all n, redrawn while explosive; the stubborn ones are then damped."""
     beta, orders = draw(np.arange(n)), np.array(lags)
-    bad, tries = np.flatnonzero(_explosive(beta, orders)), 0
+    bad, tries = np.flatnonzero(explosive(beta, orders)), 0
     while bad.size:
         if (tries := tries + 1) <= _MOST_TRIES:
             beta[bad] = draw(bad)
         else:
             beta[bad, : orders.size] *= 0.99**orders
-        bad = bad[_explosive(beta[bad], orders)]
+        bad = bad[explosive(beta[bad], orders)]
     return beta

@@ -144,3 +144,14 @@ def test_few_breaks_cannot_teach_a_future_one(nile):
         pd.testing.assert_frame_equal(fit.forecast(3, future_break=True), fit.forecast(3))
     with pytest.raises(CpregError, match="fewer than three"):
         fit.after_break()
+
+
+def test_explosive_draws_do_not_swamp_the_mean(inflation):
+    # The last regime holds the crash of late 2008, and much of its posterior is explosive.
+    assert cpreg("y ~ 1", inflation[:"2008-11"], ar=2).forecast(12)["mean"].abs().max() < 30
+
+
+def test_a_series_that_really_grows_goes_on_growing():
+    data = simulate({"Intercept": 1, "ar1": 1.02}, 200)
+    forecast = cpreg("y ~ 1", data, ar=1).forecast(30)["mean"].iloc[-1]
+    assert forecast == pytest.approx((data.y.iloc[-1] + 50) * 1.02**30 - 50, rel=0.01)

@@ -12,6 +12,7 @@ from cpreg.errors import check_held, listing, warn
 from cpreg.posterior import Outlook, Posterior
 from cpreg.quantiles import solve_quantile
 from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
+from cpreg.stationarity import tame_draws
 
 DRAWS = 5000
 
@@ -91,6 +92,9 @@ def predict(
     k, lags = x.shape[1], np.array(design.lags)
     values, known = np.nan_to_num(outlook.values), np.nan_to_num(x)
     errors = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
+    if ((lags > 0) & (lags < len(x))).any():
+        kept = _without_explosions(design, values, rng)
+        values, errors = values[kept], errors[kept]
     mean_errors = errors
     paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), []
     for h in range(len(x)):
@@ -124,6 +128,15 @@ def predict(
             steps[h] = Mixture(weight, regimes.mean @ x[h], scale, regimes.df)
             mean[h] = weight @ steps[h].location
     return Predictive(mean, paths, steps, n_closed)
+
+
+def _without_explosions(design: Design, values: Floats, rng: np.random.Generator) -> Ints:
+    """Each draw's index, or another's in its place. A few explosive ones would swamp the mean."""
+    tame, kept = tame_draws(values, design.x, design.y, design.lags), np.arange(len(values))
+    if tame.size < 0.01 * kept.size:
+        warn("The last regime is explosive, and so is the forecast.")
+        return kept
+    return np.where(np.isin(kept, tame), kept, rng.choice(tame, kept.size))
 
 
 def _warn_of_unknown_coefficients(design: Design, outlook: Outlook, x: Floats) -> None:
