@@ -9,13 +9,14 @@ import pandas as pd
 
 from cpreg.arrays import Breaks
 from cpreg.design import Design, build_design
+from cpreg.design.extend import extend
 from cpreg.design.times import locate
 from cpreg.errors import CpregError, as_list, check_between, check_whole, warn
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import Settings
 from cpreg.posterior import Posterior
 from cpreg.progress import check_progress
-from cpreg.results import Fit
+from cpreg.results.fit import Fit, Update
 
 
 @dataclass(frozen=True)
@@ -71,16 +72,26 @@ class Call:
         """The design of a frame. `visible` holds the variables of the user's code."""
         return build_design(self.formula, data, self.time, self.ar, visible)
 
-    def posterior(self, design: Design) -> Posterior:
-        """Run the methods."""
+    def posterior(
+        self, design: Design, earlier: tuple[Design, Posterior] | None = None
+    ) -> Posterior:
+        """Run the methods, or go on from a posterior of the first rows if that can be done."""
+        if earlier and design.begins_with(earlier[0]) and (later := earlier[1].advanced(design)):
+            return later
         return self.plan.run(design, replace(self.settings, known=self._known(design)))
 
-    def fit(self, design: Design, posterior: Posterior | None = None) -> Fit:
+    def _update(self, fit: Fit, new_rows: Any) -> Fit:
+        design = extend(fit._design, new_rows)
+        return self.fit(design, self.posterior(design, (fit._design, fit._posterior)))
+
+    def fit(
+        self, design: Design, posterior: Posterior | None = None, update: Update | None = None
+    ) -> Fit:
         """The result, of running the methods unless that is done, with its warnings."""
         posterior = posterior or self.posterior(design)
         for caution in posterior.cautions():
             warn(caution)
-        return Fit(design, posterior, self.level, self.settings.seed)
+        return Fit(design, posterior, self.level, self.settings.seed, update or self._update)
 
     def _known(self, design: Design) -> Breaks | None:
         """The user's breaks as numbers of fitted rows."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.arrays import Breaks, Flags, Floats, Ints
+from cpreg.design import Design
 from cpreg.quantiles import tails
 from cpreg.regimes import Estimates, Regimes
 
@@ -90,6 +91,7 @@ class Posterior(ABC):
     breaks: Breaks  # of the best model
     log_ml: float
     min_size: int
+    extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
 
     @abstractmethod
     def models(self) -> list[Model]:
@@ -131,6 +133,18 @@ class Posterior(ABC):
         """The mean and interval (T, K + 1) of the parameters in force at each row: MDL (7)."""
         draws = self.draw(path_draws(len(self.breaks)), rng)
         return summarise_paths(draws, draws.values, level)
+
+    def regime_counts(self) -> tuple[Ints, Floats]:
+        """Ways (S, K + 1) to give each parameter a number of regimes, and their probabilities.
+
+        By default every parameter changes at every break, and one column stands for all.
+        """
+        probability = self.n_breaks_probability()
+        return np.flatnonzero(probability)[:, None] + 1, probability[probability > 0]
+
+    def advanced(self, design: Design) -> "Posterior | None":
+        """The posterior of a design that begins with this one's; None if it must be refitted."""
+        return None
 
     def fitted(self) -> Floats | None:
         """The fitted values (T,); None where they are the regressors times `regimes`."""

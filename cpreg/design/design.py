@@ -51,6 +51,11 @@ class Design:
         """The time labels of fitted rows."""
         return self.times[self.positions[rows] - 1]
 
+    def begins_with(self, other: "Design") -> bool:
+        """Whether this is `other`, with or without more rows."""
+        n = len(other.y)
+        return np.array_equal(self.x[:n], other.x) and np.array_equal(self.y[:n], other.y)
+
     def whole_response(self) -> Floats:
         """The response in every row of the data, also in those that lags or regressors cost."""
         source = self.sources[0]

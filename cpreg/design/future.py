@@ -28,7 +28,7 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     """The rows to forecast. `newdata` gives their regressors and, by default, their number."""
     new, times = None, None
     if newdata is not None:
-        new, times = _in_time_order(design, as_frame(newdata))
+        new, times = in_time_order(design, as_frame(newdata), "newdata")
     elif horizon is None:
         raise CpregError("Give the horizon, or the future regressors as newdata.")
     if horizon is None and new is not None:
@@ -47,8 +47,10 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     return Future(future_regressors(design, horizon, given), times)
 
 
-def _in_time_order(design: Design, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index | None]:
-    """`newdata` in order, and its labels if it has any of the data's kind."""
+def in_time_order(
+    design: Design, new: pd.DataFrame, name: str
+) -> tuple[pd.DataFrame, pd.Index | None]:
+    """Later rows in order, and its labels if it has any of the data's kind."""
     named = design.time is not None and design.time in [*new.columns, *new.index.names]
     dated = isinstance(new.index, pd.DatetimeIndex | pd.PeriodIndex)
     if not (named or dated):
@@ -58,12 +60,12 @@ def _in_time_order(design: Design, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.
         overlap = len(times) > 0 and times[0] <= design.times[-1]
     except (TypeError, ValueError):
         raise CpregError(
-            f"The times of newdata ({times.dtype}) are not of the data's kind "
+            f"The times of {name} ({times.dtype}) are not of the data's kind "
             f"({design.times.dtype}). Convert them, or leave them out."
         ) from None
     if overlap:
         raise CpregError(
-            f"newdata starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
+            f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
             "later rows."
         )
     return new if order is None else new.iloc[order], times
@@ -84,11 +86,12 @@ def next_times(times: pd.Index, horizon: int) -> pd.Index:
     return pd.Index(pd.Series(times[:0]).reindex(steps))
 
 
-def _extended(old: Values, new: Values | None, horizon: int, name: str) -> Values:
+def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:
+    """A column with `horizon` more values, which are missing if `new` is None."""
     if new is None:
         new = pd.Series(old[:0]).reindex(range(horizon))
     elif isinstance(old, np.ndarray) and not isinstance(new, np.ndarray):
-        raise CpregError(f"Column {name!r} of newdata must hold numbers, as in the data.")
+        raise CpregError(f"Column {name!r} must hold numbers in the new rows too.")
     if isinstance(old, np.ndarray):
         return np.concatenate([old, np.asarray(new, float)])
     if isinstance(old, pd.Categorical):
@@ -107,7 +110,7 @@ def future_regressors(design: Design, horizon: int, given: dict[str, Values]) ->
     ahead = np.arange(n_rows, n_rows + horizon)
     for source in design.sources:
         extended = {
-            name: _extended(values, given.get(name), horizon, name)
+            name: joined(values, given.get(name), horizon, name)
             for name, values in source.columns.items()
         }
         variables, hidden = evaluate_variables(source.formula, extended, source.scope)

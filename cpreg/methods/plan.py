@@ -45,6 +45,11 @@ class Plan:
         }
         return cls(label, steps)
 
+    @property
+    def online(self) -> bool:
+        """Whether each posterior of a backtest comes from the one before."""
+        return all(METHODS[name].online for name in self.steps)
+
     def share(self, posteriors: list[Posterior]) -> None:
         """Let posteriors of ever longer samples share work on forecasts, if the method can."""
         first, *others = self.steps

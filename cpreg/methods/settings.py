@@ -77,3 +77,4 @@ class Method(NamedTuple):
     options: type
     criterion: str = "mdl"
     share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins
+    online: bool = False  # whether its posterior can be advanced, so that a backtest keeps to one

@@ -6,11 +6,14 @@ from cpreg.methods.chib.options import ChibOptions
 from cpreg.methods.detectors import DETECTORS
 from cpreg.methods.selective import run as selective
 from cpreg.methods.settings import Method
+from cpreg.methods.sparse import run as sparse
+from cpreg.methods.sparse.options import SparseOptions
 
 METHODS = {
     **DETECTORS,
     "selective": Method(selective.run, selective.SelectiveOptions, "selective"),
     "chib": Method(chib.run, ChibOptions, "chib"),
+    "sparse": Method(sparse.run, SparseOptions, "sparse", online=True),
     "tvp": Method(tvp.run, tvp.TvpOptions, "none"),
 }
 

@@ -1,12 +1,13 @@
 """The result that every method returns."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats
+from cpreg.arrays import Floats, Ints
 from cpreg.design import Design
 from cpreg.design.future import future_rows
 from cpreg.errors import CpregError, as_list, check_between, check_flag, check_held, check_whole
@@ -28,8 +29,13 @@ class Fit:
     Costly frames are computed on first use, and each access gives a frame of your own.
     """
 
-    def __init__(self, design: Design, posterior: Posterior, level: float, seed: int) -> None:
+    def __init__(
+        self, design: Design, posterior: Posterior, level: float, seed: int, update: "Update"
+    ) -> None:
         self._design, self._posterior, self._level, self._seed = design, posterior, level, seed
+        self._update = update
+        self._terms = [*design.terms, *posterior.extra_terms]
+        self._parameters = [*self._terms, "sigma2"]
 
     def __repr__(self) -> str:
         return (
@@ -78,7 +84,7 @@ class Fit:
     @cached_property
     def _changes(self) -> pd.DataFrame:
         changes = self._posterior.changes(self._level)
-        return self._of_best_model(frames.changes_frame(self._design, *changes))
+        return self._of_best_model(frames.changes_frame(self._parameters, *changes))
 
     @cached_property
     def _break_probability(self) -> Floats:
@@ -122,8 +128,7 @@ class Fit:
     @property
     def coefficients(self) -> pd.DataFrame:
         """A row for each regime and term, given the best model's breaks."""
-        terms = list(self._design.terms)
-        return self._of_best_model(frames.by_term("segment", terms, self._regimes._asdict()))
+        return self._of_best_model(frames.by_term("segment", self._terms, self._regimes._asdict()))
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -140,7 +145,7 @@ class Fit:
     def inclusion(self) -> pd.DataFrame:
         """The probability that each term belongs: 1, unless models with other terms compete."""
         probability = self._posterior.inclusion()
-        terms = frames.text(self._design.terms)
+        terms = frames.text(self._terms)
         return pd.DataFrame(
             {"term": terms, "probability": 1.0 if probability is None else probability}
         )
@@ -159,15 +164,32 @@ class Fit:
         probability = np.trim_zeros(self._posterior.n_breaks_probability(), "b")
         return pd.DataFrame({"n_breaks": np.arange(probability.size), "probability": probability})
 
+    def _regime_counts(self) -> tuple[Ints, Floats]:
+        counts, weights = self._posterior.regime_counts()
+        return np.broadcast_to(counts, (len(counts), len(self._parameters))), weights
+
+    def n_regimes_probability(self) -> pd.DataFrame:
+        """For each parameter, the probability of each number of regimes."""
+        return frames.regime_counts_frame(self._parameters, *self._regime_counts())
+
+    def configurations(self) -> pd.DataFrame:
+        """The joint probability of the parameters' numbers of regimes, most probable first.
+
+        "{1,1,2}" gives a number for each term in order, and then for the variance.
+        """
+        return frames.configurations_frame(*self._regime_counts())
+
     def paths(self) -> pd.DataFrame:
         """Each parameter at each fitted row, allowing for uncertainty about breaks and models."""
-        return frames.paths_frame(self._design, *self._paths)
+        return frames.paths_frame(self._design, self._parameters, *self._paths)
 
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Joint posterior draws of breaks and parameters. By default the seed is the fit's."""
         n = check_whole("n", n, 1)
-        check_held(n * (len(self._posterior.breaks) + 1) * (len(self._design.terms) + 1))
-        return frames.draws_frame(self._design, self._posterior.draw(n, self._rng(seed)))
+        check_held(n * (len(self._posterior.breaks) + 1) * len(self._parameters))
+        return frames.draws_frame(
+            self._design, self._parameters, self._posterior.draw(n, self._rng(seed))
+        )
 
     def _predict(
         self, horizon: Any, newdata: Any, future_break: Any, n: int = DRAWS, seed: int | None = None
@@ -223,13 +245,21 @@ class Fit:
             raise CpregError(f"{FEW_BREAKS} This fit has {len(self._posterior.breaks)}.")
         values = (renewal or learnt_regimes(self._design, self._posterior, n, rng)).values
         lower, upper = np.quantile(values, tails(self._level), axis=0)
-        terms = frames.text(frames.parameters(self._design))
+        terms = frames.text(self._parameters)
         columns = {"term": terms, "estimate": values.mean(axis=0), "lower": lower, "upper": upper}
         return self._of_best_model(pd.DataFrame(columns))
 
     def at_level(self, level: float) -> "Fit":
         """The same fit with intervals of another probability."""
-        return Fit(self._design, self._posterior, check_between("level", level, 0, 1), self._seed)
+        level = check_between("level", level, 0, 1)
+        return Fit(self._design, self._posterior, level, self._seed, self._update)
+
+    def update(self, new_rows: Any) -> "Fit":
+        """A new fit, to the data with later rows appended.
+
+        The method "sparse" moves its particles forward. The others are fitted again.
+        """
+        return self._update(self, new_rows).at_level(self._level)
 
     def tidy(self) -> pd.DataFrame:
         """`coefficients`, with each segment's times."""
@@ -247,7 +277,7 @@ class Fit:
             "exact": self.exact,
             "n": len(y),
             "n_dropped": len(self._design.times) - len(y),
-            "n_terms": len(self._design.terms) - len(self._absent),
+            "n_terms": len(self._terms) - len(self._absent),
             "min_size": self._posterior.min_size,
             "n_breaks": len(self._posterior.breaks),
             "log_ml": self.log_ml,
@@ -291,5 +321,8 @@ class Fit:
         rows = np.arange(starts[index], stops[index])
         x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
         y = pd.Series(design.y[rows], x.index, name=design.response)
-        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, :-1])]
+        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, : x.shape[1]])]
         return OLS(y, x.drop(columns=self._absent)).fit(**options)
+
+
+Update = Callable[[Fit, Any], Fit]  # how a fit comes by its successor; whoever made it knows

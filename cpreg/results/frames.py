@@ -24,11 +24,6 @@ def _tiled(terms: list[str], count: int) -> Any:
     return text(terms).take(np.tile(np.arange(len(terms)), count)).reset_index(drop=True)
 
 
-def parameters(design: Design) -> list[str]:
-    """The names of a regime's K + 1 parameters."""
-    return [*design.terms, "sigma2"]
-
-
 def to_positions(design: Design, breaks: Breaks | Ints) -> Ints:
     """Breaks as positions in the user's data."""
     return design.positions[np.array(breaks, dtype=np.int64) - 1]
@@ -85,10 +80,10 @@ def by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFr
     )
 
 
-def changes_frame(design: Design, changes: Estimates, probability: Floats) -> pd.DataFrame:
+def changes_frame(terms: list[str], changes: Estimates, probability: Floats) -> pd.DataFrame:
     """`Fit.changes`."""
     columns = {"estimate": changes.estimate, "lower": changes.lower, "upper": changes.upper}
-    return by_term("break_id", parameters(design), {**columns, "probability": probability})
+    return by_term("break_id", terms, {**columns, "probability": probability})
 
 
 def models_frame(design: Design, models: list[Model], criterion: str) -> pd.DataFrame:
@@ -116,9 +111,11 @@ def probability_frame(design: Design, probability: Floats) -> pd.DataFrame:
     return pd.DataFrame({"position": design.positions, "time": times, "probability": probability})
 
 
-def paths_frame(design: Design, estimate: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+def paths_frame(
+    design: Design, terms: list[str], estimate: Floats, lower: Floats, upper: Floats
+) -> pd.DataFrame:
     """`Fit.paths()`."""
-    terms, n_rows = parameters(design), len(design.y)
+    n_rows = len(design.y)
     rows = np.arange(n_rows).repeat(len(terms))
     return pd.DataFrame(
         {
@@ -132,9 +129,9 @@ def paths_frame(design: Design, estimate: Floats, lower: Floats, upper: Floats) 
     )
 
 
-def draws_frame(design: Design, draws: Draws) -> pd.DataFrame:
+def draws_frame(design: Design, terms: list[str], draws: Draws) -> pd.DataFrame:
     """`Fit.draws()`."""
-    terms, entries = parameters(design), np.arange(draws.draw.size)
+    entries = np.arange(draws.draw.size)
     columns = {
         "draw": draws.draw + 1,
         "segment": entries - draws.draw.searchsorted(draws.draw) + 1,
@@ -147,6 +144,23 @@ def draws_frame(design: Design, draws: Draws) -> pd.DataFrame:
             "term": _tiled(terms, entries.size),
             "value": draws.values.ravel(),
         }
+    )
+
+
+def configurations_frame(counts: Ints, weights: Floats) -> pd.DataFrame:
+    """`Fit.configurations()`."""
+    labels = text("{" + ",".join(map(str, row)) + "}" for row in counts)
+    totals = pd.Series(weights, name="probability").groupby(labels.rename("configuration")).sum()
+    return totals.sort_values(ascending=False, kind="stable").reset_index()
+
+
+def regime_counts_frame(terms: list[str], counts: Ints, weights: Floats) -> pd.DataFrame:
+    """`Fit.n_regimes_probability()`."""
+    most = int(counts.max())
+    chances = np.array([np.bincount(column - 1, weights, most) for column in counts.T])
+    frame = by_term("n_regimes", terms, {"probability": chances.T})
+    return frame.iloc[np.argsort(frame.index % len(terms), kind="stable"), [1, 0, 2]].reset_index(
+        drop=True
     )
 
 

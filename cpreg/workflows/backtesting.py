@@ -101,9 +101,10 @@ def backtest(
         raise CpregError(f"start={start!r} and horizons={steps} leave nothing to forecast.")
     origins = range(origin, len(first.times) - steps[0] + 1)
     tasks = [
-        (contender, origins[i : i + _RUN], steps, window)
+        (contender, origins[i : i + run], steps, window)
         for contender in contenders
-        for i in range(0, len(origins), _RUN)
+        for run in [len(origins) if contender.call.plan.online and window is None else _RUN]
+        for i in range(0, len(origins), run)
     ]
     runs = run_tasks(Contender.forecasts, tasks, len(tasks), n_jobs, progress, "Backtest")
     forecasts = pd.DataFrame([row for run in runs for row in run], columns=COLUMNS)

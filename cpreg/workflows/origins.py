@@ -35,11 +35,12 @@ class Contender:
     def forecasts(self, origins: range, horizons: list[int], window: int | None) -> list[list[Any]]:
         """Rows of `COLUMNS`."""
         posteriors: list[Posterior] = []
-        designs = []
+        designs: list[Design] = []
         for origin in origins:
             try:
+                earlier = (designs[-1], posteriors[-1]) if designs and window is None else None
                 designs.append(self._design(origin, window))
-                posteriors.append(self.call.posterior(designs[-1]))
+                posteriors.append(self.call.posterior(designs[-1], earlier))
             except CpregError as error:
                 raise CpregError(
                     f"Model {self.name!r} fails at the origin {self.times[origin - 1]} (position "

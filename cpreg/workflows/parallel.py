@@ -6,13 +6,20 @@ from typing import Any, TypeVar
 
 from cpreg.errors import CpregError, held_warnings, is_number, warn
 from cpreg.progress import Progress, progress_bar
+from cpreg.threads import CROWDED
 
 Result = TypeVar("Result")
 
 
-def _attempt(work: Callable[..., Result], task: tuple[Any, ...]) -> tuple[Result, list[str]]:
-    with held_warnings() as messages:
-        return work(*task), messages
+def _attempt(
+    work: Callable[..., Result], task: tuple[Any, ...], crowded: bool
+) -> tuple[Result, list[str]]:
+    token = CROWDED.set(crowded or CROWDED.get())
+    try:
+        with held_warnings() as messages:
+            return work(*task), messages
+    finally:
+        CROWDED.reset(token)
 
 
 def run_tasks(
@@ -32,14 +39,15 @@ def run_tasks(
         )
     backend = joblib.parallel.get_active_backend()[0]
     streams = backend.supports_return_generator
-    calls = (joblib.delayed(_attempt)(work, task) for task in tasks)
+    workers = joblib.effective_n_jobs(int(n_jobs))
+    calls = (joblib.delayed(_attempt)(work, task, workers > 1) for task in tasks)
     results, messages = [], []
     with (
         joblib.Parallel(int(n_jobs), return_as="generator" if streams else "list") as parallel,
         progress_bar(progress, label, count) as report,
     ):
         # A backend that cannot hand results over as they come gets its work in rounds.
-        step = count if streams else max(8 * joblib.effective_n_jobs(int(n_jobs)), count // 20)
+        step = count if streams else max(8 * workers, count // 20)
         for _ in range(0, count, max(step, 1)):
             for result, said in parallel(islice(calls, step)):
                 results.append(result)

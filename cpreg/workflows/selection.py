@@ -1,13 +1,14 @@
 """Weighting fits against each other, and searching over sets of terms."""
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from typing import Any
 
 from cpreg.call import Call
 from cpreg.design import Design, as_frame
 from cpreg.design.build import read_lags
+from cpreg.design.extend import extend
 from cpreg.design.scope import caller_names
 from cpreg.errors import CpregError, as_list, check_choice, listing
 from cpreg.methods.plan import weigh
@@ -33,7 +34,11 @@ def combine(fits: Iterable[Fit]) -> Fit:
     design = reduce(Design.union, [fit._design for fit in fits])
     label = "+".join(dict.fromkeys(fit.method for fit in fits))
     posterior = weigh(label, design, [fit._posterior for fit in fits])
-    return Fit(design, posterior, fits[0].level, fits[0]._seed)
+    return Fit(design, posterior, fits[0].level, fits[0]._seed, partial(_update_each, fits))
+
+
+def _update_each(fits: list[Fit], combined: Fit, new_rows: Any) -> Fit:
+    return combine([fit.update(new_rows) for fit in fits])
 
 
 def search(
@@ -86,7 +91,18 @@ def search(
         for lags in by_order
         if (groups := kept.union(chosen, lags)) & set(terms)
     ]
+    return _fit_subsets(call, subsets, n_jobs, design)
+
+
+def _update_search(
+    call: Call, subsets: list[set[str]], n_jobs: int, fit: Fit, new_rows: Any
+) -> Fit:
+    return _fit_subsets(call, subsets, n_jobs, extend(fit._design, new_rows))
+
+
+def _fit_subsets(call: Call, subsets: list[set[str]], n_jobs: int, design: Design) -> Fit:
     tasks = ((design.subset(groups),) for groups in subsets)
     progress = call.settings.progress
     fits = run_tasks(call.quiet().posterior, tasks, len(subsets), n_jobs, progress, "Subsets")
-    return call.fit(design, weigh(call.plan.label, design, fits))
+    update = partial(_update_search, call, subsets, n_jobs)
+    return call.fit(design, weigh(call.plan.label, design, fits), update)

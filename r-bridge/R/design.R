@@ -132,7 +132,7 @@ make_design <- function(formula, data, time) {
   )
   list(
     formula = paste(ticked(response), "~", if (length(right)) paste(right, collapse = " + ") else 1),
-    data = table, time = time, terms = terms, contrasts = x$contrasts,
+    source = formula, data = table, time = time, terms = terms, contrasts = x$contrasts,
     levels = stats::.getXlevels(terms, frame), past = data[intersect(all.vars(terms), names(data))]
   )
 }

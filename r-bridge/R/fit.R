@@ -36,6 +36,31 @@ translated <- function(fit, newdata, horizon) {
   list2DF(columns[!duplicated(names(columns))])
 }
 
+updated <- function(fit, new_rows) {
+  origin <- attr(fit, "origin")
+  if (origin$name == "combine") return(cpreg_combine(lapply(origin$arguments[[1]], updated, new_rows)))
+  old <- origin$designs[[1]]
+  time <- old$time
+  new <- as_table(new_rows, if (!identical(time, time_column)) time, old$terms)
+  need_columns(c(names(old$past), time), new$data, "new rows")
+  past <- old$past
+  past[time] <- old$data[time]
+  design <- make_design(old$source, rbind(past, in_time_order(new$data, time)[names(past)]), time)
+  arguments <- origin$arguments
+  arguments[1:2] <- list(design$formula, design$data)
+  before <- seq_len(nrow(past))
+  # Terms such as scale() change the old rows as well, and then there is nothing to go on from.
+  columns <- intersect(names(old$data), names(design$data))
+  same <- design$formula == old$formula &&
+    isTRUE(all.equal(design$data[before, columns], old$data[columns][before, ], check.attributes = FALSE))
+  result <- if (same) {
+    call_python(python_object(fit), "update", list(design$data[-before, , drop = FALSE]))
+  } else {
+    call_python("cpreg", origin$name, arguments)
+  }
+  remember(result, origin$name, arguments, list(design))
+}
+
 python_method <- function(fit, name) {
   force(fit)
   switch(name,
@@ -47,6 +72,7 @@ python_method <- function(fit, name) {
       future <- translated(fit, newdata, length(observed))
       call_python(python_object(fit), name, list(as.numeric(observed), future, ...))
     },
+    update = function(new_rows) updated(fit, new_rows),
     plot = function(...) plot(fit, ...),
     summary = function() summary(fit),
     ols = function(segment) {

@@ -45,7 +45,7 @@ def replication(n, seed):
 
 
 def main():
-    count, lengths = size(100, 1), [2**power for power in range(10, 15)]
+    count, lengths = size(40, 1), [2**power for power in range(10, 15)]
     rows = records(replication, [(n, seed) for n in lengths for seed in range(count)])
     rows.columns = ["method", "rows", "seconds", "m = 2", "error 1", "error 2", "below gmdl"]
     means = rows.groupby(["method", "rows"]).mean().loc[list(PAPER)]

@@ -59,7 +59,7 @@ def replication(calibration, errors, n_changes, seed):
 
 
 def main():
-    calibration, count = calibrate(), size(30, 1)
+    calibration, count = calibrate(), size(20, 1)
     tasks = [
         (calibration, e, m, seed)
         for e in ("normal", "garch")

@@ -141,12 +141,7 @@ def share_sums(posteriors: list[Posterior]) -> None:
     summed = [posterior for posterior in posteriors if isinstance(posterior, SummedPosterior)]
     for _, run in groupby(summed, lambda posterior: posterior.min_size):
         group = list(run)
-        last = group[-1].design
-        if all(
-            np.array_equal(p.design.x, last.x[: len(p.design.y)])
-            and np.array_equal(p.design.y, last.y[: len(p.design.y)])
-            for p in group
-        ):
+        if all(group[-1].design.begins_with(posterior.design) for posterior in group):
             shared = AllSegmentations.of_growing([posterior.best.problem for posterior in group])
             for posterior, sums in zip(group, shared, strict=True):
                 posterior.sums = sums

@@ -88,6 +88,10 @@ class SelectivePosterior(Posterior):
     def n_breaks_probability(self) -> Floats:
         return tally(self._space.active(self._flags).sum(axis=1), self._weights)
 
+    def regime_counts(self) -> tuple[Ints, Floats]:
+        shape = len(self._flags), self._space.dates.size, self._space.regression.k
+        return 1 + np.pad(self._flags.reshape(shape).sum(axis=1), ((0, 0), (0, 1))), self._weights
+
     def _sample(self, n: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Ints, Floats]]:
         """The batches of `Draws.joined`, one for each drawn model."""
         chosen = rng.choice(self._weights.size, n, p=self._weights)

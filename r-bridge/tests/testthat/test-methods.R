@@ -65,3 +65,13 @@ test_that("bp is strucchange's breakpoints", {
   ours <- cpreg(y ~ lag, window(durab, start = 1975), method = "bp", n_breaks = 2)
   expect_equal(ours$positions, strucchange::breakpoints(theirs, breaks = 2)$breakpoints)
 })
+
+test_that("an update is the fit to all the rows", {
+  need_python()
+  d <- example_data()
+  for (f in list(y ~ log(x) + lag(x) + g, y ~ scale(x))) {
+    later <- cpreg(f, d[1:140, ], time = "date", ar = 1)$update(d[141:150, ])
+    expect_equal(later$coefficients, cpreg(f, d, time = "date", ar = 1)$coefficients)
+    expect_equal(predict(later, data.frame(x = 2, g = "u"))$time, as.Date("2012-07-01"))
+  }
+})

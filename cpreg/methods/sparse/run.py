@@ -1,0 +1,78 @@
+"""The method "sparse"."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.arrays import Floats
+from cpreg.core.sparse.density import Target
+from cpreg.design import Design
+from cpreg.errors import CpregError, check_held, listing
+from cpreg.methods.detectors import mdl_breaks
+from cpreg.methods.settings import Settings
+from cpreg.methods.sparse.options import PRIORS, SparseOptions
+from cpreg.methods.sparse.posterior import SparsePosterior
+from cpreg.methods.sparse.prior import plain_target, shrunk_target
+from cpreg.methods.sparse.smc import Cloud, sample
+from cpreg.progress import progress_bar
+
+_USUAL_BREAKS, _SPARE_BREAKS = 5, 3
+_FAR = 20.0  # standard deviations from zero, beyond which a regressor's slope mimics the intercept
+
+
+def thresholds(plain: Target, options: SparseOptions) -> Floats:
+    """Section 2.4.2: from a low quantile to the median of each parameter, without breaks.
+
+    They are part of the prior, so this fit has a seed and a size of its own.
+    """
+    own = replace(options, n_particles=1000, n_moves=100)
+    levels = sample(plain, own, 0, None, 0, lambda power: None).levels[:, 0]
+    return np.asarray(
+        np.diff(np.quantile(levels, [options.threshold_quantile, 0.5], axis=0), axis=0)[0]
+    )
+
+
+def _notes(design: Design, plain: Target, shrunk: bool) -> list[str]:
+    if plain.floor >= 1:
+        return ["A perfect fit without any break, as far as the data's precision can tell."]
+    far = (np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0))[1:]
+    if not (shrunk and design.intercept and far.any()):
+        return []
+    terms = listing(np.array(design.terms[1:])[far])
+    return [
+        f"{terms} lies so far from zero that a negligible change of its coefficient shifts the "
+        "level, and breaks may go unseen. Subtract a typical value."
+    ]
+
+
+def run(name: str, design: Design, settings: Settings, options: SparseOptions) -> SparsePosterior:
+    """Sample the model with as many dates as may be needed or, without shrinkage, each number."""
+    (n, k), shrunk = design.x.shape, options.prior != "none"
+    if taken := {f"ma{lag + 1}" for lag in range(options.ma)}.intersection(design.terms):
+        raise CpregError(
+            f"The name {taken.pop()!r} is taken by another parameter. Rename the column."
+        )
+    if shrunk and settings.n_breaks and settings.known is None:
+        raise CpregError(
+            "A shrinkage prior decides the number of breaks. Use max_breaks or prior='none'."
+        )
+    limits = settings.limits(n, 1, 1)
+    most = limits.most
+    if (settings.known, settings.n_breaks, settings.max_breaks) == (None, None, None):
+        found = len(mdl_breaks(design, Settings()))
+        most = min(most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + 2)
+    counts = [most] if shrunk else list(range(limits.fewest, most + 1))
+    check_held(4 * options.n_particles * (k + options.ma + 2) * sum(m + 1 for m in counts))
+    units, target = plain_target(design, options.ma, options.stay_prior, limits.min_size)
+    if shrunk and most:
+        kind = PRIORS.index(options.prior)
+        target = shrunk_target(target, design, kind, thresholds(target, options), options.penalty)
+    clouds: list[Cloud] = []
+    with progress_bar(settings.progress, "Tempering", 100 * len(counts)) as report:
+
+        def tell(power: float) -> None:
+            report(100 * len(clouds) + int(100 * power**0.3))  # most steps are at low powers
+
+        for m in counts:
+            clouds.append(sample(target, options, m, settings.known, settings.seed, tell))
+    return SparsePosterior(design, units, clouds, _notes(design, target, shrunk))

@@ -1,0 +1,168 @@
+"""The tempered SMC sampler of Algorithm 2, and its steps in time (appendix B)."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.core.sparse.density import Target, survey
+from cpreg.core.sparse.moves import KINDS, move
+from cpreg.methods.durations import log_duration, log_reach
+from cpreg.methods.sparse.options import SparseOptions
+from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
+from cpreg.posterior import normalised
+from cpreg.threads import available_threads
+
+_CHUNK = 50  # particles that share a random stream. Fixed, so that threads cannot change a result.
+_STEP_ESS, _RESAMPLE_ESS = 0.95, 0.75
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Equally weighted particles of one model, and how they were reached."""
+
+    target: Target
+    options: SparseOptions
+    dated: bool  # whether the dates are known
+    seed: int
+    edges: Ints
+    levels: Floats
+    log_ml: float
+    n_steps: int
+    moves: Floats  # tried and accepted, by kind
+
+    @property
+    def n_breaks(self) -> int:
+        """The number of dates in a particle, whether anything changes there or not."""
+        return int(self.edges.shape[1] - 2)
+
+
+def _ess(log_weights: Floats) -> float:
+    return float(1 / np.sum(normalised(log_weights) ** 2))
+
+
+def _next_power(log_weights: Floats, tempered: Floats, power: float) -> float:
+    """The power at which the effective sample size has fallen by the set factor, or 1."""
+    wanted = _STEP_ESS * _ess(log_weights + 1e-20 * tempered)  # less those outside the support
+    if _ess(log_weights + (1 - power) * tempered) >= wanted:
+        return 1.0
+    low, high = math.log(1e-12), math.log(1 - power)
+    for _ in range(20):
+        middle = (low + high) / 2
+        enough = _ess(log_weights + math.exp(middle) * tempered) >= wanted
+        low, high = (middle, high) if enough else (low, middle)
+    return min(power + math.exp(high), 1.0)
+
+
+def _moved(cloud: Cloud, power: float, rng: np.random.Generator, pool: ThreadPoolExecutor) -> Cloud:
+    edges, levels = cloud.edges.copy(), cloud.levels.copy()
+    parts = [slice(i, i + _CHUNK) for i in range(0, len(edges), _CHUNK)]
+    n_moves = math.ceil(cloud.options.n_moves * (cloud.n_breaks + 1) / 6)
+
+    def work(part: slice, stream: np.random.Generator) -> Floats:
+        return move(
+            cloud.target,
+            power,
+            edges[part],
+            levels[part],
+            cloud.levels,
+            n_moves,
+            cloud.dated,
+            stream,
+        )
+
+    counts = sum(pool.map(work, parts, rng.spawn(len(parts))))
+    return replace(
+        cloud, edges=edges, levels=levels, moves=cloud.moves + counts, n_steps=cloud.n_steps + 1
+    )
+
+
+def _tempered(
+    cloud: Cloud,
+    log_weights: Floats,
+    rng: np.random.Generator,
+    pool: ThreadPoolExecutor,
+    report: Callable[[float], None],
+) -> Cloud:
+    """Raise the power from 0 to 1, starting from particles with these weights."""
+    n, power = len(cloud.edges), 0.0
+    log_weights = log_weights - math.log(n)
+    while power < 1:
+        tempered = survey(cloud.target, cloud.edges, cloud.levels)[1]
+        before, power = power, _next_power(log_weights, tempered, power)
+        log_weights += (power - before) * tempered
+        gain = float(np.logaddexp.reduce(log_weights))
+        cloud, log_weights = replace(cloud, log_ml=cloud.log_ml + gain), log_weights - gain
+        if power == 1 or _ess(log_weights) < _RESAMPLE_ESS * n:
+            strata = (np.arange(n) + rng.random(n)) / n
+            kept = np.exp(log_weights).cumsum().searchsorted(strata).clip(max=n - 1)
+            cloud = replace(cloud, edges=cloud.edges[kept], levels=cloud.levels[kept])
+            log_weights = np.full(n, -math.log(n))
+        cloud = _moved(cloud, power, rng, pool)
+        report(power)
+    return cloud
+
+
+def _pool(options: SparseOptions) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(options.n_threads or available_threads())
+
+
+def sample(
+    target: Target,
+    options: SparseOptions,
+    n_breaks: int,
+    known: Breaks | None,
+    seed: int,
+    report: Callable[[float], None],
+) -> Cloud:
+    """The posterior with `n_breaks` dates. `report` is told the power reached."""
+    rng, n = np.random.default_rng([seed, n_breaks]), options.n_particles
+    edges = (
+        draw_edges(target, n_breaks, n, rng)
+        if known is None
+        else np.tile(np.array([0, *known, len(target.rows)], np.int64), (n, 1))
+    )
+    levels, start = draw_levels(target, n_breaks, n, rng), log_constants(target, n_breaks)
+    moves = np.zeros((2, len(KINDS)))
+    cloud = Cloud(target, options, known is not None, seed, edges, levels, start, 0, moves)
+    with _pool(options) as pool:
+        return _tempered(cloud, np.zeros(n), rng, pool, report)
+
+
+def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
+    """Let the last break reach the date that one more row has opened; return weights too.
+
+    Each particle stands for itself and for its twin with that date, which any of the dates open to
+    it would have led to. Twins whose last two breaks both need the new row are left out: their
+    probability is of the order of (dates / rows)^2.
+    """
+    target, m, stay = cloud.target, cloud.n_breaks, cloud.options.stay_prior
+    n_rows, size = len(target.rows), target.min_size
+    twins = cloud.edges.copy()
+    twins[:, -2] = n_rows - size
+    ratio = survey(target, twins, cloud.levels)[0] - survey(target, cloud.edges, cloud.levels)[0]
+    ratio -= np.log(n_rows - 2 * size - cloud.edges[:, -3])
+    log_weights = np.logaddexp(0.0, ratio)
+    edges = np.where(
+        (rng.exponential(size=ratio.size) > log_weights - ratio)[:, None], twins, cloud.edges
+    )
+    reach = log_reach(n_rows - 1, m, size, stay) - log_reach(n_rows, m, size, stay)
+    return replace(cloud, edges=edges), log_weights + reach
+
+
+def advance(cloud: Cloud, rows: Floats) -> Cloud:
+    """The posterior given `rows`, which begin with the cloud's own, a row at a time."""
+    durations = np.append(0.0, log_duration(np.arange(1, len(rows) + 1), cloud.options.stay_prior))
+    with _pool(cloud.options) as pool:
+        for n in range(len(cloud.target.rows) + 1, len(rows) + 1):
+            rng = np.random.default_rng([cloud.seed, cloud.n_breaks, n])
+            target = cloud.target._replace(rows=rows[:n], split=n - 1, durations=durations[: n + 1])
+            edges = np.column_stack([cloud.edges[:, :-1], np.full(len(cloud.edges), n)])
+            cloud, log_weights = replace(cloud, target=target, edges=edges), np.zeros(len(edges))
+            if cloud.n_breaks and not cloud.dated:
+                cloud, log_weights = _widened(cloud, rng)
+            cloud = _tempered(cloud, log_weights, rng, pool, lambda power: None)
+    return cloud
