@@ -7,6 +7,7 @@ from cpreg import r
 from cpreg.api import cpreg
 from cpreg.errors import CpregError, CpregWarning
 from cpreg.results import Fit
+from cpreg.results.collection import Fits
 from cpreg.workflows.backtesting import Backtest, backtest
 from cpreg.workflows.confidence_set import mcs
 from cpreg.workflows.selection import combine, search
@@ -18,6 +19,7 @@ __all__ = [
     "CpregError",
     "CpregWarning",
     "Fit",
+    "Fits",
     "backtest",
     "combine",
     "cpreg",

@@ -6,7 +6,8 @@ from typing import Any
 from cpreg.call import Call
 from cpreg.design import as_frame
 from cpreg.design.scope import caller_names
-from cpreg.results import Fit
+from cpreg.workflows.grouped import fit_groups
+from cpreg.workflows.parallel import check_jobs
 
 
 def cpreg(
@@ -24,13 +25,15 @@ def cpreg(
     level: float = 0.95,
     seed: int = 0,
     progress: bool | str = "auto",
+    by: str | Sequence[str] | None = None,
+    n_jobs: int = 1,
     **options: Any,
-) -> Fit:
+) -> Any:
     """Fit a linear regression whose coefficients and variance change at unknown times.
 
     Args:
         formula: A patsy formula, with `lag(x, k)`, `.` and backticks. It is run as code.
-        data: The frame. It is never changed.
+        data: A pandas or polars frame, a dict of columns, or a Series. It is never changed.
         method: The method's name. "auto" is the exact "gmdl" where that is affordable, else
             "pgmdl". A list runs each method and weights what they find.
         time: The column that orders and labels the rows; by default the index.
@@ -43,7 +46,12 @@ def cpreg(
         level: The probability of every interval.
         seed: The seed of everything random.
         progress: Whether to show a progress bar; "auto" does for long work that someone watches.
+        by: One key column or several, to fit each group of rows on its own.
+        n_jobs: The number of worker processes for the groups; -1 for all cores.
         **options: Options of the method.
+
+    Returns:
+        A `Fit`; with `by`, a `Fits`.
 
     Raises:
         CpregError: A `ValueError` that says what is wrong with the input.
@@ -63,4 +71,7 @@ def cpreg(
         progress=progress,
         **options,
     )
-    return call.fit(call.design(as_frame(data), caller_names()))
+    data, n_jobs = as_frame(data, formula), check_jobs(n_jobs)
+    if by is not None:
+        return fit_groups(call, data, by, n_jobs, caller_names())
+    return call.fit(call.design(data, caller_names()))

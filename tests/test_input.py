@@ -227,7 +227,7 @@ def test_bad_data_is_named(monthly, change, message):
         ("y ~ x", {"break_times": ["2005-01-02"], "time": "date"}, "names no row"),
         ("y ~ x", {"level": 95}, "between 0 and 1"),
         ("y ~ x", {"ar": -1}, "whole number"),
-        ("y ~ x", {"ar": 500}, "Too few rows"),
+        ("y ~ x", {"ar": 200}, "Too few rows"),
     ],
 )
 def test_bad_calls_are_named(monthly, formula, options, message):

@@ -12,6 +12,7 @@ from cpreg.design.collinear import check_collinearity
 from cpreg.design.design import Design, Source
 from cpreg.design.formula import parse_formula
 from cpreg.design.frame import find_column, read_column
+from cpreg.design.limits import check_width
 from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
 from cpreg.design.scope import borrow
 from cpreg.design.times import order_rows
@@ -29,24 +30,37 @@ def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
     return tuple(sorted({check_whole(f"Each lag in {name}", lag, 1) for lag in as_list(ar)}))
 
 
-def build_design(
-    text: str, data: pd.DataFrame, time: object, ar: Any, visible: Mapping[str, Any]
-) -> Design:
-    """Check and evaluate a formula on a frame. `visible` holds the caller's variables."""
+def read_source(
+    text: str, data: pd.DataFrame, spare: list[Any], visible: Mapping[str, Any]
+) -> Source:
+    """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
     if not isinstance(text, str):
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     known = tuple(map(str, data.columns))
-    formula = parse_formula(text, known, frozenset([] if time is None else [str(time)]))
+    formula = parse_formula(text, known, frozenset(str(name) for name in spare if name is not None))
     scope = borrow(formula, visible, known, len(data))
     columns = {
         name: read_column(find_column(data, name), as_category=name in formula.categories)
         for name in formula.columns
     }
+    return Source(formula, columns, scope)
+
+
+def all_lags(source: Source, ar: Any) -> tuple[int, ...]:
+    """The lags of the response in the formula and in `ar`."""
+    lags = tuple(sorted({*read_lags(ar), *source.formula.lags}))
+    check_width(len(lags) + len(source.formula.terms))
+    return lags
+
+
+def build_design(
+    text: str, data: pd.DataFrame, time: object, ar: Any, visible: Mapping[str, Any]
+) -> Design:
+    """Check and evaluate a formula on a frame. `visible` holds the caller's variables."""
+    source = read_source(text, data, [time], visible)
     order, times = order_rows(data, time)
-    if order is not None:
-        columns = {name: values[order] for name, values in columns.items()}
-    lags = tuple(sorted({*read_lags(ar), *formula.lags}))
-    design = evaluate_design(Source(formula, columns, scope), lags, times, time)
+    source = source if order is None else source.rows(order)
+    design = evaluate_design(source, all_lags(source, ar), times, time)
     if owners := data.attrs.get(TERM_GROUPS):
         return replace(design, groups=tuple(owners.get(group, group) for group in design.groups))
     return design

@@ -21,7 +21,7 @@ class Source:
     columns: dict[str, Values]
     scope: Scope
 
-    def rows(self, rows: slice) -> "Source":
+    def rows(self, rows: slice | Ints) -> "Source":
         """Some of the rows."""
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 

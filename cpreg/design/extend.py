@@ -15,7 +15,7 @@ from cpreg.errors import CpregError
 
 def extend(design: Design, new_rows: Any) -> Design:
     """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
-    new, times = in_time_order(design, as_frame(new_rows), "new_rows")
+    new, times = in_time_order(design, as_frame(new_rows, design.formula), "new_rows")
     if new.empty:
         raise CpregError("new_rows has no rows.")
     if times is None:

@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import patsy
 
+from cpreg.design.limits import check_expansion
 from cpreg.errors import CpregError
 
 _LEARNERS = frozenset({"C", "center", "standardize", "scale", "bs", "cr", "cc", "te"})
@@ -157,6 +158,7 @@ def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> F
     """Parse `text` for a frame with the columns `known`; `.` stands for all but the `spare`."""
     marked, columns = _mark_columns(" ".join(text.splitlines()), known, spare)
     try:
+        check_expansion(marked)
         model = patsy.ModelDesc.from_formula(marked)
         trees = {
             factor.code: ast.parse(factor.code, mode="eval").body

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -18,10 +18,38 @@ _DRESSED_NUMBER = re.compile(
 _MOST_LEVELS = 50  # of a text column that is not wrapped in C()
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    """`data` as a pandas frame, which is never written to."""
+def _from_polars(column: Any) -> Any:
+    """Without pyarrow, which polars' own conversion needs."""
+    if column.dtype.is_numeric() and not column.dtype.is_decimal():
+        return column.to_numpy()
+    kind = str(column.dtype)
+    if kind.startswith("Enum"):
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
+    return pd.Categorical(column.to_list()) if kind.startswith("Categorical") else column.to_list()
+
+
+def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
+    """`data` as a pandas frame, which is never written to. A nameless series is the response."""
+    if type(data).__module__.startswith("polars"):
+        data = data.collect() if hasattr(data, "collect") else data
+        if not hasattr(data, "get_columns"):
+            data = pd.Series(_from_polars(data), name=data.name or None)
+        else:
+            data = {column.name: _from_polars(column) for column in data.get_columns()}
+    if isinstance(data, pd.Series):
+        written = re.findall(
+            r"`([^`]+)`|([^\W\d][\w.]*)(?![\w.]|\s*\()", str(formula).partition("~")[0]
+        )
+        data = data.to_frame("".join(written[0]) if data.name is None and written else data.name)
+    if isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise CpregError(f"The columns of data do not make a table: {error}.") from None
     if not isinstance(data, pd.DataFrame):
-        raise CpregError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
+        raise CpregError(
+            f"data must be a data frame, a dict of columns or a Series, not {type(data).__name__}."
+        )
     if isinstance(data.columns, pd.MultiIndex):
         raise CpregError("data has several levels of column names. Flatten them to one.")
     return data

@@ -1,5 +1,6 @@
 """Evaluating a parsed formula on columns."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import patsy
 
 from cpreg.arrays import Flags, Floats, Ints
 from cpreg.design.formula import Factor, Formula
+from cpreg.design.limits import check_width
 from cpreg.design.scope import Scope
 from cpreg.errors import CpregError
 
@@ -56,7 +58,7 @@ def evaluate_variables(
 
 def missing(values: Values) -> Flags:
     """The rows in which a variable is missing."""
-    absent = pd.isna(values)
+    absent = np.isnan(values) if isinstance(values, np.ndarray) else pd.isna(values)
     return np.asarray(absent if absent.ndim == 1 else absent.any(axis=1))
 
 
@@ -104,6 +106,14 @@ def _take(formula: Formula, variables: list[Values], rows: Ints, learnt: Ints) -
     return taken
 
 
+def _levels(factor: Factor, variables: list[Values]) -> int:
+    """About how many columns a factor gives."""
+    values = [variables[i] for i in factor.variables[:1]]
+    if values and (factor.code.startswith("C(") or isinstance(values[0], pd.Categorical)):
+        return len(pd.unique(values[0].ravel()))
+    return 1
+
+
 def build_matrices(
     formula: Formula, variables: list[Values], scope: Scope, learnt: Ints, rows: Ints
 ) -> tuple[Floats, Floats, list[str], list[int]]:
@@ -121,6 +131,7 @@ def build_matrices(
                 x[:, j] *= np.asarray(values)[rows]
         names = [":".join(f.name for f in term) or "Intercept" for term in formula.terms]
         return response[learnt], x, names, list(range(len(names)))
+    check_width(sum(math.prod(_levels(f, variables) for f in term) for term in formula.terms))
     terms = [patsy.Term([_NamedFactor(factor) for factor in term]) for term in formula.terms]
     model = patsy.ModelDesc([patsy.Term([_NamedFactor(formula.response)])], terms)
     keep_all = patsy.NAAction(NA_types=[])

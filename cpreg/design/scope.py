@@ -41,11 +41,17 @@ class Scope:
         return {**_PROVIDED, **self._borrowed}
 
     def __getstate__(self) -> dict[str, Any]:
+        if not self._borrowed:
+            return {"stored": {}}
+        from joblib import wrap_non_picklable_objects as by_value  # so that lambdas reach workers
+
         stored: dict[str, str | bytes] = {}
         for name, value in self._borrowed.items():
             try:
                 module = isinstance(value, ModuleType)
-                stored[name] = value.__name__ if module else pickle.dumps(value)
+                stored[name] = (
+                    value.__name__ if module else pickle.dumps(by_value(value, keep_wrapper=False))
+                )
             except (pickle.PicklingError, AttributeError, TypeError):
                 continue  # only a forecast needs it, and will say that the name is not defined
         return {"stored": stored}
@@ -66,7 +72,11 @@ def caller_names() -> Mapping[str, Any]:
     frame: FrameType = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "cpreg":
         frame = frame.f_back
-    return {**frame.f_globals, **frame.f_locals}
+    visible = dict(frame.f_locals)
+    while frame.f_back and frame.f_code.co_name in ("<listcomp>", "<dictcomp>", "<setcomp>"):
+        frame = frame.f_back  # before Python 3.12 a comprehension has a frame of its own
+        visible = {**frame.f_locals, **visible}
+    return {**frame.f_globals, **visible}
 
 
 def borrow(

@@ -4,13 +4,14 @@ import datetime
 import numbers
 import re
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from cpreg.arrays import Ints
+from cpreg.arrays import Flags, Ints
 from cpreg.design.frame import find_column
 from cpreg.errors import CpregError, warn
 
@@ -21,14 +22,53 @@ _OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
 _CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
 
 
-def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]:
-    """The rows that have a time, in time order (None: all, as they stand), and their labels."""
+@dataclass(frozen=True)
+class Times:
+    """Each row's label. If they are mere row numbers, they do not order the rows."""
+
+    labels: pd.Index
+    where: str | None  # where they came from, for messages; None for row numbers
+    stray: Flags  # rows that have values but no time
+
+    def rows(self, rows: slice | Ints) -> "Times":
+        """Those of some rows."""
+        return Times(self.labels[rows], self.where, self.stray[rows])
+
+    def arranged(self) -> tuple[Ints | None, pd.Index]:
+        """The rows that have a time, in time order (None: all, as they stand), and their labels."""
+        labels, where = self.labels, self.where
+        if where is None or (
+            labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans
+        ):
+            return None, labels
+        if self.stray.any():
+            row = self.stray.argmax() + 1
+            raise CpregError(f"{where} has no time in row {row}. Fill or drop that row.")
+        timed = np.flatnonzero(labels.notna())
+        if timed.size < len(labels):
+            warn(f"Dropped {len(labels) - timed.size} empty rows.")
+        labels = labels[timed]
+        if not labels.is_unique:
+            repeated = labels[labels.duplicated()][0]
+            first, second = timed[labels == repeated][:2] + 1
+            raise CpregError(
+                f"{where} has duplicate times: {repeated} is in rows {first} and {second}. Drop or "
+                "aggregate the repeats, or fit each series with by=."
+            )
+        if not labels.is_monotonic_increasing:
+            warn(f"{where} is not in time order, so the rows were sorted. Positions count them so.")
+        order = labels.argsort()
+        return timed[order], labels[order]
+
+
+def read_times(data: pd.DataFrame, time: object) -> Times:
+    """The labels in the column `time`, or in the index."""
+    stray = np.zeros(len(data), bool)
     if time is None:
         if isinstance(data.index, pd.MultiIndex):
             raise CpregError("The index has several levels. Name the time with time=.")
         if _counts_rows(data.index):
-            _warn_of_unsorted_dates(data)
-            return None, data.index.copy(deep=True)
+            return Times(data.index.copy(deep=True), None, stray)
         raw, where = data.index, "The index"
     elif not isinstance(time, str | numbers.Integral):
         raise CpregError(f"time must be the name of a column, not {type(time).__name__}.")
@@ -37,24 +77,17 @@ def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]
     else:
         raw, where = pd.Index(find_column(data, time)), f"Column {time!r}"
     labels = _parse(raw, where).copy(deep=True)
-    if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
-        return None, labels
-    timed = np.flatnonzero(labels.notna())
-    if (stray := labels.isna() & data.notna().any(axis=1).to_numpy()).any():
-        raise CpregError(f"{where} has no time in row {stray.argmax() + 1}. Fill or drop that row.")
-    if timed.size < len(labels):
-        warn(f"Dropped {len(labels) - timed.size} empty rows.")
-    labels = labels[timed]
-    if not labels.is_unique:
-        first, second = timed[labels == labels[labels.duplicated()][0]][:2]
-        raise CpregError(
-            f"{where} has duplicate times: {raw[second]} is in rows {first + 1} and {second + 1}. "
-            "Drop or aggregate the repeats, or fit one series at a time."
-        )
-    if not labels.is_monotonic_increasing:
-        warn(f"{where} is not in time order, so the rows were sorted. Positions count them sorted.")
-    order = labels.argsort()
-    return timed[order], labels[order]
+    if labels.hasnans:
+        stray = labels.isna() & data.mask(data.eq("")).notna().any(axis=1).to_numpy()
+    return Times(labels, where, stray)
+
+
+def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]:
+    """`Times.arranged` for one series."""
+    times = read_times(data, time)
+    if times.where is None:
+        _warn_of_unsorted_dates(data)
+    return times.arranged()
 
 
 def _counts_rows(index: pd.Index) -> bool:

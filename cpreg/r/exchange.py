@@ -14,9 +14,10 @@ import pandas as pd
 
 from cpreg.design.build import TERM_GROUPS
 from cpreg.design.frame import read_column
-from cpreg.design.times import order_rows
+from cpreg.design.times import order_rows, read_times
 from cpreg.errors import CpregError, as_list, held_warnings
 from cpreg.results import Fit
+from cpreg.results.collection import Fits
 from cpreg.workflows.backtesting import Backtest
 
 PROTOCOL = 1
@@ -96,20 +97,23 @@ def encode(value: Any) -> Any:
         items = [_encode_column(column) for _, column in value.items()]
         return {"kind": "frame", "names": list(map(str, value.columns)), "items": items}
     if isinstance(value, dict):
-        return {"kind": "dict", "names": list(value), "items": [encode(v) for v in value.values()]}
+        names = [".".join(map(str, as_list(key))) for key in value]
+        return {"kind": "dict", "names": names, "items": [encode(v) for v in value.values()]}
     if isinstance(value, tuple):
         return {"kind": "integer", "values": [float(item) for item in value]}
     if isinstance(value, Backtest):
         return encode(vars(value))
-    if isinstance(value, Fit):
+    if isinstance(value, Fit | Fits):
         # Whatever the class has crosses, so that a new frame or method needs no change in R.
         facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+        report = str(value.summary()) if isinstance(value, Fit) else repr(value)
         tables = {name: getattr(value, name)() for name in _TABLES}
         return {
             "kind": "result",
             "object": value,
             "facts": encode(facts),
-            "tables": encode({**tables, "summary": str(value.summary())}),
+            "tables": encode({**tables, "summary": report}),
+            "grouped": isinstance(value, Fits),
             "methods": _members(value, inspect.isfunction),
         }
     return value.item() if isinstance(value, np.generic) else value
@@ -125,6 +129,16 @@ def time_order(data: pd.DataFrame, time: str) -> tuple[int, ...]:
     """The rows in time order, from 1."""
     order = order_rows(data, time)[0]
     return tuple((np.arange(len(data)) if order is None else order) + 1)
+
+
+def time_ranks(data: pd.DataFrame, time: str) -> tuple[int, ...]:
+    """Each row's place among the distinct times; rows without one come last."""
+    return tuple(pd.Series(read_times(data, time).labels).rank(method="dense", na_option="bottom"))
+
+
+def fit_number(fits: Fits, number: int) -> Fit:
+    """One of the fits by its place, from 1, which spares R from spelling a key as Python does."""
+    return list(fits.values())[number - 1]
 
 
 def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def breakpoints(
         `n_breaks, rss, bic, chosen, positions`: a row for each number of breaks.
     """
     given = Call.of(formula, time=time, ar=ar, min_size=min_size, max_breaks=max_breaks)
-    design = given.design(as_frame(data), caller_names())
+    design = given.design(as_frame(data, formula), caller_names())
     found, rss, bic = _strucchange(design, given.settings)
     counts = np.arange(len(found))
     columns = {"n_breaks": counts, "rss": rss, "bic": bic, "chosen": counts == bic.argmin()}

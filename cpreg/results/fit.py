@@ -94,6 +94,10 @@ class Fit:
     def _paths(self) -> tuple[Floats, Floats, Floats]:
         return self._posterior.paths(self._level, self._rng())
 
+    @property
+    def _values_per_draw(self) -> int:
+        return (len(self._posterior.breaks) + 1) * len(self._parameters)
+
     def _rng(self, seed: int | None = None) -> np.random.Generator:
         return np.random.default_rng(self._seed if seed is None else check_whole("seed", seed))
 
@@ -186,7 +190,7 @@ class Fit:
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Joint posterior draws of breaks and parameters. By default the seed is the fit's."""
         n = check_whole("n", n, 1)
-        check_held(n * (len(self._posterior.breaks) + 1) * len(self._parameters))
+        check_held(n * self._values_per_draw)
         return frames.draws_frame(
             self._design, self._parameters, self._posterior.draw(n, self._rng(seed))
         )

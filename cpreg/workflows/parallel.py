@@ -11,6 +11,13 @@ from cpreg.threads import CROWDED
 Result = TypeVar("Result")
 
 
+def check_jobs(n_jobs: Any) -> int:
+    """`n_jobs` as joblib takes it."""
+    if not is_number(n_jobs) or n_jobs != int(n_jobs) or n_jobs == 0:
+        raise CpregError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    return int(n_jobs)
+
+
 def _attempt(
     work: Callable[..., Result], task: tuple[Any, ...], crowded: bool
 ) -> tuple[Result, list[str]]:
@@ -33,17 +40,14 @@ def run_tasks(
     """`work(*task)` for each of `count` tasks, in order. Their warnings are given as one."""
     import joblib
 
-    if not is_number(n_jobs) or n_jobs != int(n_jobs) or n_jobs == 0:
-        raise CpregError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
-        )
+    n_jobs = check_jobs(n_jobs)
     backend = joblib.parallel.get_active_backend()[0]
     streams = backend.supports_return_generator
-    workers = joblib.effective_n_jobs(int(n_jobs))
+    workers = joblib.effective_n_jobs(n_jobs)
     calls = (joblib.delayed(_attempt)(work, task, workers > 1) for task in tasks)
     results, messages = [], []
     with (
-        joblib.Parallel(int(n_jobs), return_as="generator" if streams else "list") as parallel,
+        joblib.Parallel(n_jobs, return_as="generator" if streams else "list") as parallel,
         progress_bar(progress, label, count) as report,
     ):
         # A backend that cannot hand results over as they come gets its work in rounds.

@@ -17,6 +17,7 @@ from cpreg.results import Fit
 from cpreg.workflows.parallel import run_tasks
 
 MOST_SUBSETS = 65_536
+_MOST_CELLS = 500_000_000  # each subset keeps its own design
 
 
 def combine(fits: Iterable[Fit]) -> Fit:
@@ -73,7 +74,7 @@ def search(
     )
     if others := [name for name in call.plan.steps if METHODS[name].criterion != "mdl"]:
         raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
-    design = call.design(as_frame(data), caller_names())
+    design = call.design(as_frame(data, formula), caller_names())
     terms = list(dict.fromkeys(design.groups))
     kept = {check_choice("keep", str(term).replace("`", ""), terms) for term in as_list(keep)}
     kept |= {"1", *(f"ar{k}" for k in always)}
@@ -83,6 +84,11 @@ def search(
         raise CpregError(
             f"The search has {count:,} subsets, and the limit is {MOST_SUBSETS:,}. Name the terms "
             "that are sure to belong in keep=."
+        )
+    if count * design.x.size > _MOST_CELLS:
+        raise CpregError(
+            f"The search has {count:,} subsets of {design.x.size:,} values, and the limit on their "
+            f"product is {_MOST_CELLS:,}. Name the terms that are sure to belong in keep=."
         )
     subsets = [
         groups

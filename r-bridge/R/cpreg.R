@@ -1,9 +1,10 @@
 # The functions that users call. Methods and options pass through to Python unread.
 
-prepare <- function(formula, data, time) {
+prepare <- function(formula, data, time, by = NULL) {
   formula <- stats::as.formula(formula, env = globalenv())
   table <- as_table(data, time, formula)
-  make_design(formula, in_time_order(table$data, table$time), table$time)
+  rows <- if (length(by)) in_group_order(table$data, table$time, by) else in_time_order(table$data, table$time)
+  make_design(formula, rows, table$time, by)
 }
 
 fit_with <- function(name, design, options) {
@@ -11,8 +12,8 @@ fit_with <- function(name, design, options) {
   remember(call_python("cpreg", name, arguments), name, arguments, list(design))
 }
 
-cpreg <- function(formula, data = NULL, method = "auto", time = NULL, ...) {
-  fit_with("cpreg", prepare(formula, data, time), list(method = method, ...))
+cpreg <- function(formula, data = NULL, method = "auto", time = NULL, by = NULL, ...) {
+  fit_with("cpreg", prepare(formula, data, time, by), list(method = method, by = by, ...))
 }
 
 cpreg_search <- function(formula, data = NULL, method = "auto", time = NULL, ...) {

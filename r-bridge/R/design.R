@@ -3,12 +3,28 @@
 time_column <- ".time"
 
 # stats::lag() leaves a plain vector as it is, which would silently regress on the present.
-shifted <- function(x, k = 1) {
+shifted <- function(x, k = 1, place = seq_along(x)) {
   if (length(k) != 1 || is.na(k) || k < 0 || k != round(k)) {
     fail("The k of lag(x, k) must be a whole number of at least 0.")
   }
   rows <- seq_along(x) - k
-  x[replace(rows, rows < 1, NA)]
+  x[replace(rows, place <= k, NA)]
+}
+
+# A number for each row's group, in order of appearance.
+group_ids <- function(data, by) {
+  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
+  match(keys, unique(keys))
+}
+
+in_group_order <- function(data, time, by) {
+  need_columns(c(time, by), data)
+  groups <- group_ids(data, by)
+  ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
+  if (!identical(order(groups), order(groups, ranks))) {
+    caution("Column '", time, "' is not in time order, so the rows were sorted. Positions count them so.")
+  }
+  data[order(groups, ranks), , drop = FALSE]
 }
 
 # A data frame and the name of its time column, from whatever holds the data.
@@ -66,11 +82,15 @@ in_time_order <- function(data, time) {
 }
 
 # The terms of a formula, less the plain lags of the response, which Python iterates as `ar`.
-split_terms <- function(formula, data, spare) {
+split_terms <- function(formula, data, time, by) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("The formula needs a response, as in y ~ x.")
   }
-  scope <- list2env(list(lag = shifted), parent = environment(formula))
+  spare <- c(time, by)
+  # Groups come one after another, and no lag reaches from one into the next.
+  place <- if (length(by)) sequence(tabulate(group_ids(data, by)))
+  lag <- function(x, k = 1) shifted(x, k, if (is.null(place)) seq_along(x) else place)
+  scope <- list2env(list(lag = lag), parent = environment(formula))
   terms <- stats::terms(formula, data = data[setdiff(names(data), spare)])
   if (!is.null(attr(terms, "offset"))) fail("For an offset, subtract it: I(y - z) ~ x.")
   outside <- setdiff(all.vars(terms), names(data))
@@ -106,8 +126,8 @@ regressors <- function(terms, frame, contrasts = NULL) {
 }
 
 # What Python is given (`formula`, `data`, `lags`), and what is needed to evaluate new data.
-make_design <- function(formula, data, time) {
-  split <- split_terms(formula, data, time)
+make_design <- function(formula, data, time, by = NULL) {
+  split <- split_terms(formula, data, time, by)
   text <- vapply(data, function(column) is.character(column) || is.factor(column), NA)
   for (name in names(data)[text]) data[[name]][trimws(data[[name]]) == ""] <- NA
   variables <- as.list(attr(split$terms, "variables"))[-1]
@@ -124,7 +144,7 @@ make_design <- function(formula, data, time) {
   x <- regressors(terms, frame)
   table <- list2DF(c(stats::setNames(list(as.numeric(y)), response), x$columns))
   dated <- names(data)[vapply(data, inherits, NA, c("Date", "POSIXct"))]
-  for (name in setdiff(c(time, if (is.null(time)) dated), names(table))) table[[name]] <- data[[name]]
+  for (name in setdiff(c(time, by, if (is.null(time)) dated), names(table))) table[[name]] <- data[[name]]
   attr(table, "groups_of_terms") <- x$groups
   right <- c(
     if (!attr(terms, "intercept")) "0", ticked(names(x$columns)),
@@ -132,7 +152,7 @@ make_design <- function(formula, data, time) {
   )
   list(
     formula = paste(ticked(response), "~", if (length(right)) paste(right, collapse = " + ") else 1),
-    source = formula, data = table, time = time, terms = terms, contrasts = x$contrasts,
+    source = formula, by = by, data = table, time = time, terms = terms, contrasts = x$contrasts,
     levels = stats::.getXlevels(terms, frame), past = data[intersect(all.vars(terms), names(data))]
   )
 }

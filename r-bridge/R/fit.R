@@ -7,7 +7,7 @@ new_fit <- function(reply) {
   structure(
     decode(reply[["facts"]]),
     tables = decode(reply[["tables"]]), methods = unlist(reply[["methods"]]), origin = origin,
-    class = "cpreg"
+    class = if (reply[["grouped"]]) "cpreg_fits" else "cpreg"
   )
 }
 
@@ -20,7 +20,8 @@ python_object <- function(fit) {
   origin <- attr(fit, "origin")
   bridge()
   if (reticulate::py_is_null_xptr(origin$object)) {
-    again <- suppressWarnings(call_python("cpreg", origin$name, origin$arguments))
+    owner <- if (origin$name == "fit_number") "cpreg.r.exchange" else "cpreg"
+    again <- suppressWarnings(call_python(owner, origin$name, origin$arguments))
     if (!isTRUE(all.equal(again[["positions"]], fit[["positions"]]))) {
       caution("The saved fit was run again and found other breaks. What follows is from that run.")
     }
@@ -39,6 +40,7 @@ translated <- function(fit, newdata, horizon) {
 updated <- function(fit, new_rows) {
   origin <- attr(fit, "origin")
   if (origin$name == "combine") return(cpreg_combine(lapply(origin$arguments[[1]], updated, new_rows)))
+  if (origin$name == "fit_number") fail("To update a group, fit it on its own.")
   old <- origin$designs[[1]]
   time <- old$time
   new <- as_table(new_rows, if (!identical(time, time_column)) time, old$terms)

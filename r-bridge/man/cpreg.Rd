@@ -9,7 +9,7 @@
 \code{cpreg_combine} weights several fits to the same rows.
 }
 \usage{
-cpreg(formula, data = NULL, method = "auto", time = NULL, ...)
+cpreg(formula, data = NULL, method = "auto", time = NULL, by = NULL, ...)
 cpreg_search(formula, data = NULL, method = "auto", time = NULL, ...)
 cpreg_combine(...)
 }
@@ -22,6 +22,8 @@ cpreg_combine(...)
   search where that is affordable.}
 \item{time}{The name of the column that orders and labels the rows. By default a series' own times,
   or else the row numbers.}
+\item{by}{The names of key columns, to fit each group of rows on its own; \code{n_jobs} then sets
+  the number of worker processes.}
 \item{...}{Any argument of the Python function, such as \code{ar}, \code{min_size},
   \code{max_breaks}, \code{n_breaks}, \code{breaks}, \code{level}, \code{seed} or an option of the
   method. \code{ar = 12} is twelve lags, and \code{ar = list(12)} the twelfth alone. For
@@ -38,6 +40,9 @@ What is computed on demand is called as \code{fit$paths()}, \code{fit$break_prob
 
 A fit can be saved with \code{saveRDS}. Its frames are read back without Python; the first call that
 needs Python runs the fit again from the data kept in it.
+
+With \code{by} the class is \code{"cpreg_fits"}. Its frames have the key columns in front,
+\code{errors} lists the groups that failed, and \code{fits$fit(key)} is one group's fit.
 
 Errors have the class \code{"cpreg_error"} and warnings \code{"cpreg_warning"}.
 }

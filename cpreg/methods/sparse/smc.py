@@ -17,6 +17,7 @@ from cpreg.posterior import normalised
 from cpreg.threads import available_threads
 
 _CHUNK = 50  # particles that share a random stream. Fixed, so that threads cannot change a result.
+_NEAR = 2  # rows; from further away, the ratio of densities would have heavy tails
 _STEP_ESS, _RESAMPLE_ESS = 0.95, 0.75
 
 
@@ -135,16 +136,17 @@ def sample(
 def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
     """Let the last break reach the date that one more row has opened; return weights too.
 
-    Each particle stands for itself and for its twin with that date, which any of the dates open to
-    it would have led to. Twins whose last two breaks both need the new row are left out: their
-    probability is of the order of (dates / rows)^2.
+    A particle whose last break is next to that date stands also for its twin with the break there.
+    Twins whose last two breaks both need the new row are left out: their probability is of the
+    order of (dates / rows)^2.
     """
     target, m, stay = cloud.target, cloud.n_breaks, cloud.options.stay_prior
     n_rows, size = len(target.rows), target.min_size
     twins = cloud.edges.copy()
     twins[:, -2] = n_rows - size
     ratio = survey(target, twins, cloud.levels)[0] - survey(target, cloud.edges, cloud.levels)[0]
-    ratio -= np.log(n_rows - 2 * size - cloud.edges[:, -3])
+    near = np.minimum(n_rows - 2 * size - cloud.edges[:, -3], _NEAR)
+    ratio = np.where(twins[:, -2] - cloud.edges[:, -2] <= near, ratio - np.log(near), -np.inf)
     log_weights = np.logaddexp(0.0, ratio)
     edges = np.where(
         (rng.exponential(size=ratio.size) > log_weights - ratio)[:, None], twins, cloud.edges

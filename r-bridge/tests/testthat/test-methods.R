@@ -75,3 +75,19 @@ test_that("an update is the fit to all the rows", {
     expect_equal(predict(later, data.frame(x = 2, g = "u"))$time, as.Date("2012-07-01"))
   }
 })
+
+test_that("groups are fitted as if alone", {
+  need_python()
+  d <- example_data()
+  long <- rbind(cbind(d, id = "a"), cbind(transform(d, y = rev(y)), id = "b"), cbind(d[1:3, ], id = "c"))
+  long <- long[order(long$date), ]
+  expect_warning(fits <- cpreg(y ~ x + lag(x), long, time = "date", by = "id"), "1 of 3 groups failed")
+  alone <- cpreg(y ~ x + lag(x), long[long$id == "b", ], time = "date")
+  expect_equal(fits$errors$id, "c")
+  expect_equal(fits$positions$b, alone$positions)
+  expect_equal(fits$coefficients$estimate[fits$coefficients$id == "b"], alone$coefficients$estimate)
+  expect_equal(fits$fit("b")$paths(), alone$paths())
+  expect_equal(predict(fits, data.frame(id = c("a", "b"), x = 1:2))$mean[2], predict(alone, data.frame(x = 2))$mean)
+  expect_equal(glance(fits)$id, c("a", "b"))
+  expect_output(print(fits), "2 fitted")
+})

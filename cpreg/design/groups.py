@@ -1,0 +1,37 @@
+"""Splitting a frame's rows by key."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Ints
+from cpreg.design.frame import find_column
+from cpreg.errors import CpregError, warn
+
+
+def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[Any, Ints]]:
+    """The distinct keys in order of appearance, and each one's rows. `by` may name index levels."""
+    if not by or not all(isinstance(name, str | int) for name in by):
+        raise CpregError("by must be the name of a column, or a list of names.")
+    in_index = {name for name in by if name in data.index.names and name not in data.columns}
+    table = pd.DataFrame(
+        {
+            n: (data.index.get_level_values(n) if n in in_index else find_column(data, n)).array
+            for n in by
+        }
+    )
+    codes = (
+        table.groupby(list(table), sort=False, observed=True).ngroup().fillna(-1).to_numpy(np.int64)
+    )
+    if lost := int((codes < 0).sum()):
+        warn(f"Dropped {lost} rows that have no key in {', '.join(map(str, by))}.")
+    order = np.argsort(codes, kind="stable")[lost:]
+    if not order.size:
+        raise CpregError("Too few rows: none has a key.")
+    parts = sorted(
+        np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0]
+    )
+    keys = table.iloc[[rows[0] for rows in parts]].reset_index(drop=True)
+    labels = [key if len(key) > 1 else key[0] for key in keys.itertuples(index=False, name=None)]
+    return keys, dict(zip(labels, parts, strict=True))

@@ -1,0 +1,131 @@
+"""The fits of many groups, read as one."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.design import as_frame
+from cpreg.design.groups import split_rows
+from cpreg.errors import CpregError, check_held, check_whole, nearest
+from cpreg.results.fit import Fit
+
+Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
+
+
+def _frame_of(key: Hashable, fit: Fit, name: str, arguments: dict[str, Any] | None) -> pd.DataFrame:
+    try:
+        member = getattr(fit, name)
+        return member if arguments is None else member(**arguments)
+    except CpregError as error:
+        raise CpregError(f"Group {key!r}: {error}") from None
+
+
+def _stacked(name: str) -> property:
+    def frame(self: "Fits") -> pd.DataFrame:
+        return self._once(name, None)
+
+    return property(frame, doc=f"Each group's `{name}`.")
+
+
+def _called(name: str) -> Callable[["Fits"], pd.DataFrame]:
+    def frame(self: "Fits") -> pd.DataFrame:
+        return self._once(name, {})
+
+    frame.__name__, frame.__doc__ = name, f"Each group's `{name}()`."
+    return frame
+
+
+class Fits(Mapping[Any, Fit]):
+    """What `cpreg(..., by=...)` returns: a mapping from each group's key to its `Fit`.
+
+    Its frames are those of a `Fit`, with the key columns in front. With several key columns a key
+    is a tuple.
+    """
+
+    def __init__(
+        self, keys: pd.DataFrame, fits: dict[Any, Fit], errors: pd.DataFrame, spread: Spread
+    ) -> None:
+        self._keys, self._fits, self._errors, self._spread = keys, fits, errors, spread
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, key: Any) -> Fit:
+        key = tuple(key) if isinstance(key, list) else key
+        if key not in self._fits:
+            close = nearest(key, self._fits)
+            raise KeyError(
+                f"No group {key!r} was fitted; see errors." + f" Nearest: {close}." * bool(close)
+            )
+        return self._fits[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._fits
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        by = ", ".join(map(str, self._keys.columns))
+        return f"<Fits by {by}: {len(self):,} fitted, {len(self._errors):,} failed>"
+
+    def _stack(self, name: str, arguments: list[dict[str, Any] | None]) -> pd.DataFrame:
+        tasks = [
+            (key, fit, name, own) for (key, fit), own in zip(self.items(), arguments, strict=True)
+        ]
+        frames = self._spread(_frame_of, tasks)
+        if taken := [column for column in self._keys.columns if column in frames[0]]:
+            raise CpregError(f"The key {taken[0]!r} is also a column of {name}. Rename it.")
+        keys = self._keys.take(np.arange(len(self)).repeat([len(frame) for frame in frames]))
+        body = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        return pd.concat([keys.reset_index(drop=True), body], axis=1)
+
+    def _once(self, name: str, arguments: dict[str, Any] | None) -> pd.DataFrame:
+        if name not in self._frames:
+            self._frames[name] = self._stack(name, [arguments] * len(self))
+        return self._frames[name].copy()
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The groups that could not be fitted, each with its `reason`."""
+        return self._errors.copy()
+
+    @property
+    def positions(self) -> dict[Any, tuple[int, ...]]:
+        """Each group's `positions`, counted within the group."""
+        return {key: fit.positions for key, fit in self.items()}
+
+    breaks = _stacked("breaks")
+    segments = _stacked("segments")
+    coefficients = _stacked("coefficients")
+    changes = _stacked("changes")
+    models = _stacked("models")
+    inclusion = _stacked("inclusion")
+    diagnostics = _stacked("diagnostics")
+    tidy = _called("tidy")
+    glance = _called("glance")
+    augment = _called("augment")
+    break_probability = _called("break_probability")
+    n_breaks_probability = _called("n_breaks_probability")
+    n_regimes_probability = _called("n_regimes_probability")
+    configurations = _called("configurations")
+    paths = _called("paths")
+
+    def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
+        """Each group's `draws`."""
+        check_held(check_whole("n", n, 1) * sum(fit._values_per_draw for fit in self.values()))
+        return self._stack("draws", [{"n": n, "seed": seed}] * len(self))
+
+    def forecast(
+        self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
+    ) -> pd.DataFrame:
+        """Each group's `forecast`. `newdata` has the key columns, or serves every group alike."""
+        news, by = [None if newdata is None else as_frame(newdata)] * len(self), list(self._keys)
+        if (new := news[0]) is not None and any(name in [*new, *new.index.names] for name in by):
+            rows = split_rows(new, by)[1]
+            news = [new.iloc[rows.get(key, [])] for key in self]
+        shared = {"horizon": horizon, "future_break": future_break}
+        return self._stack("forecast", [{**shared, "newdata": own} for own in news])

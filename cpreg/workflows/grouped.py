@@ -1,0 +1,94 @@
+"""One fit for each group of rows."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Ints
+from cpreg.call import Call
+from cpreg.design.build import all_lags, evaluate_design, read_source
+from cpreg.design.design import Source
+from cpreg.design.groups import split_rows
+from cpreg.design.times import Times, read_times
+from cpreg.errors import CpregError, as_list, held_warnings, warn
+from cpreg.progress import Progress
+from cpreg.results import Fit
+from cpreg.results.collection import Fits
+from cpreg.results.frames import text
+from cpreg.workflows.parallel import run_tasks
+
+_BATCHES, _LARGEST_BATCH = 64, 100  # a task is a batch of groups, so that sending it costs little
+
+
+def _batches(count: int) -> list[slice]:
+    size = min(-(-count // _BATCHES), _LARGEST_BATCH)
+    return [slice(i, i + size) for i in range(0, count, size)]
+
+
+def _fit_batch(
+    call: Call, source: Source, times: Times, sizes: Ints
+) -> list[tuple[Fit | str, list[str]]]:
+    """Each group's fit or error, and its warnings. Groups come one after another in `source`."""
+    lags, found = all_lags(source, call.ar), []
+    for stop, size in zip(sizes.cumsum(), sizes, strict=True):
+        rows = slice(stop - size, stop)
+        with held_warnings() as said:
+            try:
+                order, labels = times.rows(rows).arranged()
+                own = source.rows(rows if order is None else stop - size + order)
+                outcome: Fit | str = call.fit(evaluate_design(own, lags, labels, call.time))
+            except Exception as error:  # whatever befalls one group, the others are kept
+                outcome = str(error) if isinstance(error, CpregError) else repr(error)
+        found.append((outcome, said))
+    return found
+
+
+def _each(work: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> list[Any]:
+    return [work(*task) for task in tasks]
+
+
+def _spread(
+    n_jobs: int, progress: Progress, work: Callable[..., Any], tasks: list[tuple[Any, ...]]
+) -> list[Any]:
+    batches = [(work, tasks[batch]) for batch in _batches(len(tasks))]
+    done = run_tasks(_each, batches, len(batches), n_jobs, progress, "Groups")
+    return [result for batch in done for result in batch]
+
+
+def fit_groups(
+    call: Call, data: pd.DataFrame, by: Any, n_jobs: int, visible: Mapping[str, Any]
+) -> Fits:
+    """What is wrong with a whole column is an error; what is wrong with one group's rows is not."""
+    by = as_list(by)
+    keys, members = split_rows(data, by)
+    if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):
+        data = data.reset_index(levels)
+    source, times = (
+        read_source(call.formula, data, [call.time, *by], visible),
+        read_times(data, call.time),
+    )
+    parts, quiet, progress = list(members.values()), call.quiet(), call.settings.progress
+    batches = _batches(len(parts))
+    tasks = (
+        (quiet, source.rows(rows), times.rows(rows), np.array([part.size for part in parts[batch]]))
+        for batch in batches
+        for rows in [np.concatenate(parts[batch])]
+    )
+    done = run_tasks(_fit_batch, tasks, len(batches), n_jobs, progress, "Groups")
+    results = dict(zip(members, (result for batch in done for result in batch), strict=True))
+    fits = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, Fit)}
+    reasons = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, str)}
+    if reasons:
+        key, reason = next(iter(reasons.items()))
+        if not fits:
+            raise CpregError(f"No group could be fitted. Group {key!r}: {reason}")
+        warn(f"{len(reasons)} of {len(results)} groups failed; see errors. Group {key!r}: {reason}")
+    if warned := [(key, said[0]) for key, (_, said) in results.items() if said and key in fits]:
+        key, reason = warned[0]
+        warn(f"{len(warned)} of {len(results)} groups gave warnings. Group {key!r}: {reason}")
+    fitted = np.array([key in fits for key in results])
+    errors = keys[~fitted].reset_index(drop=True).assign(reason=text(reasons.values()))
+    return Fits(keys[fitted], fits, errors, partial(_spread, n_jobs, progress))
