@@ -116,3 +116,12 @@ def test_identical_and_shifted_losses(statistic):
     assert twins.tolist() == [*plain, plain[0], plain[2]]
     same = {"a": losses.m1, "b": losses.m1, "c": losses.m1 + 1}
     assert mcs(same, statistic=statistic).p_value.tolist() == [1, 1, 0]
+
+
+def test_shared_work_does_not_carry_a_floor_past_the_end_of_rounding():
+    noise = np.random.default_rng(1).normal(size=112)
+    y = pd.Series(np.r_[noise[:80].round(), 0.2 * noise[80:95], 0.01 * noise[95:]])
+    early, late = (
+        backtest("y ~ 1", y, start=start, baseline=False).forecasts for start in (80, 110)
+    )
+    np.testing.assert_allclose(early[FORECAST][-2:], late[FORECAST], atol=0.005)

@@ -4,7 +4,7 @@ import pytest
 from oracles import segmentations
 from scipy import integrate, special, stats
 
-from cpreg import backtest, combine, cpreg, search, simulate
+from cpreg import CpregWarning, backtest, combine, cpreg, search, simulate
 from cpreg.core.sparse import density
 from cpreg.methods.sparse.prior import mean_slab_weight, slab_weight
 
@@ -261,3 +261,11 @@ def test_invertibility_is_that_of_the_roots():
     levels = np.random.default_rng(0).normal(size=(300, 6)) * 0.5
     expected = [np.abs(np.roots([1, *row[1:-1]])).max() < 1 for row in levels]
     assert [density._invertible(levels, r, 1) for r in range(300)] == expected
+
+
+def test_min_size_pins_neither_true_nor_known_breaks():
+    data = simulate({"Intercept": [0, 4]}, 100, breaks=[50])
+    with pytest.warns(CpregWarning, match="room for 1"):
+        assert cpreg("y ~ 1", data, "sparse", min_size=20, **QUICK).positions == (50,)
+    known = cpreg("y ~ 1", data, "sparse", breaks=[5, 50], min_size=10, **QUICK)
+    assert known.forecast(1)["mean"][0] == pytest.approx(4, abs=0.4)

@@ -63,18 +63,18 @@ def _collect(
     """Write the entries of `node` from the lanes above `cutoff`; return its score and the work."""
     first, begin, earliest, scores, parents = table
     value, base, origin = lanes.value, lanes.base, lanes.node
-    n_near = 0
+    n_near, most = 0, graph.most[node]
     for lane in range(count):
-        if value[lane] > cutoff:
+        if value[lane] > cutoff and first[origin[lane]] < most:
             near[n_near] = lane
             n_near += 1
-    low, high, oldest = graph.most[node] + 1, 0, node
+    low, high, oldest = most + 1, 0, node
     for i in range(n_near):
         s = origin[near[i]]
         low = min(low, first[s] + 1)
         high = max(high, first[s] + 1 + begin[s + 1] - begin[s])
         oldest = min(oldest, s)
-    low, high = max(low, graph.fewest[node]), min(high, graph.most[node] + 1)
+    low, high = max(low, graph.fewest[node]), min(high, most + 1)
     at, size = begin[node], max(high - low, 0)
     for c in range(size):
         scores[at + c], parents[at + c], totals[c] = LOW, node, 0.0

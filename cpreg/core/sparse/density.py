@@ -157,7 +157,7 @@ def evaluate(
     """The tempered log density up to a constant, and what `power` multiplies in it, likewise."""
     dates = 0.0
     for r in range(len(levels)):
-        if edges[r + 1] - edges[r] < target.min_size or not levels[r, -1] > 0:
+        if not (edges[r] + target.min_size <= edges[r + 1] <= edges[-1] and levels[r, -1] > 0):
             return LOW, LOW
         if not _invertible(levels, r, target.rows.shape[1] - 1):
             return LOW, LOW

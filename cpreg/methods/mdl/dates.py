@@ -17,7 +17,7 @@ from cpreg.methods.mdl.partition import run_sweep
 from cpreg.methods.mdl.problem import Problem
 from cpreg.posterior import normalised
 
-_HOPELESS = 40.0  # a date this far below the best, with the other breaks in place, is left out
+_HOPELESS = 25.0  # a date this far below the best, with the other breaks in place, is left out
 _MOST_DATES = 10_000  # for one break; the work is the product of the counts of neighbouring breaks
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -136,11 +135,20 @@ def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     return given(name, problem, breaks, exact=True, extra=measures)
 
 
+def _alike(first: Problem, other: Problem) -> bool:
+    """Whether the first's criterion can stand for the other's. The floor can jump."""
+    return first.limits.min_size == other.limits.min_size and 0.8 < first.floor / other.floor < 1.25
+
+
 def share_sums(posteriors: list[Posterior]) -> None:
     """Let exact posteriors of ever longer samples share one sweep, where their rows allow it."""
-    summed = [posterior for posterior in posteriors if isinstance(posterior, SummedPosterior)]
-    for _, run in groupby(summed, lambda posterior: posterior.min_size):
-        group = list(run)
+    groups: list[list[SummedPosterior]] = []
+    for posterior in posteriors:
+        if isinstance(posterior, SummedPosterior):
+            if not groups or not _alike(groups[-1][0].best.problem, posterior.best.problem):
+                groups.append([])
+            groups[-1].append(posterior)
+    for group in groups:
         if all(group[-1].design.begins_with(posterior.design) for posterior in group):
             shared = AllSegmentations.of_growing([posterior.best.problem for posterior in group])
             for posterior, sums in zip(group, shared, strict=True):

@@ -172,8 +172,7 @@ class MdlPosterior(Posterior):
         return found
 
     def cautions(self) -> list[str]:
-        problem, found = self.best.problem, []
-        floor = problem.scoring.floor * problem.scaled.scale[-1] ** 2
+        floor, found = self.best.problem.floor, []
         if (perfect := np.flatnonzero(self._regimes.variance <= floor * (1 + 1e-12)) + 1).size:
             found.append(
                 f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "

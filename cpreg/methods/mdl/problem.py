@@ -44,6 +44,11 @@ class Problem:
         self.scoring = Scoring(variance_floor(self.scaled), (self.k + 1) / 2, math.log(self.n_rows))
         self._splits: dict[tuple[int, int], tuple[int, float]] = {}
 
+    @property
+    def floor(self) -> float:
+        """The least variance, in the user's units."""
+        return float(self.scoring.floor * self.scaled.scale[-1] ** 2)
+
     def log_ml(self, total: Floats | float, n_breaks: Ints | int) -> Floats:
         """(9) in the user's units, from the sum of the segments' scores."""
         constant = self.n_rows * (0.5 * math.log(2 * math.pi) + math.log(self.scaled.scale[-1]))

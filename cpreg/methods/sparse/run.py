@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.arrays import Floats
 from cpreg.core.sparse.density import Target
 from cpreg.design import Design
-from cpreg.errors import CpregError, check_held, listing
+from cpreg.errors import CpregError, check_held, listing, warn
 from cpreg.methods.detectors import mdl_breaks
 from cpreg.methods.settings import Settings
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
@@ -61,9 +61,14 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
     if (settings.known, settings.n_breaks, settings.max_breaks) == (None, None, None):
         found = len(mdl_breaks(design, Settings()))
         most = min(most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + 2)
+    size = limits.min_size if settings.known is None else 1
+    if shrunk and size > 1 and most > (room := max(n // (2 * size) - 1, 1)):
+        # Dates at which nothing changes need their min_size rows too, and would pin the real ones.
+        warn(f"With min_size={size} the shrinkage prior has room for {room} breaks at most.")
+        most = room
     counts = [most] if shrunk else list(range(limits.fewest, most + 1))
     check_held(4 * options.n_particles * (k + options.ma + 2) * sum(m + 1 for m in counts))
-    units, target = plain_target(design, options.ma, options.stay_prior, limits.min_size)
+    units, target = plain_target(design, options.ma, options.stay_prior, size)
     if shrunk and most:
         kind = PRIORS.index(options.prior)
         target = shrunk_target(target, design, kind, thresholds(target, options), options.penalty)
