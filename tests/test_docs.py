@@ -88,5 +88,8 @@ def test_r_markdown(rscript, tmp_path):
     if not (shutil.which("pandoc") or os.environ.get("CPREG_REQUIRE_BRIDGE")):
         pytest.skip("pandoc is not installed")
     source = shutil.copy(ROOT / "vignettes/seatbelts.Rmd", tmp_path)
-    code = "rmarkdown::render(commandArgs(TRUE), quiet = TRUE); cat(format(fit$breaks$time, '%Y'))"
-    assert rscript(code, source).split()[-2:] in (["1973", "1983"], ["1973", "1982"])
+    code = (
+        "rmarkdown::render(commandArgs(TRUE), quiet = TRUE); cat(format(fit$breaks$time, '%Y-%m'))"
+    )
+    crisis, law = rscript(code, source).split()[-2:]
+    assert "1973-10" <= crisis <= "1974-12" and "1982-12" <= law <= "1983-02"

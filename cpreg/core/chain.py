@@ -33,6 +33,8 @@ def forward(densities: Floats, stay: Floats, min_size: int, sums: Floats) -> flo
             gap = ends[t] - totals[t] - running
             if gap > 37.0:
                 running = ends[t] - totals[t]
+            elif -37.0 < gap < -12.0:  # the series is exact to the last digit, and saves a log
+                running += math.exp(gap) * (1 - math.exp(gap) / 2)
             elif gap > -37.0 and running > LOW:
                 running += math.log(1.0 + math.exp(gap))
             sums[j, t] = running

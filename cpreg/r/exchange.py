@@ -138,7 +138,7 @@ def time_ranks(data: pd.DataFrame, time: str) -> tuple[int, ...]:
 
 def fit_number(fits: Fits, number: int) -> Fit:
     """One of the fits by its place, from 1, which spares R from spelling a key as Python does."""
-    return list(fits.values())[number - 1]
+    return fits[list(fits)[number - 1]]
 
 
 def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:

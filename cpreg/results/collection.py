@@ -1,7 +1,8 @@
 """The fits of many groups, read as one."""
 
+import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,26 @@ from cpreg.results.fit import Fit
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 
 
-def _frame_of(key: Hashable, fit: Fit, name: str, arguments: dict[str, Any] | None) -> pd.DataFrame:
+class Packed(NamedTuple):
+    """A pickled fit, and what is wanted of every fit without opening it.
+
+    Thousands of open fits would burden the garbage collector, and the process that gathers them.
+    """
+
+    pickled: bytes
+    positions: tuple[int, ...]
+    values_per_draw: int
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Packed":
+        return cls(pickle.dumps(fit, pickle.HIGHEST_PROTOCOL), fit.positions, fit._values_per_draw)
+
+
+def _frame_of(
+    key: Hashable, fit: Packed, name: str, arguments: dict[str, Any] | None
+) -> pd.DataFrame:
     try:
-        member = getattr(fit, name)
+        member = getattr(pickle.loads(fit.pickled), name)
         return member if arguments is None else member(**arguments)
     except CpregError as error:
         raise CpregError(f"Group {key!r}: {error}") from None
@@ -45,9 +63,10 @@ class Fits(Mapping[Any, Fit]):
     """
 
     def __init__(
-        self, keys: pd.DataFrame, fits: dict[Any, Fit], errors: pd.DataFrame, spread: Spread
+        self, keys: pd.DataFrame, fits: dict[Any, Packed], errors: pd.DataFrame, spread: Spread
     ) -> None:
         self._keys, self._fits, self._errors, self._spread = keys, fits, errors, spread
+        self._opened: dict[Any, Fit] = {}
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, key: Any) -> Fit:
@@ -57,7 +76,9 @@ class Fits(Mapping[Any, Fit]):
             raise KeyError(
                 f"No group {key!r} was fitted; see errors." + f" Nearest: {close}." * bool(close)
             )
-        return self._fits[key]
+        if key not in self._opened:
+            self._opened[key] = pickle.loads(self._fits[key].pickled)
+        return self._opened[key]
 
     def __contains__(self, key: object) -> bool:
         return key in self._fits
@@ -74,7 +95,8 @@ class Fits(Mapping[Any, Fit]):
 
     def _stack(self, name: str, arguments: list[dict[str, Any] | None]) -> pd.DataFrame:
         tasks = [
-            (key, fit, name, own) for (key, fit), own in zip(self.items(), arguments, strict=True)
+            (key, fit, name, own)
+            for (key, fit), own in zip(self._fits.items(), arguments, strict=True)
         ]
         frames = self._spread(_frame_of, tasks)
         if taken := [column for column in self._keys.columns if column in frames[0]]:
@@ -96,7 +118,7 @@ class Fits(Mapping[Any, Fit]):
     @property
     def positions(self) -> dict[Any, tuple[int, ...]]:
         """Each group's `positions`, counted within the group."""
-        return {key: fit.positions for key, fit in self.items()}
+        return {key: fit.positions for key, fit in self._fits.items()}
 
     breaks = _stacked("breaks")
     segments = _stacked("segments")
@@ -116,7 +138,7 @@ class Fits(Mapping[Any, Fit]):
 
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Each group's `draws`."""
-        check_held(check_whole("n", n, 1) * sum(fit._values_per_draw for fit in self.values()))
+        check_held(check_whole("n", n, 1) * sum(fit.values_per_draw for fit in self._fits.values()))
         return self._stack("draws", [{"n": n, "seed": seed}] * len(self))
 
     def forecast(

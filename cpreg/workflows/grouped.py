@@ -15,8 +15,7 @@ from cpreg.design.groups import split_rows
 from cpreg.design.times import Times, read_times
 from cpreg.errors import CpregError, as_list, held_warnings, warn
 from cpreg.progress import Progress
-from cpreg.results import Fit
-from cpreg.results.collection import Fits
+from cpreg.results.collection import Fits, Packed
 from cpreg.results.frames import text
 from cpreg.workflows.parallel import run_tasks
 
@@ -30,7 +29,7 @@ def _batches(count: int) -> list[slice]:
 
 def _fit_batch(
     call: Call, source: Source, times: Times, sizes: Ints
-) -> list[tuple[Fit | str, list[str]]]:
+) -> list[tuple[Packed | str, list[str]]]:
     """Each group's fit or error, and its warnings. Groups come one after another in `source`."""
     lags, found = all_lags(source, call.ar), []
     for stop, size in zip(sizes.cumsum(), sizes, strict=True):
@@ -39,7 +38,8 @@ def _fit_batch(
             try:
                 order, labels = times.rows(rows).arranged()
                 own = source.rows(rows if order is None else stop - size + order)
-                outcome: Fit | str = call.fit(evaluate_design(own, lags, labels, call.time))
+                fit = call.fit(evaluate_design(own, lags, labels, call.time))
+                outcome: Packed | str = Packed.of(fit)
             except Exception as error:  # whatever befalls one group, the others are kept
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)
         found.append((outcome, said))
@@ -79,7 +79,7 @@ def fit_groups(
     )
     done = run_tasks(_fit_batch, tasks, len(batches), n_jobs, progress, "Groups")
     results = dict(zip(members, (result for batch in done for result in batch), strict=True))
-    fits = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, Fit)}
+    fits = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, Packed)}
     reasons = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, str)}
     if reasons:
         key, reason = next(iter(reasons.items()))

@@ -39,9 +39,10 @@ def main():
     small, large = panel(500), panel(5000)
     timed(small, 2), timed(small)
     (tenth, _), (two, _), (one, fits) = timed(small), timed(large, 2), timed(large)
+    designs = [fit._design for fit in fits.values()]
     call, began = Call.of("", progress=False), time.perf_counter()
-    for fit in fits.values():
-        call.posterior(fit._design).cautions()
+    for design in designs:
+        call.posterior(design).cautions()
     numerical = time.perf_counter() - began
     print(
         f"one core {one:.1f} s: numerical work {numerical:.1f} s, handling {one - numerical:.1f} s"
