@@ -9,10 +9,10 @@ POINTS = ["mean", "mode", "median", "q25", "q75"]
 CRITERIA = ["bic", *(f"log_ml_{point}" for point in POINTS), "weight"]
 # Process, rows, the numbers of breaks tried, series, and the paper's percent right by criterion.
 STUDIES = {
-    "Tables 8 and 9: one break, 250 rows": ("chib-1", 250, range(4), 50, [97, 95, 91, 95, 72, 91]),
-    "Tables 8 and 9: one break, 500 rows": ("chib-1", 500, range(4), 50, [100, 93, 96, 98, 79, 90]),
-    "Tables 11 and 12: three breaks": ("chib-3", None, range(1, 6), 50, [91, 94, 89, 96, 91, 94]),
-    "Tables 14 and 15: ten breaks": ("chib-10", None, range(8, 13), 25, [24, 8, 0, 4, 4, 4]),
+    "Tables 8 and 9: one break, 250 rows": ("chib-1", 250, range(4), 30, [97, 95, 91, 95, 72, 91]),
+    "Tables 8 and 9: one break, 500 rows": ("chib-1", 500, range(4), 30, [100, 93, 96, 98, 79, 90]),
+    "Tables 11 and 12: three breaks": ("chib-3", None, range(1, 6), 30, [91, 94, 89, 96, 91, 94]),
+    "Tables 14 and 15: ten breaks": ("chib-10", None, range(8, 13), 15, [24, 8, 0, 4, 4, 4]),
 }
 
 

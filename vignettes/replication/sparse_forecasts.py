@@ -26,7 +26,7 @@ def compare(report, title, y, start, paper, plain_breaks, dates):
         "3mn": {"prior": "3mn", "max_breaks": size(dates, 2)},
         "2mu": {"prior": "2mu", "max_breaks": size(dates, 2)},
     }
-    effort = {"n_particles": size(300, 50), "n_moves": size(20, 1), "n_jobs": size(ARGS.jobs, 1)}
+    effort = {"n_particles": size(200, 50), "n_moves": size(15, 1), "n_jobs": size(ARGS.jobs, 1)}
     options = {"method": "sparse", "ar": 1, "ma": 1, "point": "median", "baseline": False, **effort}
     start = size(start, len(y) - 18)
     scores = backtest(
@@ -47,7 +47,7 @@ def main():
     report = Report("Sparse change-point ARMA: forecasts")
     report.add(
         "",
-        'By horizon, with 300 particles and the paper\'s figures in brackets. Its "RMSE" has the '
+        'By horizon, with 200 particles and the paper\'s figures in brackets. Its "RMSE" has the '
         "size of a mean squared error, and stands beside ours of that.",
     )
     gdp, rate = real_series("us_gdp_quarterly.csv").gdp, real_series("us_monthly.csv").tbill
