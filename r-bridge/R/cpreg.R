@@ -3,8 +3,8 @@
 prepare <- function(formula, data, time, by = NULL) {
   formula <- stats::as.formula(formula, env = globalenv())
   table <- as_table(data, time, formula)
-  rows <- if (length(by)) in_group_order(table$data, table$time, by) else in_time_order(table$data, table$time)
-  make_design(formula, rows, table$time, by)
+  if (length(by)) return(grouped_design(formula, table$data, table$time, by))
+  make_design(formula, in_time_order(table$data, table$time), table$time)
 }
 
 fit_with <- function(name, design, options) {
@@ -58,8 +58,11 @@ check_no_foresight <- function(design) {
   if (length(intersect(right, all.vars(terms[[2]])))) {
     fail("In a backtest the response may stand on the right only as a plain lag, or through ar.")
   }
-  if (!identical(attr(terms, "predvars"), attr(terms, "variables"))) {
-    caution("Terms such as scale(), poly() and bs() learn from all rows, also the future ones.")
+  early <- seq_len(nrow(design$past) - 1)
+  columns <- names(attr(design$data, "groups_of_terms"))
+  shorter <- group_design(design, early)$data
+  if (!isTRUE(all.equal(as.list(shorter)[columns], lapply(design$data[columns], `[`, early)))) {
+    caution("Terms such as scale(), poly() and mean() learn from all rows, also the future ones.")
   }
 }
 

@@ -1,96 +1,35 @@
 # An R formula keeps R's meaning because R evaluates it. Python gets plain numeric columns.
 
-time_column <- ".time"
-
 # stats::lag() leaves a plain vector as it is, which would silently regress on the present.
-shifted <- function(x, k = 1, place = seq_along(x)) {
+shifted <- function(x, k = 1) {
   if (length(k) != 1 || is.na(k) || k < 0 || k != round(k)) {
     fail("The k of lag(x, k) must be a whole number of at least 0.")
   }
   rows <- seq_along(x) - k
-  x[replace(rows, place <= k, NA)]
+  x[replace(rows, rows < 1, NA)]
 }
 
-# A number for each row's group, in order of appearance.
-group_ids <- function(data, by) {
-  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
-  match(keys, unique(keys))
+# diff() with a value for every row, so that positions still count the rows that it costs.
+padded_diff <- function(x, ...) {
+  differences <- diff(x, ...)
+  c(rep(NA, length(x) - length(differences)), differences)
 }
 
-in_group_order <- function(data, time, by) {
-  need_columns(c(time, by), data)
-  groups <- group_ids(data, by)
-  ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
-  if (!identical(order(groups), order(groups, ranks))) {
-    caution("Column '", time, "' is not in time order, so the rows were sorted. Positions count them so.")
-  }
-  data[order(groups, ranks), , drop = FALSE]
-}
-
-# A data frame and the name of its time column, from whatever holds the data.
-as_table <- function(data, time, formula) {
-  if (is.null(data)) {
-    found <- lapply(stats::setNames(nm = all.vars(formula)), get0, envir = environment(formula))
-    first <- found[[1]]
-    if (is.null(first)) fail("There is no variable '", names(found)[1], "'. Give the data.")
-    found <- found[vapply(found, function(v) NCOL(v) == 1 && NROW(v) == NROW(first), NA)]
-    timed <- Filter(stats::is.ts, found)
-    if (length(unique(lapply(timed, stats::tsp))) > 1) {
-      fail("The series cover different times. Join them with ts.intersect() and give that as data.")
-    }
-    data <- list2DF(lapply(found, function(v) if (inherits(v, c("ts", "zoo", "matrix"))) as.vector(v) else v))
-    index <- series_index(first)
-  } else {
-    index <- series_index(data)
-    if (!is.null(index)) {
-      data <- if (inherits(data, "zoo")) zoo::coredata(data) else unclass(data)
-      if (is.null(colnames(data)) && NCOL(data) == 1) {
-        data <- stats::setNames(data.frame(as.vector(data)), all.vars(formula)[1])
-      }
-    }
-    data <- as.data.frame(data, optional = is.list(data))
-  }
-  if (is.null(time) && !is.null(index)) {
-    time <- time_column
-    data[[time]] <- index
-  }
-  if (!is.null(time) && (!is.character(time) || length(time) != 1)) {
-    fail("time must be the name of a column, in quotes.")
-  }
-  list(data = data, time = time)
-}
-
-series_index <- function(x) {
-  if (inherits(x, "zoo")) zoo::index(x) else if (stats::is.ts(x)) as.numeric(stats::time(x))
-}
-
-need_columns <- function(names, data, where = "data") {
-  for (name in setdiff(names, names(data))) {
-    close <- names(data)[which.min(utils::adist(name, names(data), ignore.case = TRUE))]
-    hint <- if (where == "data" && length(close)) paste0(" Did you mean '", close, "'?")
-    fail("There is no column '", name, "' in the ", where, ".", hint)
-  }
-}
-
-in_time_order <- function(data, time) {
-  if (is.null(time)) return(data)
-  need_columns(time, data)
-  plain <- vapply(data, function(column) is.atomic(column) && is.null(dim(column)), NA)
-  filled <- ifelse(rowSums(!is.na(data[plain]) & as.matrix(data[plain]) != "") > 0, 1, NA)
-  times <- stats::setNames(list2DF(list(data[[time]], filled)), c(time, paste0(time, "_")))
-  data[call_python("cpreg.r.exchange", "time_order", list(times, time)), , drop = FALSE]
+# Errors of R's own formula machinery, as ours.
+evaluated <- function(expression) {
+  tryCatch(expression, simpleError = function(e) fail("The formula fails: ", conditionMessage(e)))
 }
 
 # The terms of a formula, less the plain lags of the response, which Python iterates as `ar`.
-split_terms <- function(formula, data, time, by) {
+split_terms <- function(formula, data, spare) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("The formula needs a response, as in y ~ x.")
   }
-  spare <- c(time, by)
-  # Groups come one after another, and no lag reaches from one into the next.
-  place <- if (length(by)) sequence(tabulate(group_ids(data, by)))
-  lag <- function(x, k = 1) shifted(x, k, if (is.null(place)) seq_along(x) else place)
-  scope <- list2env(list(lag = lag), parent = environment(formula))
+  if (grepl("stats::lag(", deparse1(formula), fixed = TRUE)) {
+    fail("stats::lag() does not shift rows. Write lag(x, k).")
+  }
+  scope <- list2env(list(lag = shifted), parent = environment(formula))
+  if (!grepl("c(NA", deparse1(formula), fixed = TRUE)) scope$diff <- padded_diff
   terms <- stats::terms(formula, data = data[setdiff(names(data), spare)])
   if (!is.null(attr(terms, "offset"))) fail("For an offset, subtract it: I(y - z) ~ x.")
   outside <- setdiff(all.vars(terms), names(data))
@@ -98,6 +37,7 @@ split_terms <- function(formula, data, time, by) {
   # A vector from outside the data would miss the sorting, so only constants may come from there.
   is_data <- vapply(values, function(v) is.null(v) || NROW(v) == nrow(data), NA)
   need_columns(c(outside[is_data], intersect(outside, attr(terms, "term.labels"))), data)
+  list2env(stats::setNames(values, outside), scope) # so that a forecast sees them as they were
   labels <- attr(terms, "term.labels")
   lags <- vapply(labels, function(label) {
     term <- str2lang(label)
@@ -117,7 +57,7 @@ plain_name <- function(x) gsub("`", "", x, fixed = TRUE)
 ticked <- function(x) ifelse(grepl("^[A-Za-z][A-Za-z0-9_]*$", x), x, paste0("`", x, "`"))
 
 regressors <- function(terms, frame, contrasts = NULL) {
-  x <- stats::model.matrix(terms, frame, contrasts)
+  x <- evaluated(stats::model.matrix(terms, frame, contrasts))
   kept <- attr(x, "assign") > 0
   columns <- lapply(which(kept), function(j) unname(x[, j]))
   names(columns) <- plain_name(colnames(x)[kept])
@@ -125,16 +65,32 @@ regressors <- function(terms, frame, contrasts = NULL) {
   list(columns = columns, groups = stats::setNames(groups, names(columns)), contrasts = attr(x, "contrasts"))
 }
 
+# Python's check that text is no number in disguise, with the remedies in R's words.
+check_text <- function(columns) {
+  tryCatch(call_python("cpreg.r.exchange", "check_columns", list(columns)), cpreg_error = function(e) {
+    words <- c(
+      "pandas.to_numeric" = "as.numeric()", "C()" = "factor()", "na_values=[" = "na.strings = c(",
+      "']" = "')", "decimal=',' or thousands=','" = "dec = ',', or remove the commas"
+    )
+    message <- conditionMessage(e)
+    for (word in names(words)) message <- gsub(word, words[[word]], message, fixed = TRUE)
+    fail(message)
+  })
+}
+
 # What Python is given (`formula`, `data`, `lags`), and what is needed to evaluate new data.
 make_design <- function(formula, data, time, by = NULL) {
-  split <- split_terms(formula, data, time, by)
+  split <- split_terms(formula, data, c(time, by))
   text <- vapply(data, function(column) is.character(column) || is.factor(column), NA)
   for (name in names(data)[text]) data[[name]][trimws(data[[name]]) == ""] <- NA
   variables <- as.list(attr(split$terms, "variables"))[-1]
   as_category <- vapply(variables, function(v) is.call(v) && grepl("factor|ordered|%in%|==", deparse1(v)), NA)
   suspects <- intersect(unlist(lapply(variables[!as_category], all.vars)), names(data)[text])
-  if (length(suspects)) call_python("cpreg.r.exchange", "check_columns", list(data[suspects]))
-  frame <- stats::model.frame(split$terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
+  if (length(suspects)) check_text(data[suspects])
+  frame <- evaluated(
+    stats::model.frame(split$terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
+  )
+  if (nrow(frame) != nrow(data)) fail("The formula must give one value for each row of the data.")
   terms <- attr(frame, "terms")
   y <- frame[[1]]
   response <- plain_name(names(frame)[1])
@@ -155,37 +111,4 @@ make_design <- function(formula, data, time, by = NULL) {
     source = formula, by = by, data = table, time = time, terms = terms, contrasts = x$contrasts,
     levels = stats::.getXlevels(terms, frame), past = data[intersect(all.vars(terms), names(data))]
   )
-}
-
-# The columns that Python needs for the future rows `newdata`, which may be NULL.
-future_table <- function(design, newdata, horizon) {
-  terms <- stats::delete.response(design$terms)
-  time <- design$time
-  if (!is.null(newdata)) {
-    new <- as_table(newdata, if (!is.null(time) && time %in% colnames(newdata)) time, terms)
-    newdata <- in_time_order(new$data, new$time)
-    times <- if (!is.null(time) && !is.null(new$time)) newdata[[new$time]]
-  } else {
-    newdata <- data.frame(row.names = seq_len(horizon))
-    times <- NULL
-  }
-  past <- design$past
-  ahead <- nrow(past) + seq_len(nrow(newdata))
-  rows <- past[c(seq_len(nrow(past)), rep(NA, nrow(newdata))), , drop = FALSE]
-  for (name in setdiff(intersect(names(past), names(newdata)), all.vars(design$terms[[2]]))) {
-    column <- newdata[[name]]
-    if (is.numeric(past[[name]]) && !is.numeric(column) && !all(is.na(column))) {
-      fail("Column '", name, "' of newdata must hold numbers, as in the data.")
-    }
-    if (is.factor(past[[name]]) || is.factor(column)) {
-      rows[[name]] <- as.character(rows[[name]])
-      column <- as.character(column)
-    }
-    rows[[name]][ahead] <- column
-  }
-  frame <- stats::model.frame(terms, rows, na.action = stats::na.pass, xlev = design$levels)
-  columns <- lapply(regressors(terms, frame, design$contrasts)$columns, `[`, ahead)
-  if (!is.null(times)) columns[[time]] <- times
-  if (!length(columns)) columns <- list(.row = ahead)
-  list2DF(columns)
 }

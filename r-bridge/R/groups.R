@@ -1,5 +1,35 @@
 # The result of cpreg(..., by = ).
 
+# Each group's terms are evaluated on its own rows, so that nothing reaches from one to the next.
+grouped_design <- function(formula, data, time, by) {
+  need_columns(c(time, by), data)
+  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
+  groups <- match(keys, unique(keys))
+  ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
+  rows <- order(groups, ranks)
+  if (!identical(order(groups), rows)) {
+    caution("Column '", time, "' is not in time order, so the rows were sorted. Positions count them so.")
+  }
+  design <- make_design(formula, data[rows, , drop = FALSE], time, by)
+  # Bare columns need no second look, and there may be thousands of groups.
+  if (all(vapply(as.list(attr(design$terms, "variables"))[-1], is.name, NA))) return(design)
+  table <- as.list(design$data)
+  for (own in split(seq_along(rows), groups[rows])) {
+    part <- tryCatch(group_design(design, own)$data, cpreg_error = function(e) NULL)
+    for (name in c(names(table)[1], names(attr(design$data, "groups_of_terms")))) {
+      table[[name]][own] <- if (is.null(part)) NA else if (is.null(part[[name]])) 0 else part[[name]]
+    }
+  }
+  design$data <- list2DF(table)
+  design
+}
+
+group_design <- function(design, rows) {
+  past <- design$past[rows, , drop = FALSE]
+  past[design$time] <- design$data[rows, design$time, drop = FALSE]
+  make_design(design$source, past, design$time)
+}
+
 fitted_keys <- function(fits) attr(fits, "tables")$glance[attr(fits, "origin")$designs[[1]]$by]
 
 rows_of_key <- function(data, key) {
@@ -13,10 +43,7 @@ one_fit <- function(fits, ...) {
   number <- which(rows_of_key(keys, key))
   if (length(number) != 1) fail("No such group was fitted; see errors.")
   design <- attr(fits, "origin")$designs[[1]]
-  rows <- rows_of_key(design$data, key)
-  design$past <- design$past[rows, , drop = FALSE]
-  design$data <- design$data[rows, , drop = FALSE]
-  environment(design$terms) <- list2env(list(lag = shifted), parent = environment(design$source))
+  design <- group_design(design, rows_of_key(design$data, key))
   arguments <- list(fits, number)
   remember(call_python("cpreg.r.exchange", "fit_number", arguments), "fit_number", arguments, list(design))
 }

@@ -53,12 +53,16 @@ residuals.cpreg <- function(object, ...) by_position(object, "residual")
 
 nobs.cpreg <- function(object, ...) attr(object, "tables")$glance$n
 
-predict.cpreg <- function(object, newdata = NULL, horizon = NULL, ...) {
+predict.cpreg <- function(object, newdata = NULL, horizon = NULL, future_break = FALSE,
+                          level = object$level, ...) {
+  if (...length()) fail("predict() takes newdata, horizon, future_break and level, and no more.")
+  if (is.numeric(newdata) && length(newdata) == 1) fail("newdata must be a data frame. Name the horizon: horizon = ", newdata, ".")
   if (is.null(newdata) && is.null(horizon)) {
-    if (...length()) fail("Give horizon or newdata for a forecast, and nothing for fitted values.")
     return(fitted(object))
   }
-  object$forecast(horizon, newdata, ...)
+  python <- python_object(object)
+  if (!isTRUE(all.equal(level, object$level))) python <- python_object(call_python(python, "at_level", list(level)))
+  call_python(python, "forecast", list(horizon, translated(object, newdata, horizon), future_break))
 }
 
 renamed <- function(x, table, new) {

@@ -24,7 +24,8 @@
 \method{fitted}{cpreg}(object, ...)
 \method{residuals}{cpreg}(object, ...)
 \method{nobs}{cpreg}(object, ...)
-\method{predict}{cpreg}(object, newdata = NULL, horizon = NULL, ...)
+\method{predict}{cpreg}(object, newdata = NULL, horizon = NULL, future_break = FALSE,
+  level = object$level, ...)
 \method{plot}{cpreg}(x, kind = c("series", "paths", "probability", "changes",
   "models", "forecast"), ...)
 \method{tidy}{cpreg}(x, ...)
@@ -37,8 +38,9 @@
 \item{level}{The probability of the intervals.}
 \item{newdata}{The regressors in the rows that follow the data.}
 \item{horizon}{How many rows to forecast; by default those of \code{newdata}.}
+\item{future_break}{Whether to allow for one more break.}
 \item{kind}{Which figure to draw.}
-\item{...}{For \code{predict}, \code{future_break}. For \code{plot}, graphical arguments, and with
+\item{...}{For \code{plot}, graphical arguments, and with
   \code{kind = "forecast"} those of \code{predict}.}
 }
 \value{

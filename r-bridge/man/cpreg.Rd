@@ -15,7 +15,7 @@ cpreg_combine(...)
 }
 \arguments{
 \item{formula}{A formula, as for \code{lm}. In it, \code{lag(x, k)} is \code{x} as it was \code{k}
-  rows earlier.}
+  rows earlier, and \code{diff(x)} keeps a missing first row.}
 \item{data}{A data frame, tibble, \code{ts} or \code{zoo}. By default the variables are taken from
   the formula's environment.}
 \item{method}{The name of a method of the Python package, or several. \code{"auto"} is the exact

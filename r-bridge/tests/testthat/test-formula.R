@@ -56,3 +56,23 @@ test_that("problems arrive as conditions", {
   expect_warning(fit <- cpreg(y ~ x, d), "Dropped 1 of 150", class = "cpreg_warning")
   expect_equal(fit$positions, 90L)
 })
+
+test_that("diff() keeps the rows, and no term changes behind the fit's back", {
+  need_python()
+  d <- transform(example_data(), level = cumsum(y))
+  expect_silent(fit <- cpreg(diff(level) ~ x + lag(x), d, time = "date"))
+  expect_equal(fit$positions, 90L)
+  expect_equal(suppressWarnings(cpreg(c(NA, diff(level)) ~ x, d))$positions, 90L)
+  expect_error(cpreg(y ~ stats::lag(x), d), "does not shift")
+  expect_error(predict(cpreg(y ~ I(x / sd(x)), d), data.frame(x = 100)), "changes for past rows")
+  expect_error(predict(cpreg(y ~ g, d), data.frame(g = "z")), "new level", class = "cpreg_error")
+  expect_warning(cpreg_backtest(y ~ scale(x), d, start = 148), "learn from all rows")
+  k <- 2
+  fit <- cpreg(y ~ I(x * k), d)
+  k <- 20
+  expect_equal(predict(fit, data.frame(x = 1))$mean, predict(cpreg(y ~ x, d), data.frame(x = 1))$mean)
+  expect_gt(predict(fit, data.frame(x = 1), level = 0.5)$lower, predict(fit, data.frame(x = 1))$lower)
+  two <- rbind(cbind(d, id = "a"), cbind(d, id = "b"))
+  fits <- suppressWarnings(cpreg(diff(level) ~ scale(x), two, by = "id"))
+  expect_equal(fits$fit("b")$coefficients, suppressWarnings(cpreg(diff(level) ~ scale(x), d))$coefficients)
+})
