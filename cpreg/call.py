@@ -78,7 +78,7 @@ class Call:
         """Run the methods, or go on from a posterior of the first rows if that can be done."""
         if earlier and design.begins_with(earlier[0]) and (later := earlier[1].advanced(design)):
             return later
-        return self.plan.run(design, replace(self.settings, known=self._known(design)))
+        return self.plan.run(design, replace(self.settings, known=self.known(design)))
 
     def _update(self, fit: Fit, new_rows: Any) -> Fit:
         design = extend(fit._design, new_rows)
@@ -93,7 +93,7 @@ class Call:
             warn(caution)
         return Fit(design, posterior, self.level, self.settings.seed, update or self._update)
 
-    def _known(self, design: Design) -> Breaks | None:
+    def known(self, design: Design) -> Breaks | None:
         """The user's breaks as numbers of fitted rows."""
         if self.break_times is not None:
             positions = [locate(design.times, label, "break_times") for label in self.break_times]

@@ -125,3 +125,8 @@ def test_shared_work_does_not_carry_a_floor_past_the_end_of_rounding():
         backtest("y ~ 1", y, start=start, baseline=False).forecasts for start in (80, 110)
     )
     np.testing.assert_allclose(early[FORECAST][-2:], late[FORECAST], atol=0.005)
+
+
+def test_known_breaks_do_not_slide_with_the_window(data):
+    found = backtest("y ~ 1", data, start=125, window=60, breaks=[100], baseline=False).forecasts
+    assert found["mean"].tolist() == pytest.approx([data.y[100:t].mean() for t in range(125, 130)])

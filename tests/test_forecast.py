@@ -155,3 +155,10 @@ def test_a_series_that_really_grows_goes_on_growing():
     data = simulate({"Intercept": 1, "ar1": 1.02}, 200)
     forecast = cpreg("y ~ 1", data, ar=1).forecast(30)["mean"].iloc[-1]
     assert forecast == pytest.approx((data.y.iloc[-1] + 50) * 1.02**30 - 50, rel=0.01)
+
+
+def test_a_gap_before_newdata_is_pointed_out(monthly):
+    with pytest.warns(CpregWarning, match="lags take it for the next row"):
+        cpreg("y ~ x", monthly, time="date", ar=1).forecast(
+            newdata={"date": ["2015-01-01"], "x": [1]}
+        )

@@ -237,3 +237,37 @@ def test_bad_calls_are_named(monthly, formula, options, message):
 
 def test_min_size_as_a_fraction(monthly):
     assert cpreg("y ~ x", monthly, min_size=0.45).positions == (66,)
+
+
+@pytest.mark.parametrize("layout", ["{}:{}", "{}-{}", "{}0{}"])
+def test_quarters_that_look_like_months(gdp, layout):
+    spelt = gdp.set_axis([layout.format(p.year, p.quarter) for p in gdp.index])
+    with pytest.warns(CpregWarning, match="read as quarters"):
+        assert str(cpreg("growth ~ 1", spelt, ar=1).breaks.time[0]) == "1983Q2"
+
+
+def test_numbers_that_would_sort_wrongly_are_refused(monthly):
+    months = monthly.date.dt.strftime("%Y%m").astype(int)
+    with pytest.raises(CpregError, match="mixes years with months"):
+        cpreg("y ~ x", monthly.assign(date=[*months[:110], *range(2000, 2010)]), time="date")
+    with pytest.raises(CpregError, match="ends in a year"):
+        cpreg(
+            "y ~ x",
+            monthly.assign(date=monthly.date.dt.strftime("%m%d%Y").astype(int)),
+            time="date",
+        )
+
+
+def test_signs_of_a_misread_file_are_pointed_out(monthly):
+    with pytest.raises(CpregError, match="second table"):
+        cpreg("y ~ x", with_cell(monthly, "x", "x"))
+    fred = monthly.astype({"date": str}).rename(columns={"date": "observation_date"})
+    with pytest.warns(CpregWarning, match="pass time='observation_date'"):
+        cpreg("y ~ x", fred[::-1])
+    with pytest.warns(CpregWarning, match="row numbers"):
+        cpreg("y ~ .", pd.read_csv(io.StringIO(monthly.to_csv())), time="date")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_period_names_the_date_within_it(gdp):
+    assert cpreg("growth ~ 1", gdp.to_timestamp(), break_times=["1983Q2"]).positions == (97,)

@@ -38,6 +38,8 @@ def read_source(
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     known = tuple(map(str, data.columns))
     formula = parse_formula(text, known, frozenset(str(name) for name in spare if name is not None))
+    if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
+        warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
     scope = borrow(formula, visible, known, len(data))
     columns = {
         name: read_column(find_column(data, name), as_category=name in formula.categories)
@@ -124,10 +126,11 @@ def _report_missing(
     """Warn of dropped rows, unless they are just those that lags cost at the start."""
     if not absent.any() and absent.size:
         return
-    gaps = [name for name, values in source.columns.items() if missing(values).any()]
+    gaps: list[str] = []
     first = int(absent.argmin()) if not absent.all() else absent.size
-    for name, values in variables.items():
-        lagging = any(word in name for word in ("lag(", ".shift(", ".diff(", ".pct_change("))
+    # R computes its lags and differences itself, and so they can be among the data's columns.
+    for name, values in [*source.columns.items(), *variables.items()]:
+        lagging = any(word in name for word in ("lag(", ".shift(", "diff(", ".pct_change("))
         if name not in gaps and missing(values)[first if lagging else 0 :].any():
             gaps.append(name)
     if absent.all():

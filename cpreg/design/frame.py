@@ -122,12 +122,14 @@ def _numbers_as_text(name: object, text: pd.Series) -> CpregError:
     unreadable = text.notna() & pd.to_numeric(text, errors="coerce").isna()
     row = int(np.argmax((unreadable if unreadable.any() else text.notna()).to_numpy()))
     value = text.iloc[row]
-    if not unreadable.any():
+    if value.strip() == str(name).strip():
+        remedy = f"That repeats the header of a second table: keep the first {row} rows or fewer"
+    elif not unreadable.any():
         remedy = "Convert it with pandas.to_numeric"
-    elif "," in value:
+    elif re.fullmatch(r"[-+\d.,\s]+", value) and "," in value:
         remedy = "Read the file with decimal=',' or thousands=','"
     elif _DRESSED_NUMBER.fullmatch(value):
-        remedy = "Strip the signs and spaces, then convert it with pandas.to_numeric"
+        remedy = "Strip the signs and separators, then convert it with pandas.to_numeric"
     else:
         remedy = f"If that marks a missing value, read the file with na_values=[{value!r}]"
     return CpregError(

@@ -11,7 +11,7 @@ from cpreg.design.design import Design, Source
 from cpreg.design.frame import as_frame, find_column, read_column
 from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
 from cpreg.design.times import order_rows
-from cpreg.errors import CpregError, check_whole, listing
+from cpreg.errors import CpregError, check_whole, listing, warn
 
 LONGEST_HORIZON = 100_000
 
@@ -32,6 +32,8 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     elif horizon is None:
         raise CpregError("Give the horizon, or the future regressors as newdata.")
     if horizon is None and new is not None:
+        if new.empty:
+            raise CpregError("newdata has no rows.")
         horizon = len(new)
     horizon = check_whole("horizon", horizon, 1, LONGEST_HORIZON)
     given = {}
@@ -68,6 +70,9 @@ def in_time_order(
             f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
             "later rows."
         )
+    expected = next_times(design.times, len(times))
+    if any(design.lags) and len(times) and not expected.hasnans and times[0] > expected[0]:
+        warn(f"{name} starts at {times[0]}, but lags take it for the next row, {expected[0]}.")
     return new if order is None else new.iloc[order], times
 
 

@@ -19,6 +19,7 @@ _QUARTER = re.compile(r"(\d{4})\s*[-:]?\s*Q([1-4])|Q([1-4])\s*[-/ ]?\s*(\d{4})",
 _MONTH = re.compile(r"(\d{4})(?:[-/:]|\s*[Mm])(\d{1,2})")
 _YEAR_LAST = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})(\D.*)?")
 _OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
+_TIME_NAME = re.compile(r"(?<![a-z])(date|datetime|time|year)(?![a-z])", re.IGNORECASE)
 _CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
 
 
@@ -97,13 +98,13 @@ def _counts_rows(index: pd.Index) -> bool:
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return True
     years = len(index) > 0 and index.min() >= 1000 and index.max() < 3000
-    return not years and _parse_numbers(index).dtype.kind in "iu"
+    return not years and _as_calendar(index.astype(np.int64)) is None
 
 
 def _warn_of_unsorted_dates(data: pd.DataFrame) -> None:
     for label, dtype in zip(data.columns, data.dtypes, strict=True):
         dated = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
-        if not (dated or str(label).strip().lower() in ("date", "time", "year")):
+        if not (dated or _TIME_NAME.search(str(label))):
             continue
         try:
             times = _parse(pd.Index(data[label]), "").dropna()
@@ -134,7 +135,7 @@ def _parse(raw: pd.Index, where: str) -> pd.Index:
     if raw.dtype.kind in "iuf":
         if not np.isfinite(raw.to_numpy(dtype=float)).all():
             raise CpregError(f"{where} has an infinite time. Drop that row.")
-        return _parse_numbers(raw)
+        return _parse_numbers(raw, where)
     if len(raw) == 0 or isinstance(raw, pd.DatetimeIndex | pd.PeriodIndex):
         return raw
     if all(isinstance(value, datetime.date) for value in raw):
@@ -145,33 +146,54 @@ def _parse(raw: pd.Index, where: str) -> pd.Index:
     return _parse_text([str(value).strip() for value in raw], where)
 
 
-def _parse_numbers(raw: pd.Index) -> pd.Index:
-    """YYYYMMDD as dates and YYYYMM as months; other numbers stay numbers."""
+def _as_calendar(whole: pd.Index) -> pd.Index | None:
+    """YYYYMMDD as dates and YYYYMM as months, if all the numbers are such."""
+    if whole.min() >= 1700_01_01 and whole.max() <= 2261_12_31:
+        dates = pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce")
+        return None if dates.hasnans else dates
+    years, months = np.divmod(whole.to_numpy(), 100)
+    if whole.min() >= 1000_01 and whole.max() <= 2999_12 and ((months >= 1) & (months <= 12)).all():
+        return pd.PeriodIndex.from_fields(year=years, month=months, freq="M")
+    return None
+
+
+def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
+    """Numbers that spell dates as those; others stay numbers, unless they would sort wrongly."""
     floats = raw.to_numpy(dtype=float)
     if len(raw) == 0 or (floats != np.round(floats)).any() or np.abs(floats).max() >= 2.0**63:
         return pd.Index(floats)
     whole = pd.Index(raw.to_numpy(dtype=np.int64))
-    if whole.min() >= 1700_01_01 and whole.max() <= 2261_12_31:
-        dates = pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce")
-        return whole if dates.hasnans else dates
-    if whole.min() >= 1000_01 and whole.max() <= 2999_12:
-        years, months = np.divmod(whole.to_numpy(), 100)
-        if ((months >= 1) & (months <= 12)).all():
-            return pd.PeriodIndex.from_fields(year=years, month=months, freq="M")
+    labels = _as_calendar(whole)
+    if (
+        isinstance(labels, pd.PeriodIndex)
+        and set(labels.month) == {1, 2, 3, 4}
+        and len(set(labels)) > 4
+    ):
+        warn(f"{where} counts only to 4 in each year, so it was read as quarters.")
+        year, quarter = np.divmod(whole.to_numpy(), 100)
+        return pd.PeriodIndex.from_fields(year=year, quarter=quarter, freq="Q")
+    if labels is not None:
+        return labels
+    years = (whole >= 1000) & (whole < 3000)
+    if years.any() and not years.all() and _as_calendar(whole[~years]) is not None:
+        raise CpregError(f"{where} mixes years with months or days. Keep the rows of one table.")
+    rest, year = np.divmod(whole.to_numpy(), 10_000)
+    small, large = np.sort(np.divmod(rest, 100), axis=0)
+    dated = (year >= 1800) & (year <= 2200) & (small >= 1) & (small <= 12) & (large <= 31)
+    if dated.all() and np.ptp(rest) > 0:
+        raise CpregError(f"{where} has ambiguous dates: {whole[0]} ends in a year. {_CONVERT}")
     return whole
 
 
 def _parse_text(text: list[str], where: str) -> pd.Index:
     if all(re.fullmatch(r"[-+]?\d+(\.\d+)?", value) for value in text):
-        if len({len(value) for value in text}) > 1 and {4, 6} <= {len(value) for value in text}:
-            raise CpregError(f"{where} mixes months and years. Keep the rows of one table.")
-        return _parse_numbers(pd.Index(pd.to_numeric(text)))
+        return _parse_numbers(pd.Index(pd.to_numeric(text)), where)
     quarters = [match for value in text if (match := _QUARTER.fullmatch(value))]
     if len(quarters) == len(text):
         return pd.PeriodIndex([f"{m[1] or m[4]}Q{m[2] or m[3]}" for m in quarters], freq="Q")
     months = [m for value in text if (m := _MONTH.fullmatch(value)) and 1 <= int(m[2]) <= 12]
     if len(months) == len(text):
-        return pd.PeriodIndex([f"{m[1]}-{int(m[2]):02}" for m in months], freq="M")
+        return _parse_numbers(pd.Index([100 * int(m[1]) + int(m[2]) for m in months]), where)
     zoned = bool(_OFFSET.fullmatch(text[0]))
     readings = {
         layout: pd.to_datetime(text, format=layout, errors="coerce", utc=zoned)
@@ -221,11 +243,17 @@ def locate(labels: pd.Index, label: Any, argument: str) -> int:
         if isinstance(key, str):
             key = key if dated and len(key) == 4 else _parse(pd.Index([key]), argument)[0]
         if isinstance(labels, pd.DatetimeIndex) and not isinstance(key, str):
-            key = str(key) if isinstance(key, pd.Period) else pd.Timestamp(key)
+            key = (
+                slice(str(key.start_time), str(key.end_time))
+                if isinstance(key, pd.Period)
+                else pd.Timestamp(key)
+            )
             if isinstance(key, pd.Timestamp) and key.tz is None and labels.tz is not None:
                 key = key.tz_localize(labels.tz)
         if labels.dtype.kind == "f":  # 1983 + 1 / 12 has many spellings
             rows = np.flatnonzero(np.abs(labels - key) <= 1e-3 * np.diff(labels).min())
+        elif isinstance(key, slice):
+            rows = np.arange(len(labels))[labels.slice_indexer(key.start, key.stop)]
         else:
             rows = np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)])
     except CpregError:

@@ -63,8 +63,8 @@ class Settings:
             asked = f"n_breaks={needed}" if self.n_breaks else "a break"
             raise CpregError(
                 f"Too few rows: {asked} with min_size={size} needs {(needed + 1) * size}, and "
-                f"{n_rows} are complete. Lower min_size (to {least_size} at least) or the number "
-                "of breaks, or use fewer terms."
+                f"{n_rows} are complete. Regimes of this model need {least_size} rows at least. "
+                "Lower min_size or n_breaks, use fewer terms, or fit no break with max_breaks=0."
             )
         room = n_rows // size - 1
         return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,7 @@ def backtest(
     runs = run_tasks(Contender.forecasts, tasks, len(tasks), n_jobs, progress, "Backtest")
     forecasts = pd.DataFrame([row for run in runs for row in run], columns=COLUMNS)
     if forecasts.empty:
-        raise CpregError("No forecast could be made and checked: values are missing after start.")
+        raise CpregError("No forecast could be made and checked. See the warning for the cause.")
     forecasts.insert(
         0, "model", text(t[0].name for t, run in zip(tasks, runs, strict=True) for _ in run)
     )
@@ -146,6 +146,9 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
     future_break = check_flag("future_break", spec.get("future_break", False))
     call = Call.of(**{key: spec[key] for key in spec if key != "future_break"}).quiet()
     design = call.design(data, visible)
+    if call.breaks is not None:  # as times, which mean the same in every window
+        labels = design.labels(np.array(call.known(design), np.int64) - 1)
+        call = replace(call, breaks=None, break_times=list(labels))
     (source,) = design.sources
     if source.formula.response.code != "_variable0_":
         raise CpregError(
