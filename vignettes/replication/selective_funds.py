@@ -56,7 +56,7 @@ def out_of_sample(name, data):
         "CP-Yau": {"method": "lrsm", "refine": False, **shortest},
         "SELO-Yau": {"method": "selective", "candidates": "lrsm", "refine": False},
     }
-    scores = backtest(FORMULA, data, models, ar=ar, start=size(0.2, 0.99), baseline=False).scores
+    scores = backtest(FORMULA, data, models, ar=ar, start=size(0.84, 0.99), baseline=False).scores
     return scores.assign(strategy=name, clpd=scores.log_score * scores.n)
 
 
@@ -79,7 +79,8 @@ def main():
         pairs = [(sign * (table[f"SELO-{k}"] - table[f"CP-{k}"]) < 0).sum() for k in ("MDL", "Yau")]
         report.add(
             f"Table 12: {label}",
-            "One month ahead, from a fifth of the sample on. Best: "
+            f"One month ahead, over the last {scores.n.max()} months; the paper starts at a fifth "
+            "of its sample. Best: "
             + ", ".join(f"{model} {count}" for model, count in wins.items())
             + f". Selecting changes beats changing everything for {pairs[0]} (MDL) and {pairs[1]} "
             f"(Yau) of {len(table)} strategies; the paper has 13 of 14 or more.",

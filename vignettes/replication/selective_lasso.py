@@ -36,14 +36,14 @@ def calibrate():
     return fit.coefficients.set_index("term"), fit.segments.sigma2[0] ** 0.5, processes
 
 
-def replication(calibration, errors, n_changes, seed):
+def replication(calibration, errors, jump, n_changes, seed):
     table, sigma, processes = calibration
     x = {
         name: simulate(terms, 256, sigma=spread, seed=100 * seed + j + 1).y
         for j, (name, (terms, spread)) in enumerate(processes.items())
     }
     moves = np.arange(len(table)) < n_changes
-    later = table.estimate + 3 * table.std_error * np.sign(table.estimate) * moves
+    later = table.estimate + jump * table.std_error * np.sign(table.estimate) * moves
     terms = {term: [table.estimate[term], later[term]] for term in table.index}
     data = simulate(
         terms, breaks=[132], sigma=sigma, data=pd.DataFrame(x), errors=errors, seed=100 * seed
@@ -52,7 +52,7 @@ def replication(calibration, errors, n_changes, seed):
     for penalty in ("selo", "lasso"):
         found = changed_terms(cpreg("y ~ .", data, "selective", penalty=penalty).models.changes[0])
         rows += [
-            [errors, penalty, n_changes, term, found[term] + 1, 100 * (found[term] == moved)]
+            [errors, jump, penalty, n_changes, term, found[term] + 1, 100 * (found[term] == moved)]
             for term, moved in zip(table.index, moves, strict=True)
         ]
     return rows
@@ -61,22 +61,30 @@ def replication(calibration, errors, n_changes, seed):
 def main():
     calibration, count = calibrate(), size(20, 1)
     tasks = [
-        (calibration, e, m, seed)
-        for e in ("normal", "garch")
+        (calibration, *case, m, seed)
+        for case in (("normal", 12), ("garch", 12), ("normal", 3))
         for m in range(14)
         for seed in range(count)
     ]
     rows = records(replication, tasks)
-    rows.columns = ["errors", "penalty", "changes", "term", "regimes", "right"]
+    rows.columns = ["errors", "jump", "penalty", "changes", "term", "regimes", "right"]
+    printed, rows = rows[rows.jump == 3], rows[rows.jump == 12]
     rates = rows.pivot_table("right", "changes", ["errors", "penalty"])[list(PAPER)]
     rates.columns = [", ".join(key) for key in PAPER]
     report = Report("Selective segmentation: SELO and the lasso")
     report.add(
         "Table 3",
         f"Percent of coefficients whose number of regimes is right, over {count} series of 256 "
-        "rows in which the first few of 13 coefficients change by three standard errors of the fit "
+        "rows in which the first few of 13 coefficients change by 12 standard errors of the fit "
         "without breaks. The paper's figures, from its own calibration, are in brackets.",
         beside(rates, np.transpose([text.split() for text in PAPER.values()])),
+    )
+    report.add(
+        "Table 3 with the printed size of change",
+        "The paper's text has three standard errors. A difference between two halves has twice the "
+        "standard error of the whole fit, so that is a t statistic of about 1.5, too small for "
+        "the rates that it reports. Twelve make about 6. The errors here are normal.",
+        printed.pivot_table("right", "changes", "penalty"),
     )
     five = rows[rows.changes == 5].assign(regimes=rows.regimes.clip(upper=3))
     shares = 100 * pd.crosstab(
