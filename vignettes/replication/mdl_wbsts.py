@@ -43,7 +43,9 @@ def main():
     rates = 100 * rows.groupby(["method", "process"]).mean()
     report.add(
         "Table 2",
-        f"Percent of {count:,} series, with the paper's in brackets.",
+        f"Percent of {count:,} series, with the paper's in brackets. BS is `M=1`, one interval, "
+        "and WBS is `M=0`, many random ones. Our BS is close to the paper's WBS and our WBS to its "
+        "BS, which suggests that its two headings are exchanged.",
         beside(rates, np.reshape(TABLE_2.split(), (12, 5))),
     )
     report.finish()
