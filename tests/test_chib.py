@@ -201,8 +201,9 @@ def test_industrial_production_has_the_papers_breaks(data_dir):
 
 
 def test_stuck_chains_are_reported():
-    with pytest.warns(CpregWarning, match="not mixed"):
+    with pytest.warns(CpregWarning) as said:  # such short chains may also have a noisy log_ml
         cpreg("y ~ 1", simulate("chib-10"), "chib", n_breaks=14, n_iter=100, burn_in=0)
+    assert any("not mixed" in str(warning.message) for warning in said)
 
 
 def test_future_regimes_come_from_the_hierarchy():

@@ -87,8 +87,7 @@ def log_evidence(sampler: Sampler, draws: State, kind: str) -> tuple[float, floa
         total += smooth(data, point.beta, point.h, stay)[0]
         total += np.sum((a - 1) * np.log(stay) + (b - 1) * np.log1p(-stay) - special.betaln(a, b))
         total -= log_reach(data.columns.shape[1], stay.size, data.min_size, prior.stay)
-    length = max(min(options.n_iter, 1000), options.n_iter // 4)  # this ordinate varies far less
-    reduced = sampler.chain(point, options.burn_in // 5, length, move_beta=False)
+    reduced = sampler.chain(point, options.burn_in // 5, options.n_iter, move_beta=False)
     first = _log_mean(beta_ordinates(data, prior, draws, point), options.n_chains)
     second = _log_mean(later_ordinates(data, prior, reduced, point, sampler.dated), 1)
     return float(total - first[0] - second[0]), math.sqrt(first[1] + second[1])
