@@ -170,3 +170,16 @@ def test_r_and_python_give_the_same_frames(rscript, monthly, tmp_path):
                 assert theirs[name].fillna("").tolist() == [";".join(map(str, p)) for p in column]
             else:
                 assert theirs[name].tolist() == column.astype(str).tolist()
+
+
+def test_python_processes_still_start_once_r_runs():
+    need("strucchange")
+    code = """
+import os, subprocess, sys
+from cpreg.r.session import call
+before = os.environ.get("LD_LIBRARY_PATH")
+call("strucchange", "function() list(1)")
+assert os.environ.get("LD_LIBRARY_PATH") == before
+subprocess.run([sys.executable, "-c", "import ssl"], check=True)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

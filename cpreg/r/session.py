@@ -50,6 +50,7 @@ def _robjects() -> Any:
             "This needs R, which was not found. Install it (on Debian: apt-get install r-base-dev) "
             "and put it on the PATH, or set R_HOME."
         )
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it remarks on being loaded from within R
@@ -61,6 +62,11 @@ def _robjects() -> Any:
             f"rpy2 cannot load this R ({type(error).__name__}: {error}). With R before 4.5, run "
             "pip install 'rpy2<3.6'; with a later one, pip install --upgrade rpy2."
         )
+    finally:
+        # R adds the system's libraries, where a new worker may find another libpython.
+        os.environ["LD_LIBRARY_PATH"] = libraries or ""
+        if libraries is None:
+            del os.environ["LD_LIBRARY_PATH"]
     return robjects
 
 
