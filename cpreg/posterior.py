@@ -213,3 +213,9 @@ def normalised(log_weights: Floats) -> Floats:
 def tally(counts: Ints | list[int], weights: Floats) -> Floats:
     """The total weight of each of the counts 0, 1, 2, ..."""
     return np.bincount(counts, weights).astype(np.float64)
+
+
+def date_shares(draws: Ints) -> list[tuple[Ints, Floats]]:
+    """From draws (n, m): each break's dates and their shares of the draws."""
+    counted = (np.unique(column, return_counts=True) for column in draws.T)
+    return [(dates, counts / counts.sum()) for dates, counts in counted]

@@ -75,7 +75,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
     names = [formula.readable(code) for code in formula.variables]
     for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
         _check_finite(name, values, times)
-    if lags and formula.response.code != "_variable0_":
+    if lags and not formula.plain_response:
         raise CpregError(
             f"The response {formula.response.name} cannot be lagged. Make it a column."
         )

@@ -59,7 +59,7 @@ class Design:
     def whole_response(self) -> Floats:
         """The response in every row of the data, also in those that lags or regressors cost."""
         source = self.sources[0]
-        if source.formula.response.code == "_variable0_":
+        if source.formula.plain_response:
             return np.asarray(
                 evaluate_variables(source.formula, source.columns, source.scope)[0][0]
             )

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cpreg.design.build import evaluate_design
@@ -40,7 +39,7 @@ def extend(design: Design, new_rows: Any) -> Design:
         columns[name] = joined(old, values, len(new), name)
     if isinstance(times, pd.DatetimeIndex) and times.tz is not None:
         times = times.tz_convert(design.times.tz)
-    lags = tuple(np.array(design.lags)[np.flatnonzero(design.lags)].tolist())
+    lags = tuple(lag for lag in design.lags if lag)
     longer = evaluate_design(
         replace(source, columns=columns), lags, design.times.append(times), design.time
     )

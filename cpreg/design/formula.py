@@ -55,6 +55,11 @@ class Formula:
     compared: tuple[str, ...]  # code of the operands of comparisons, which hide missing values
 
     @property
+    def plain_response(self) -> bool:
+        """Whether the response is the first variable, and so learns nothing from the data."""
+        return self.response.code == "_variable0_"
+
+    @property
     def outcomes(self) -> set[str]:
         """The columns from which the response is computed, and whose future is unknown."""
         return {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.arrays import Breaks, Floats, Ints
-from cpreg.posterior import Draws, Posterior, tally
+from cpreg.posterior import Draws, Posterior, date_shares, tally
 from cpreg.regimes import Estimates
 
 
@@ -43,8 +43,7 @@ class SampledPosterior(Posterior):
         return steps, np.full_like(steps.estimate, np.nan)
 
     def dates(self) -> list[tuple[Ints, Floats]]:
-        counted = (np.unique(column, return_counts=True) for column in self.groups[0].dates.T)
-        return [(dates, counts / counts.sum()) for dates, counts in counted]
+        return date_shares(self.groups[0].dates)
 
     def break_probability(self) -> Floats:
         probability = np.zeros(self.n_rows)

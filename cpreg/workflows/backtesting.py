@@ -150,7 +150,7 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
         labels = design.labels(np.array(call.known(design), np.int64) - 1)
         call = replace(call, breaks=None, break_times=list(labels))
     (source,) = design.sources
-    if source.formula.response.code != "_variable0_":
+    if not source.formula.plain_response:
         raise CpregError(
             f"The response {design.response} would change with the window. Make it a column."
         )

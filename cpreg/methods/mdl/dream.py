@@ -7,7 +7,7 @@ from cpreg.core.dream import advance_chains, half_factors
 from cpreg.methods.mdl.dates import log_prior, supports
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mixing import scale_reduction
-from cpreg.posterior import normalised
+from cpreg.posterior import date_shares, normalised
 
 _CHAINS = 10
 _ITERATIONS = 1000
@@ -48,8 +48,7 @@ class DreamDates:
         self._draws = kept.reshape(-1, m)
 
     def marginals(self) -> list[tuple[Ints, Floats]]:
-        counted = (np.unique(column, return_counts=True) for column in self._draws.T)
-        return [(dates, counts / counts.sum()) for dates, counts in counted]
+        return date_shares(self._draws)
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
         return self._draws[rng.integers(len(self._draws), size=n)]
