@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from cpreg.core.cache import KernelCache, cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 LOW = -1e300  # stands for log(0), without the NaN that inf - inf gives
@@ -20,10 +22,10 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if cache_folder() is not None:
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
