@@ -32,13 +32,16 @@ def cpreg(
     """Fit a linear regression whose coefficients and variance change at unknown times.
 
     Args:
-        formula: A patsy formula, with `lag(x, k)`, `.` and backticks. It is run as code.
-        data: A pandas or polars frame, a dict of columns, or a Series. It is never changed.
+        formula: A patsy formula, with `lag(x, k)`, `trend()`, `season()`, `.` and backticks. It is
+            run as code.
+        data: A pandas or polars frame, a dict of columns, or the response alone as a Series,
+            an array or a list. It is never changed.
         method: The method's name. "auto" is the exact "gmdl" where that is affordable, else
             "pgmdl". A list runs each method and weights what they find.
         time: The column that orders and labels the rows; by default the index.
         ar: Lags of the response: an order, or a list of lags.
-        min_size: The shortest regime, in rows or as a fraction of them.
+        min_size: The shortest regime, in rows or as a fraction of them. By default the MDL
+            methods allow short regimes, and guard against their chance fits.
         max_breaks: A cap on the number of breaks.
         n_breaks: The exact number of breaks.
         breaks: Known breaks, each the position of the last row of a regime.

@@ -13,10 +13,11 @@ from cpreg.design.extend import extend
 from cpreg.design.times import locate
 from cpreg.errors import CpregError, as_list, check_between, check_whole, warn
 from cpreg.methods.plan import Plan
-from cpreg.methods.settings import Settings
+from cpreg.methods.settings import FIRST_RELEASE, Settings
 from cpreg.posterior import Posterior
 from cpreg.progress import check_progress
 from cpreg.results.fit import Fit, Update
+from cpreg.results.verdict import Asked
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,10 @@ class Call:
         """Check what can be checked without data. The arguments are `cpreg`'s."""
         if breaks is not None and break_times is not None:
             raise CpregError("Give breaks or break_times, not both.")
+        first_release = isinstance(min_size, str) and min_size == FIRST_RELEASE
         settings = Settings(
-            min_size=min_size,
+            min_size=None if first_release else min_size,
+            short_regimes=not first_release,
             max_breaks=None if max_breaks is None else check_whole("max_breaks", max_breaks),
             n_breaks=None if n_breaks is None else check_whole("n_breaks", n_breaks),
             seed=check_whole("seed", seed),
@@ -89,9 +92,20 @@ class Call:
     ) -> Fit:
         """The result, of running the methods unless that is done, with its warnings."""
         posterior = posterior or self.posterior(design)
-        for caution in posterior.cautions():
+        settings = replace(self.settings, known=self.known(design))
+        limiting = self.plan.cautions(design, settings, posterior)
+        for caution in posterior.cautions() + limiting:
             warn(caution)
-        return Fit(design, posterior, self.level, self.settings.seed, update or self._update)
+        searched = settings.known is None
+        no_room = 2 * posterior.min_size > len(design.y) and searched
+        one_count = settings.n_breaks is not None or settings.max_breaks == 0 or no_room
+        chooses = not searched and posterior.tests_given_breaks
+        asked = Asked(
+            dates_given=not searched,
+            count_given=one_count or not (searched or chooses),
+            notes=tuple(limiting),
+        )
+        return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
 
     def known(self, design: Design) -> Breaks | None:
         """The user's breaks as numbers of fitted rows."""

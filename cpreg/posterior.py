@@ -91,6 +91,7 @@ class Posterior(ABC):
     breaks: Breaks  # of the best model
     log_ml: float
     min_size: int
+    tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
 
     @abstractmethod
@@ -141,6 +142,10 @@ class Posterior(ABC):
         """
         probability = self.n_breaks_probability()
         return np.flatnonzero(probability)[:, None] + 1, probability[probability > 0]
+
+    def any_break(self) -> float:
+        """The probability that there is a break at all."""
+        return float(1 - self.n_breaks_probability()[0])
 
     def advanced(self, design: Design) -> "Posterior | None":
         """The posterior of a design that begins with this one's; None if it must be refitted."""

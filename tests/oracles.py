@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 BANK_FORMULA = "y ~ mkt + smb + hml + rmw + cma"
 
@@ -29,17 +30,32 @@ def spans(breaks, n):
     return list(zip([0, *breaks], [*breaks, n], strict=True))
 
 
-def mdl_scorer(y, x):
-    """Equation (9) as a function of the breaks."""
+def pooled_of(fit):
+    """The variance towards which a fit shrinks those of short regimes."""
+    return fit._posterior.best.problem.pooled
+
+
+def mdl_scorer(y, x, pooled=None):
+    """Equation (9) as a function of the breaks; given `pooled`, with the rule for short regimes."""
     total, k = x.shape
+    full = max(10 * k, 12)
 
     @cache
     def share(a, b):
         n = b - a
         loglik = -n / 2 * (np.log(2 * np.pi * rss(y[a:b], x[a:b]) / n) + 1)
+        if pooled is not None and n < min(full, total):
+            squares = rss(y[a:b], x[a:b])
+            variance = (squares + 4 * pooled) / (n - k + 4)
+            loglik = -n / 2 * np.log(2 * np.pi * variance) - squares / (2 * variance)
+            loglik -= np.log(full / n) + np.log(total / 5 / full).clip(0, 3) * (1 - (n / full) ** 2)
         return loglik - np.log(total) - (k + 1) / 2 * np.log(n)
 
-    return lambda breaks: sum(share(*s) for s in spans(breaks, total)) - np.log(max(len(breaks), 1))
+    def score(breaks):
+        return sum(share(*s) for s in spans(breaks, total)) - np.log(max(len(breaks), 1))
+
+    score.share = share
+    return score
 
 
 def segmentations(n, min_size, start=0):
@@ -49,8 +65,8 @@ def segmentations(n, min_size, start=0):
             yield (first, *rest)
 
 
-def enumerate_mdl(y, x, min_size):
-    score = mdl_scorer(np.asarray(y), x)
+def enumerate_mdl(y, x, min_size, pooled=None):
+    score = mdl_scorer(np.asarray(y), x, pooled)
     return {breaks: score(breaks) for breaks in segmentations(len(y), min_size)}
 
 
@@ -71,3 +87,7 @@ def posterior_a23(y, x, m, total):
     g, nu, share = proposition_2(n, m, total, k)
     cover = np.linalg.inv(x.T @ x)
     return cover @ x.T @ y, cover / (1 + 1 / g), (n + nu) / 2, rss(y, x) * (1 + share) / 2
+
+
+# For tests that run into a limit on purpose.
+limited = pytest.mark.filterwarnings("ignore:.* decides the :cpreg.CpregWarning")

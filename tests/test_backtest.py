@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import limited
 
 from cpreg import CpregError, CpregWarning, backtest, cpreg, mcs, simulate
 
@@ -18,6 +19,7 @@ def data():
 
 
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ center(x)", "y ~ lag(x, 3)"])
+@pytest.mark.filterwarnings("ignore:The last regime is explosive")
 def test_no_forecast_moves_when_later_data_does(data, formula):
     later = data.copy()
     later.loc[115:, "y"] = 1000 + np.arange(15)
@@ -32,6 +34,7 @@ def test_no_forecast_moves_when_later_data_does(data, formula):
 
 
 @pytest.mark.parametrize("window", [None, 70])
+@limited
 def test_forecasts_are_those_of_separate_fits(data, window):
     found = backtest("y ~ x", data, MODELS, ar=1, start=95, window=window, min_size=10).forecasts
     for row in found.query("model != 'no_break' and origin in (95, 107, 112, 129)").itertuples():
@@ -78,7 +81,7 @@ def test_missing_values_cost_only_their_own_forecasts(data):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"start": 5}, "fails at the origin 4.*Too few rows"),
+        ({"start": 2}, "fails at the origin 1.*Too few rows"),
         ({"start": 125, "horizons": 12}, "nothing to forecast"),
         ({"models": ["pgmdl"]}, "must map names"),
         ({"models": {"a": {}, "b": {"formula": "x ~ 1"}}}, "different responses"),

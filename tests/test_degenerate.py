@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import enumerate_mdl, random_regression
+from oracles import enumerate_mdl, limited, random_regression
 
 from cpreg import CpregWarning, cpreg
 
@@ -52,10 +52,11 @@ def test_dummy_constant_within_a_segment(value):
     assert fit.changes.lower.isna().tolist() == [False, True, False, False]
 
 
+@limited
 def test_rounded_prices_do_not_run_away_with_the_score(inflation):
     with pytest.warns(CpregWarning, match="perfect fit"):
         short = cpreg("y ~ 1", inflation, ar=2, min_size=6)
-    assert 0 < short.log_ml - cpreg("y ~ 1", inflation, ar=2).log_ml < 100
+    assert 0 < short.log_ml - cpreg("y ~ 1", inflation, ar=2, min_size=30).log_ml < 100
 
 
 def test_pegged_stretch_is_held_at_the_rounding_error():
@@ -66,7 +67,7 @@ def test_pegged_stretch_is_held_at_the_rounding_error():
 
 def test_known_breaks_may_cut_regimes_of_any_length(monthly):
     with pytest.warns(CpregWarning, match="perfect fit in segment 2"):
-        fit = cpreg("y ~ x", monthly, breaks=[70, 71])
+        fit = cpreg("y ~ x", monthly, breaks=[70, 71], min_size=3)
     assert fit.segments.n.tolist() == [70, 1, 49]
     assert fit.breaks.lower.tolist() == fit.breaks.upper.tolist() == [70, 71]
     assert len(fit.changes) == 6

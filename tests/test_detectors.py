@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import mdl_scorer, random_regression, rss, segmentations, spans
+from oracles import limited, mdl_scorer, random_regression, rss, segmentations, spans
 
 from cpreg import CpregError, combine, cpreg, search, simulate
 
@@ -22,6 +22,7 @@ def split_recursively(statistic, a, b, size, threshold, wild=False):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("wild", [False, True])
+@limited
 def test_binary_segmentation_as_printed(seed, wild):
     n = 50
     frame, formula, x = random_regression(seed, n, 2, n_breaks=3, size=3.0)
@@ -68,6 +69,7 @@ def test_refinement_only_improves(method, seed):
 
 
 @pytest.mark.parametrize("method", [*LOCAL, "bp"])
+@limited
 def test_limits_are_kept(method):
     data = simulate("C")
     assert cpreg("y ~ 1", data, method, ar=1).positions == pytest.approx((400, 612), abs=15)

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import enumerate_mdl, posterior_a23, random_regression
+from oracles import enumerate_mdl, limited, posterior_a23, random_regression
 from scipy import stats
 
 from cpreg import CpregError, CpregWarning, cpreg, simulate
@@ -15,7 +15,7 @@ def student_t(y, x, ahead, m, total):
 
 
 def test_one_step_with_known_breaks_is_the_closed_form(monthly):
-    fit = cpreg("y ~ x", monthly, time="date", ar=1, breaks=[100], level=0.9)
+    fit = cpreg("y ~ x", monthly, time="date", ar=1, breaks=[100], level=0.9, min_size=20)
     y, new = monthly.y.to_numpy(), pd.DataFrame({"x": [3.0]})
     x = np.column_stack([np.ones(20), monthly.x[100:], y[99:-1]])
     exact = student_t(y[100:], x, np.array([1, 3, y[-1]]), 1, 119)
@@ -27,6 +27,7 @@ def test_one_step_with_known_breaks_is_the_closed_form(monthly):
     assert stats.kstest(fit.forecast_draws(1, new, n=5000).value, exact.cdf).pvalue > 1e-3
 
 
+@limited
 def test_one_step_mixes_over_all_segmentations():
     frame, formula, x = random_regression(3, 30, 1, size=1.5)
     y, scores = frame.y.to_numpy(), enumerate_mdl(frame.y, x, 6)
@@ -146,6 +147,7 @@ def test_few_breaks_cannot_teach_a_future_one(nile):
         fit.after_break()
 
 
+@limited
 def test_explosive_draws_do_not_swamp_the_mean(inflation):
     # The last regime holds the crash of late 2008, and much of its posterior is explosive.
     assert cpreg("y ~ 1", inflation[:"2008-11"], ar=2).forecast(12)["mean"].abs().max() < 30

@@ -10,6 +10,7 @@ import pytest
 from oracles import (
     BANK_FORMULA,
     enumerate_mdl,
+    limited,
     mdl_scorer,
     proposition_2,
     random_regression,
@@ -24,6 +25,7 @@ OPTIMA = json.loads((Path(__file__).parent / "reference/mdl_optima.json").read_t
 
 
 @pytest.mark.parametrize("seed", range(40))
+@limited
 def test_equals_enumeration(seed):
     k, size = 1 + seed % 3, (0.5, 1.5, 3.0, 8.0)[seed % 4]
     frame, formula, x = random_regression(seed, 36, k, n_breaks=3, size=size)
@@ -46,6 +48,7 @@ def test_equals_enumeration(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@limited
 def test_pruning_loses_nothing_against_a_plain_programme(seed):
     n, size = 160, 7
     frame, formula, x = random_regression(seed, n, 2, n_breaks=9, size=1.0 + seed / 2)
@@ -78,10 +81,10 @@ def test_pruning_loses_nothing_against_a_plain_programme(seed):
         (3, "banks", BANK_FORMULA),
     ],
 )
+@limited
 def test_reference_optima(request, case, name, formula):
     expected, data = OPTIMA[case], request.getfixturevalue(name)
-    fit = cpreg(formula, data, ar=expected["ar"])
-    assert fit.glance().min_size[0] == expected["min_size"]
+    fit = cpreg(formula, data, ar=expected["ar"], min_size=expected["min_size"])
     assert list(fit.positions) == expected["positions"]
     found = fit.models.set_index("n_breaks").log_ml
     for m, score in expected["log_ml_by_n_breaks"].items():

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
-from oracles import mdl_scorer
+from oracles import limited, mdl_scorer
 
 from cpreg import CpregError, CpregWarning, cpreg
 
@@ -188,8 +188,8 @@ def with_cell(frame, column, value, dtype=object):
         (lambda d: pd.concat([d, d.x], axis=1), "2 columns called 'x'"),
         (lambda d: d.iloc[:0], "Too few rows"),
         (lambda d: d.iloc[:2], "Too few rows"),
-        (lambda d: d.iloc[:9], "Too few rows.*needs 12"),
-        (lambda d: d.to_numpy(), "must be a"),
+        (lambda d: d.to_numpy(), "several columns without names"),
+        (lambda d: "data.csv", "must be a"),
     ],
 )
 def test_bad_data_is_named(monthly, change, message):
@@ -216,7 +216,8 @@ def test_bad_data_is_named(monthly, change, message):
         ("y ~ x", {"method": "pgmdl", "refine": "no"}, "True or False"),
         ("y ~ x", {"n_breaks": 3, "max_breaks": 2}, "contradicts"),
         ("y ~ x", {"n_breaks": 2, "breaks": [9]}, "contradicts"),
-        ("y ~ x", {"n_breaks": 6}, "n_breaks=6 with min_size=20"),
+        ("y ~ x", {"n_breaks": 6, "min_size": 20}, "n_breaks=6 with min_size=20"),
+        ("y ~ x", {"n_breaks": 40}, "n_breaks=40 needs 123"),
         ("y ~ x", {"min_size": 2}, "needs 3"),
         ("y ~ x", {"min_size": 1.5}, "whole number"),
         ("y ~ x", {"breaks": [120]}, "from 1 to 119"),
@@ -235,6 +236,7 @@ def test_bad_calls_are_named(monthly, formula, options, message):
         cpreg(formula, monthly, **options)
 
 
+@limited
 def test_min_size_as_a_fraction(monthly):
     assert cpreg("y ~ x", monthly, min_size=0.45).positions == (66,)
 

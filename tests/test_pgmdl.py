@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import BANK_FORMULA, mdl_scorer, random_regression, rss, spans
+from oracles import BANK_FORMULA, limited, mdl_scorer, pooled_of, random_regression, rss, spans
 
 from cpreg import cpreg
 from cpreg.core.likelihood import Scoring
@@ -26,11 +26,14 @@ def test_as_printed_is_the_best_subset_of_the_peaks_of_17(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("options", [{}, {"n_breaks": 3}, {"max_breaks": 1}])
+@limited
 def test_close_to_the_optimum_and_scored_honestly(seed, options):
     frame, formula, x = random_regression(seed, 800, 3, n_breaks=5)
     fit = cpreg(formula, frame, "pgmdl", **options)
     assert -1e-8 < cpreg(formula, frame, "gmdl", **options).log_ml - fit.log_ml < 3
-    assert fit.log_ml == pytest.approx(mdl_scorer(frame.y.to_numpy(), x)(fit.positions))
+    assert fit.log_ml == pytest.approx(
+        mdl_scorer(frame.y.to_numpy(), x, pooled_of(fit))(fit.positions)
+    )
 
 
 def test_within_3_of_the_optimum_on_the_bank_data(banks):

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import enumerate_mdl, mdl_scorer, posterior_a23, random_regression, spans
+from oracles import enumerate_mdl, limited, mdl_scorer, posterior_a23, random_regression, spans
 from scipy import stats
 
 from cpreg import CpregWarning, cpreg, simulate
@@ -48,6 +48,7 @@ def assert_frequencies(draws, posterior):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("options", [{}, {"max_breaks": 1}, {"n_breaks": 3}])
+@limited
 def test_sums_over_all_segmentations(seed, options):
     frame, formula, x = random_regression(seed, 34, 2, n_breaks=3, size=1.0 + seed % 4 * 2)
     allowed = range(options.get("n_breaks", 0), max([*options.values()] or [99]) + 1)

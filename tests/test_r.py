@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import mdl_scorer, random_regression
+from oracles import limited, mdl_scorer, pooled_of, random_regression
 
 from cpreg import cpreg, mcs, r
 from cpreg.r.session import call
@@ -37,6 +37,7 @@ def assert_bp_is_strucchange(formula, data, **options):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@limited
 def test_bp_on_random_regressions(seed):
     need("strucchange")
     frame, formula, _ = random_regression(seed, 80 + 7 * seed, 1 + seed % 3)
@@ -57,6 +58,7 @@ def test_bp_on_random_regressions(seed):
         ),
     ],
 )
+@limited
 def test_bp_on_strucchanges_data(columns, formula, options):
     need("strucchange")
     load = "data(RealInt, durab, PhillipsCurve, package = 'strucchange', envir = environment())"
@@ -70,7 +72,7 @@ def test_compare_scores_both_sides_alike_and_names_are_not_code():
     frame, _, x = random_regression(1, 150, 2, n_breaks=4)
     name = 'x"); stop("pasted'
     fit = cpreg(f"y ~ `{name}`", frame.rename(columns={"x1": name}))
-    table, score = r.compare(fit), mdl_scorer(frame.y.to_numpy(), x)
+    table, score = r.compare(fit), mdl_scorer(frame.y.to_numpy(), x, pooled_of(fit))
     assert table.positions.tolist() == [
         fit.positions,
         cpreg("y ~ x1", frame, "bp", min_size=20).positions,

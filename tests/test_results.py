@@ -21,7 +21,7 @@ def test_great_moderation(gdp):
 
 def test_coefficients_and_variances_follow_a23():
     frame, formula, x = random_regression(0, 60, 3)
-    fit = cpreg(formula, frame, breaks=[12, 40], level=0.9)
+    fit = cpreg(formula, frame, breaks=[12, 40], level=0.9, min_size=12)
     for i, (a, b) in enumerate(spans((12, 40), 60)):
         mean, cover, shape, scale = posterior_a23(frame.y.to_numpy()[a:b], x[a:b], 2, 60)
         beta = stats.t(2 * shape, mean, np.sqrt(np.diag(cover) * scale / shape))
@@ -41,7 +41,7 @@ def test_intervals_of_changes_hold_their_probability(position):
         mean, cover, shape, scale = posterior_a23(frame.y.to_numpy()[a:b], x[a:b], 1, 60)
         slopes.append(stats.t(2 * shape, mean[1], np.sqrt(cover[1, 1] * scale / shape)))
         variances.append(stats.invgamma(shape, scale=scale))
-    changes = cpreg(formula, frame, breaks=[position]).changes.set_index("term")
+    changes = cpreg(formula, frame, breaks=[position], min_size=9).changes.set_index("term")
     assert changes.probability.isna().all()
     for term, (old, new) in {"x1": slopes, "sigma2": variances}.items():
         assert changes.estimate[term] == pytest.approx(new.mean() - old.mean())

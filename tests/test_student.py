@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from oracles import spans
+from oracles import limited, spans
 from scipy import optimize, stats
 
 from cpreg import CpregWarning, cpreg, simulate
@@ -27,6 +27,7 @@ def test_score_is_the_student_likelihood_under_the_same_penalty():
     np.testing.assert_allclose(fit.coefficients.std_error, errors, rtol=0.2)
 
 
+@limited
 def test_heavy_tails_alone_give_no_break():
     series = [simulate({}, 1024, errors="student", df=3, seed=seed) for seed in range(20)]
     assert sum(bool(cpreg("y ~ 1", data).positions) for data in series) >= 8

@@ -5,6 +5,8 @@
 # check against it. This needs [R and the extra `r`](../docs/r.md).
 
 # %%
+import warnings
+
 import statsmodels.api as sm
 from showing import keep
 
@@ -12,7 +14,9 @@ from cpreg import cpreg, r, simulate
 
 nile = sm.datasets.nile.load_pandas().data
 theirs = r.breakpoints("volume ~ 1", nile)
-ours = [cpreg("volume ~ 1", nile, "bp", n_breaks=m).models.iloc[0] for m in theirs.n_breaks]
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", ".* decides the date")  # of breaks that we force on it
+    ours = [cpreg("volume ~ 1", nile, "bp", n_breaks=m).models.iloc[0] for m in theirs.n_breaks]
 print(theirs.assign(our_rss=[m.rss for m in ours], our_positions=[m.positions for m in ours]))
 
 # %% [markdown]

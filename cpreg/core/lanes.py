@@ -11,9 +11,9 @@ import numpy as np
 
 from cpreg.arrays import Floats, Ints
 from cpreg.core.givens import ALIASED
-from cpreg.core.jit import LOW, helper
-from cpreg.core.likelihood import Scoring
-from cpreg.core.simd import WIDTH, if_greater, largest, load, log, splat, store
+from cpreg.core.jit import LOW, helper, inlined
+from cpreg.core.likelihood import PRIOR_ROWS, Scoring
+from cpreg.core.simd import WIDTH, Vector, any_greater, if_greater, largest, load, log, splat, store
 
 BLOCK = 64  # lanes whose factors stay in the first-level cache together
 
@@ -26,8 +26,8 @@ class Lanes(NamedTuple):
     start: Floats  # that node's position
     expiry: Ints  # the last position at which the segment may end
     base: Floats  # the score of everything before it
-    fit: Floats  # base plus its log likelihood
-    value: Floats  # fit less its penalties
+    fit: Floats  # base plus its greatest log likelihood
+    value: Floats  # base plus its score
 
 
 def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
@@ -91,6 +91,20 @@ def push_all(
                 store(factors, at + lane, load(factors, at + lane) + added)
 
 
+@inlined
+def _short_score(rss: Vector, n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
+    """The log likelihood of short segments, less their extra charge."""
+    terms, floor, ceiling = splat(scoring.n_terms), splat(scoring.floor), splat(scoring.ceiling)
+    rows = if_greater(n, terms, n - terms, splat(0.0)) + splat(PRIOR_ROWS)
+    variance = (rss + splat(PRIOR_ROWS * scoring.pooled)) / rows
+    variance = if_greater(variance, ceiling, ceiling, if_greater(variance, floor, variance, floor))
+    share = n * splat(1.0 / scoring.short_below)
+    extra = (
+        splat(scoring.log_full) - log_n + splat(scoring.surcharge) * (splat(1.0) - share * share)
+    )
+    return splat(0.0) - extra - splat(0.5) * (n * log(variance) + rss / variance)
+
+
 @helper
 def score_all(
     lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, log_n: Floats
@@ -106,7 +120,9 @@ def score_all(
     for lane in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
         start[lane] = position  # spare lanes are too short to count
     floor, one, best = splat(scoring.floor), splat(1.0), splat(LOW)
-    log_floor = splat(math.log(scoring.floor))
+    log_floor, short_below = splat(math.log(scoring.floor)), splat(scoring.short_below)
+    if scoring.ceiling <= scoring.floor:
+        floor = splat(math.inf)  # so that no lane has a variance of its own
     for lane in range(0, count, WIDTH):
         rss = load(factors, ((lane // BLOCK + 1) * entries - 1) * BLOCK + lane % BLOCK)
         length, log_length = splat(position) - load(start, lane), load(value, lane)
@@ -116,6 +132,9 @@ def score_all(
         misfit = if_greater(rss, n * floor, free, floored)
         total = load(base, lane) - splat(0.5) * misfit
         store(fit, lane, total)
+        if any_greater(short_below, length):
+            short = load(base, lane) + _short_score(rss, n, log_length, scoring)
+            total = if_greater(short_below, length, short, total)
         total = total - splat(scoring.length_penalty) * log_length - splat(scoring.penalty)
         total = if_greater(splat(min_size), length, splat(LOW), total)
         store(value, lane, total)

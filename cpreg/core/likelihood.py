@@ -1,27 +1,65 @@
 """What a segment scores."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpreg.core.jit import helper
 
+PRIOR_ROWS = 4.0  # the pooled variance counts as so many rows of a short regime
+
 
 class Scoring(NamedTuple):
     """A segment of n rows scores `loglik - length_penalty * ln n - penalty`, as in MDL (9).
 
-    `loglik` is the greatest Gaussian log likelihood with a variance of at least `floor`, without
-    its constant. As a maximum over a fixed set it can only gain from a split, which pruning needs.
+    `loglik` is the greatest Gaussian log likelihood with a variance from `floor` to `ceiling`,
+    without its constant. As a maximum over a fixed set it can only gain from a split, which
+    pruning needs.
+
+    A segment of fewer than `short_below` rows could have a tiny variance by chance. Its variance is
+    shrunk towards `pooled`, and it is charged `log_full - ln n` more, and up to `surcharge`.
     """
 
     floor: float
     length_penalty: float
     penalty: float
+    ceiling: float = math.inf  # or the floor itself, for a variance that is given
+    short_below: float = 0.0
+    log_full: float = 0.0
+    surcharge: float = 0.0
+    pooled: float = 0.0
+    n_terms: float = 0.0
+
+
+@helper
+def variance_rows(n: Any, scoring: Scoring) -> Any:
+    """What a segment's sum of squares is divided by."""
+    return n + (n < scoring.short_below) * (PRIOR_ROWS - np.minimum(n, scoring.n_terms))
+
+
+@helper
+def segment_variance(rss: Any, n: Any, scoring: Scoring) -> Any:
+    """The variance at which a segment is scored."""
+    squares = rss + (n < scoring.short_below) * PRIOR_ROWS * scoring.pooled
+    return np.minimum(
+        np.maximum(squares / variance_rows(n, scoring), scoring.floor), scoring.ceiling
+    )
+
+
+@helper
+def segment_penalty(n: Any, scoring: Scoring) -> Any:
+    """What the criterion charges for a segment."""
+    log_n = np.log(n)
+    share = n / max(scoring.short_below, 1.0)
+    extra = (n < scoring.short_below) * (
+        scoring.log_full - log_n + scoring.surcharge * (1 - share * share)
+    )
+    return scoring.length_penalty * log_n + scoring.penalty + extra
 
 
 @helper
 def segment_score(rss: Any, n: Any, scoring: Scoring) -> Any:
     """A segment's share of the criterion. It takes numbers in a kernel, and arrays outside."""
-    variance = np.maximum(rss / n, scoring.floor)
-    loglik = -0.5 * (n * np.log(variance) + rss / variance)
-    return loglik - scoring.length_penalty * np.log(n) - scoring.penalty
+    variance = segment_variance(rss, n, scoring)
+    return -0.5 * (n * np.log(variance) + rss / variance) - segment_penalty(n, scoring)

@@ -82,6 +82,17 @@ def if_greater(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def any_greater(typing: Any, a: Any, b: Any) -> Any:
+    """Whether `a > b` in some lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered(">", args[0], args[1]), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_vector, _vector), generate
+
+
+@intrinsic
 def largest(typing: Any, vector: Any) -> Any:
     """The largest lane."""
 

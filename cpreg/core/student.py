@@ -7,6 +7,7 @@ import numpy as np
 from cpreg.arrays import Floats, Ints
 from cpreg.core.givens import push
 from cpreg.core.jit import kernel
+from cpreg.core.likelihood import Scoring, segment_variance
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-7  # in log likelihood
@@ -14,12 +15,12 @@ _TOLERANCE = 1e-7  # in log likelihood
 
 @kernel
 def student_fits(
-    rows: Floats, starts: Ints, stops: Ints, df: float, floor: float
+    rows: Floats, starts: Ints, stops: Ints, df: float, scoring: Scoring
 ) -> tuple[Floats, Floats]:
     """Each segment's greatest log likelihood, and the factor of its weighted rows there.
 
-    The factor's last entry is n times the squared scale, which is at least `floor`. As for the
-    Gaussian, the log likelihood comes without -n ln(2 pi) / 2.
+    The factor's last entry is n times the squared scale, which `scoring` bounds and shrinks. As for
+    the Gaussian, the log likelihood comes without -n ln(2 pi) / 2.
     """
     width = rows.shape[1]
     constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df / 2)
@@ -34,7 +35,8 @@ def student_fits(
             for i in range(n):
                 push(factor, rows, start + i, weights[i], work)
             # Dividing by the weights' sum, not n, has the same fixed point and gets there sooner.
-            scale2 = max(factor[-1, -1] / weights.sum(), floor)
+            rescale = 1.0 if n < scoring.short_below else n / weights.sum()
+            scale2 = segment_variance(factor[-1, -1] * rescale, n, scoring)
             factor[-1, -1] = n * scale2
             for j in range(width - 2, -1, -1):
                 beta[j] = factor[j, -1]

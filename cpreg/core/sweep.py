@@ -122,6 +122,7 @@ def _advance(
     """Go on from `node` until the budget or the storage runs out; return (node, count)."""
     rows, weights, offsets, positions = graph[:4]
     width, min_size = rows.shape[1], graph.min_size
+    delay = max(min_size, int(scoring.short_below))
     work = np.empty((width + 1, BLOCK))
     near, totals = np.empty(lanes.node.size, np.int64), np.empty(room)
     fit, expiry = lanes.fit, lanes.expiry
@@ -137,10 +138,10 @@ def _advance(
         spent += effort + (count + 16) * (1 + offsets[node] - offsets[node - 1]) * width * width
         if node % _PRUNE_EVERY == 0:
             # A split can only raise the likelihood, so a start that is behind now stays behind
-            # this node for good: from when a segment may run from this node, min_size rows on.
+            # this node for good: from when a segment from this node is allowed and not short.
             for lane in range(count):
                 if fit[lane] < top - slack:
-                    expiry[lane] = min(expiry[lane], position + min_size - 1)
+                    expiry[lane] = min(expiry[lane], position + delay - 1)
             count = close_lanes(lanes, count, position)
         if top > LOW:
             open_lane(lanes, count, node, position, graph.expiry[node], top)

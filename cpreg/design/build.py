@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cpreg.arrays import Flags
+from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.design import Design, Source
 from cpreg.design.formula import parse_formula
 from cpreg.design.frame import find_column, read_column
 from cpreg.design.limits import check_width
 from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
-from cpreg.design.scope import borrow
+from cpreg.design.scope import borrow, shadowed
 from cpreg.design.times import order_rows
 from cpreg.errors import CpregError, as_list, check_whole, listing, warn
 
@@ -37,7 +38,10 @@ def read_source(
     if not isinstance(text, str):
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     known = tuple(map(str, data.columns))
-    formula = parse_formula(text, known, frozenset(str(name) for name in spare if name is not None))
+    unused = frozenset(str(name) for name in spare if name is not None)
+    formula = parse_formula(text, known, unused)
+    if own := shadowed(formula, visible):
+        formula = parse_formula(text, known, unused, own)
     if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
         warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
     scope = borrow(formula, visible, known, len(data))
@@ -71,7 +75,7 @@ def build_design(
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
     """The design of columns that are read and in order."""
     formula = source.formula
-    variables, hidden = evaluate_variables(formula, source.columns, source.scope)
+    variables, hidden = evaluate_variables(formula, source.columns, source.scope, Clock(times))
     names = [formula.readable(code) for code in formula.variables]
     for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
         _check_finite(name, values, times)

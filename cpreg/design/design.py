@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.arrays import Floats, Ints
+from cpreg.design.clock import Clock
 from cpreg.design.formula import Formula
 from cpreg.design.matrix import Values, evaluate_variables
 from cpreg.design.scope import Scope
@@ -60,8 +61,9 @@ class Design:
         """The response in every row of the data, also in those that lags or regressors cost."""
         source = self.sources[0]
         if source.formula.plain_response:
+            clock = Clock(self.times)
             return np.asarray(
-                evaluate_variables(source.formula, source.columns, source.scope)[0][0]
+                evaluate_variables(source.formula, source.columns, source.scope, clock)[0][0]
             )
         response = np.full(len(self.times), np.nan)
         response[self.positions - 1] = self.y

@@ -16,6 +16,7 @@ from cpreg.design.limits import check_expansion
 from cpreg.errors import CpregError
 
 _LEARNERS = frozenset({"C", "center", "standardize", "scale", "bs", "cr", "cc", "te"})
+CLOCK = "_clock_"  # in code, it marks `trend` and `season` as ours
 _TOKEN = re.compile(
     r"""`(?P<ticked>[^`]*)`
       | \bQ\(\s*(?P<mark>["'])(?P<quoted>.*?)(?P=mark)\s*\)
@@ -51,6 +52,7 @@ class Formula:
     lags: tuple[int, ...]  # of the response, written with `lag`; they are not among `terms`
     names: tuple[str, ...]  # functions and constants that the code refers to
     bare: tuple[str, ...]  # factors in which no column stands
+    timed: dict[str, int]  # which of `trend` and `season` are called, and with how many arguments
     categories: frozenset[str]  # columns that stand in C()
     compared: tuple[str, ...]  # code of the operands of comparisons, which hide missing values
 
@@ -76,7 +78,7 @@ class Formula:
 
 
 def _readable(code: str, columns: tuple[str, ...] | list[str]) -> str:
-    return _PLACEHOLDER.sub(lambda match: columns[int(match[1])], code)
+    return _PLACEHOLDER.sub(lambda match: columns[int(match[1])], code.replace(CLOCK, ""))
 
 
 def quoted(name: str) -> str:
@@ -126,10 +128,27 @@ def _columns_in(node: ast.AST) -> list[int]:
     return [int(number) for number in _PLACEHOLDER.findall(ast.unparse(node))]
 
 
+def _clock_calls(node: ast.AST) -> list[ast.Call]:
+    """The calls that are written as those of `trend()` and `season()` are."""
+    return [
+        call
+        for call in ast.walk(node)
+        if isinstance(call, ast.Call)
+        and getattr(call.func, "id", None) in ("trend", "season")
+        and not _columns_in(call)
+    ]
+
+
+def _has_rows(node: ast.AST, timed: frozenset[str]) -> bool:
+    """Whether the code has a value for each row: from a column, or from the times."""
+    return bool(_columns_in(node)) or any(_called(call) in timed for call in _clock_calls(node))
+
+
 class _Splitter(ast.NodeTransformer):
     """Replaces each largest piece of code that has columns and learns nothing by a variable."""
 
-    def __init__(self) -> None:
+    def __init__(self, timed: frozenset[str]) -> None:
+        self.timed = timed
         self.variables: list[str] = []
         self.used: list[int] = []
 
@@ -137,8 +156,11 @@ class _Splitter(ast.NodeTransformer):
         learns = any(_called(part) in _LEARNERS for part in ast.walk(node))
         if learns and _called(node) in ("lag", "shift", "diff"):
             raise CpregError("Put the lag innermost: write center(lag(x, 1)), not the reverse.")
-        if learns or not isinstance(node, ast.expr) or not _columns_in(node):
+        if learns or not isinstance(node, ast.expr) or not _has_rows(node, self.timed):
             return self.generic_visit(node)
+        for call in _clock_calls(node):
+            if _called(call) in self.timed:
+                call.func = ast.Name(CLOCK + _called(call), ast.Load())
         if (code := ast.unparse(node)) not in self.variables:
             self.variables.append(code)
         self.used.append(self.variables.index(code))
@@ -159,8 +181,13 @@ def _response_lag(term: patsy.Term, response: str) -> int | None:
 
 
 @lru_cache(maxsize=256)
-def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> Formula:
-    """Parse `text` for a frame with the columns `known`; `.` stands for all but the `spare`."""
+def parse_formula(
+    text: str, known: tuple[str, ...], spare: frozenset[str], own: frozenset[str] = frozenset()
+) -> Formula:
+    """Parse `text` for a frame with the columns `known`; `.` stands for all but the `spare`.
+
+    `own` has those of our functions' names that mean a function of the user's.
+    """
     marked, columns = _mark_columns(" ".join(text.splitlines()), known, spare)
     try:
         check_expansion(marked)
@@ -183,8 +210,11 @@ def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> F
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     if any(isinstance(node, ast.BitXor) for node in nodes):
         raise CpregError(f"The formula {text!r} has '^'. Write a power as I(x**2).")
-    names = [n.id for n in nodes if isinstance(n, ast.Name) and not _PLACEHOLDER.match(n.id)]
-    splitter = _Splitter()
+    clock_calls = [call for tree in trees.values() for call in _clock_calls(tree)]
+    timed = frozenset(map(_called, clock_calls)) - own
+    ours = [call.func for call in clock_calls if _called(call) in timed]
+    names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in ours]
+    splitter = _Splitter(timed)
 
     def split(code: str) -> Factor:
         splitter.used = []
@@ -193,6 +223,8 @@ def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> F
 
     response = model.lhs_termlist[0].factors[0].code
     lags = {term: _response_lag(term, ast.unparse(trees[response])) for term in model.rhs_termlist}
+    if not _columns_in(trees[response]) and _has_rows(trees[response], timed):
+        raise CpregError(f"The response {response} uses no column of the data.")
     outcome = split(response)
     terms = [tuple(split(f.code) for f in term.factors) for term in lags if lags[term] is None]
     calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
@@ -203,8 +235,9 @@ def parse_formula(text: str, known: tuple[str, ...], spare: frozenset[str]) -> F
         response=outcome,
         terms=tuple(terms),
         lags=tuple(lag for lag in lags.values() if lag),
-        names=tuple(dict.fromkeys(names)),
-        bare=tuple(code for code in trees if not _PLACEHOLDER.search(code)),
+        names=tuple(name for name in dict.fromkeys(names) if not _PLACEHOLDER.match(name)),
+        bare=tuple(code for code in trees if not _has_rows(trees[code], timed)),
+        timed={_called(c): len(c.args + c.keywords) for c in clock_calls if _called(c) in timed},
         categories=frozenset(
             columns[i] for call in calls if _called(call) == "C" for i in _columns_in(call.args[0])
         ),

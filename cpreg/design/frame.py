@@ -2,14 +2,16 @@
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from cpreg.errors import CpregError, listing, nearest
+from cpreg.errors import CpregError, listing, nearest, warn
 
 # What a number looks like once a spreadsheet or a locale has dressed it up.
 _DRESSED_NUMBER = re.compile(
@@ -28,6 +30,23 @@ def _from_polars(column: Any) -> Any:
     return pd.Categorical(column.to_list()) if kind.startswith("Categorical") else column.to_list()
 
 
+def _from_sequence(data: Any) -> pd.Series | pd.DataFrame:
+    """Values as a nameless series, and records as a frame."""
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return pd.DataFrame(data)
+    if isinstance(data, np.ndarray):
+        data = data.reshape(-1) if data.size == max(data.shape, default=1) else data
+    elif len(data) and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(list(data))
+    nested = isinstance(data, list | tuple) and any(pd.api.types.is_list_like(v) for v in data)
+    if nested or getattr(data, "ndim", 1) > 1:
+        raise CpregError(
+            "data has several columns without names, which a formula cannot refer to. Give a data "
+            "frame or a dict of columns."
+        )
+    return pd.Series(data)
+
+
 def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
     """`data` as a pandas frame, which is never written to. A nameless series is the response."""
     if type(data).__module__.startswith("polars"):
@@ -36,6 +55,8 @@ def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
             data = pd.Series(_from_polars(data), name=data.name or None)
         else:
             data = {column.name: _from_polars(column) for column in data.get_columns()}
+    if isinstance(data, np.ndarray | list | tuple | range | pd.Index | ExtensionArray):
+        data = _from_sequence(data)
     if isinstance(data, pd.Series):
         written = re.findall(
             r"`([^`]+)`|([^\W\d][\w.]*)(?![\w.]|\s*\()", str(formula).partition("~")[0]
@@ -48,7 +69,7 @@ def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
             raise CpregError(f"The columns of data do not make a table: {error}.") from None
     if not isinstance(data, pd.DataFrame):
         raise CpregError(
-            f"data must be a data frame, a dict of columns or a Series, not {type(data).__name__}."
+            f"data must be a frame, a dict of columns or one series, not {type(data).__name__}."
         )
     if isinstance(data.columns, pd.MultiIndex):
         raise CpregError("data has several levels of column names. Flatten them to one.")
@@ -88,6 +109,7 @@ def read_column(column: pd.Series, *, as_category: bool) -> Any:
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = column.array.copy()
+        warn_of_twins(column.name, values.remove_unused_categories().categories)
         if not as_category:
             _check_levels(column.name, values.remove_unused_categories().categories, len(values))
         return values
@@ -115,7 +137,22 @@ def _read_text(column: pd.Series, as_category: bool) -> pd.Categorical:
         if dressed and 2 * dressed >= len(levels):
             raise _numbers_as_text(column.name, text)
         _check_levels(column.name, levels, len(text))
+    warn_of_twins(column.name, levels)
     return pd.Categorical(text)
+
+
+def warn_of_twins(name: object, levels: Iterable[object]) -> None:
+    """Warn of levels that differ only in case, in spaces or in how an accent is encoded."""
+    spellings: dict[str, list[str]] = {}
+    for level in levels:
+        if isinstance(level, str):
+            plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+            spellings.setdefault(plain, []).append(level)
+    if twins := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
+        warn(
+            f"Column {name!r} has levels that differ only in case or spacing: {listing(twins, 4)}. "
+            "They count as different. If they are not, spell them alike."
+        )
 
 
 def _numbers_as_text(name: object, text: pd.Series) -> CpregError:

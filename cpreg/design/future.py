@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.arrays import Floats
+from cpreg.design.clock import Clock
 from cpreg.design.design import Design, Source
 from cpreg.design.frame import as_frame, find_column, read_column
 from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
@@ -32,7 +33,7 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     elif horizon is None:
         raise CpregError("Give the horizon, or the future regressors as newdata.")
     if horizon is None and new is not None:
-        if new.empty:
+        if not len(new):
             raise CpregError("newdata has no rows.")
         horizon = len(new)
     horizon = check_whole("horizon", horizon, 1, LONGEST_HORIZON)
@@ -46,7 +47,7 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
                 labelled = isinstance(source.columns[name], pd.Categorical)
                 given[name] = read_column(find_column(new, name), as_category=labelled)[:horizon]
     times = next_times(design.times, horizon) if times is None else times[:horizon]
-    return Future(future_regressors(design, horizon, given), times)
+    return Future(future_regressors(design, times, given), times)
 
 
 def in_time_order(
@@ -55,6 +56,7 @@ def in_time_order(
     """Later rows in order, and its labels if it has any of the data's kind."""
     named = design.time is not None and design.time in [*new.columns, *new.index.names]
     dated = isinstance(new.index, pd.DatetimeIndex | pd.PeriodIndex)
+    dated |= new.index.dtype.kind == design.times.dtype.kind == "f" and design.time is None
     if not (named or dated):
         return new, None
     order, times = order_rows(new, design.time if named else None)
@@ -108,9 +110,9 @@ def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:
     return pd.concat([pd.Series(old), pd.Series(new)]).array
 
 
-def future_regressors(design: Design, horizon: int, given: dict[str, Values]) -> Floats:
-    """The (H, K) regressors, given some future columns. Transforms keep what they learnt."""
-    n_rows = len(design.times)
+def future_regressors(design: Design, times: pd.Index, given: dict[str, Values]) -> Floats:
+    """The (H, K) regressors, given times and some columns. Transforms keep what they learnt."""
+    n_rows, horizon = len(design.times), len(times)
     columns: dict[str, Floats] = {}
     ahead = np.arange(n_rows, n_rows + horizon)
     for source in design.sources:
@@ -118,8 +120,10 @@ def future_regressors(design: Design, horizon: int, given: dict[str, Values]) ->
             name: joined(values, given.get(name), horizon, name)
             for name, values in source.columns.items()
         }
-        variables, hidden = evaluate_variables(source.formula, extended, source.scope)
-        _check_known(source, extended, variables, hidden[ahead], n_rows)
+        variables, hidden = evaluate_variables(
+            source.formula, extended, source.scope, Clock(design.times, times)
+        )
+        _check_known(source, extended, variables, hidden[ahead], design.times)
         _, x, terms, _ = build_matrices(
             source.formula, variables, source.scope, design.positions - 1, ahead
         )
@@ -136,11 +140,15 @@ def future_regressors(design: Design, horizon: int, given: dict[str, Values]) ->
 
 
 def _check_known(
-    source: Source, extended: dict[str, Values], variables: list[Values], hidden: Any, n_rows: int
+    source: Source,
+    extended: dict[str, Values],
+    variables: list[Values],
+    hidden: Any,
+    times: pd.Index,
 ) -> None:
     """Raise an error unless every regressor has future values, and its past ones are unchanged."""
-    formula = source.formula
-    past = evaluate_variables(formula, source.columns, source.scope)[0]
+    formula, n_rows = source.formula, len(times)
+    past = evaluate_variables(formula, source.columns, source.scope, Clock(times))[0]
     for i in sorted({i for term in formula.terms for factor in term for i in factor.variables}):
         code, values = formula.variables[i], variables[i]
         label, used = formula.readable(code), formula.columns_of(code)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.arrays import Ints
-from cpreg.design.frame import find_column
+from cpreg.design.frame import find_column, warn_of_twins
 from cpreg.errors import CpregError, warn
 
 
@@ -21,6 +21,9 @@ def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[An
             for n in by
         }
     )
+    for name, values in table.items():
+        if values.dtype.kind == "O":
+            warn_of_twins(name, values.dropna().unique())
     codes = (
         table.groupby(list(table), sort=False, observed=True).ngroup().fillna(-1).to_numpy(np.int64)
     )

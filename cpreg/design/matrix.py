@@ -9,7 +9,8 @@ import pandas as pd
 import patsy
 
 from cpreg.arrays import Flags, Floats, Ints
-from cpreg.design.formula import Factor, Formula
+from cpreg.design.clock import Clock
+from cpreg.design.formula import CLOCK, Factor, Formula
 from cpreg.design.limits import check_width
 from cpreg.design.scope import Scope
 from cpreg.errors import CpregError
@@ -17,14 +18,16 @@ from cpreg.errors import CpregError
 Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
 
 
-def _evaluate(code: str, formula: Formula, columns: Mapping[str, Values], scope: Scope) -> Any:
+def _evaluate(
+    code: str, formula: Formula, columns: Mapping[str, Values], scope: dict[str, Any]
+) -> Any:
     bound = {f"_column{i}_": columns[name] for i, name in enumerate(formula.columns)}
     if code in bound:
         return bound[code]
     names = {name: pd.Series(values, copy=True) for name, values in bound.items() if name in code}
     try:
         with np.errstate(all="ignore"):
-            return eval(code, {**scope.names(), **names})
+            return eval(code, {**scope, **names})
     except CpregError:
         raise
     except Exception as error:
@@ -32,13 +35,14 @@ def _evaluate(code: str, formula: Formula, columns: Mapping[str, Values], scope:
 
 
 def evaluate_variables(
-    formula: Formula, columns: Mapping[str, Values], scope: Scope
+    formula: Formula, columns: Mapping[str, Values], scope: Scope, clock: Clock
 ) -> tuple[list[Values], Flags]:
     """The formula's variables on all rows, and where a comparison hid a missing value."""
     n_rows = len(columns[formula.columns[0]])
+    names = scope.names() | {CLOCK + name: getattr(clock, name) for name in formula.timed}
     variables = []
     for code in formula.variables:
-        result = _evaluate(code, formula, columns, scope)
+        result = _evaluate(code, formula, columns, names)
         if np.ndim(result) == 0:
             result = np.full(n_rows, result)
         if len(result) != n_rows:
@@ -47,12 +51,12 @@ def evaluate_variables(
         if kind in "mM" or isinstance(getattr(result, "dtype", None), pd.PeriodDtype):
             raise CpregError(
                 f"{formula.readable(code)!r} holds dates, which are no regressor. Name it with "
-                "time=, and for a trend add a column of numbers."
+                "time=, and for a trend write trend()."
             )
         variables.append(np.asarray(result, float) if kind in "biuf" else pd.Categorical(result))
     hidden = np.zeros(n_rows, bool)
     for code in formula.compared:
-        hidden |= np.asarray(pd.isna(_evaluate(code, formula, columns, scope)))
+        hidden |= np.asarray(pd.isna(_evaluate(code, formula, columns, names)))
     return variables, hidden
 
 

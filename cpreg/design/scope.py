@@ -2,9 +2,11 @@
 
 import builtins
 import importlib
+import inspect
 import pickle
 import sys
 from collections.abc import Iterable, Mapping, Sized
+from contextlib import suppress
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -77,6 +79,16 @@ def caller_names() -> Mapping[str, Any]:
         frame = frame.f_back  # before Python 3.12 a comprehension has a frame of its own
         visible = {**frame.f_locals, **visible}
     return {**frame.f_globals, **visible}
+
+
+def shadowed(formula: Formula, visible: Mapping[str, Any]) -> frozenset[str]:
+    """Which of `trend` and `season` are the user's own function, that takes the call as written."""
+    own = set()
+    for name, n_arguments in formula.timed.items():
+        with suppress(TypeError, ValueError):
+            inspect.signature(visible.get(name)).bind(*[None] * n_arguments)  # type: ignore[arg-type]
+            own.add(name)
+    return frozenset(own)
 
 
 def borrow(

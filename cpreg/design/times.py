@@ -38,10 +38,10 @@ class Times:
     def arranged(self) -> tuple[Ints | None, pd.Index]:
         """The rows that have a time, in time order (None: all, as they stand), and their labels."""
         labels, where = self.labels, self.where
-        if where is None or (
-            labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans
-        ):
+        if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
             return None, labels
+        if where is None:  # old row numbers would give intervals such as "113 to 35"
+            return None, pd.RangeIndex(len(labels))
         if self.stray.any():
             row = self.stray.argmax() + 1
             raise CpregError(f"{where} has no time in row {row}. Fill or drop that row.")

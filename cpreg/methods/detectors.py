@@ -17,9 +17,11 @@ DETECTORS = {
     "bsmdl": Method(mdl.detector(mdl.split_by_mdl), options.BsmdlOptions),
     "wbsmdl": Method(mdl.detector(mdl.split_by_mdl), options.WbsmdlOptions),
     "lrsm": Method(mdl.detector(mdl.scan_windows), options.LrsmOptions),
-    "bs": Method(mdl.detector(mdl.split_by_cusum), options.BsOptions),
-    "wbs": Method(mdl.detector(mdl.split_by_cusum), options.WbsOptions),
-    "bp": Method(mdl.detector(mdl.bai_perron, default_share=0.15), options.BpOptions),
+    "bs": Method(mdl.detector(mdl.split_by_cusum), options.BsOptions, variance_breaks=False),
+    "wbs": Method(mdl.detector(mdl.split_by_cusum), options.WbsOptions, variance_breaks=False),
+    "bp": Method(
+        mdl.detector(mdl.bai_perron, default_share=0.15), options.BpOptions, variance_breaks=False
+    ),
 }
 
 

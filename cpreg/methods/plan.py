@@ -5,6 +5,7 @@ from typing import Any
 
 from cpreg.design import Design
 from cpreg.errors import CpregError, as_list, check_choice, listing, nearest
+from cpreg.methods.binding import limit_cautions
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.settings import Settings
 from cpreg.methods.table import METHODS, SHORTHANDS
@@ -55,6 +56,11 @@ class Plan:
         first, *others = self.steps
         if not others and (share := METHODS[first].share):
             share(posteriors)
+
+    def cautions(self, design: Design, settings: Settings, posterior: Posterior) -> list[str]:
+        """The warnings about the limits of a fit by these methods."""
+        variance_breaks = any(METHODS[name].variance_breaks for name in self.steps)
+        return limit_cautions(design, settings, posterior, variance_breaks)
 
     def run(self, design: Design, settings: Settings) -> Posterior:
         """Fit."""

@@ -10,6 +10,8 @@ from cpreg.arrays import Breaks, Floats, Ints
 from cpreg.posterior import Draws, Posterior, date_shares, tally
 from cpreg.regimes import Estimates
 
+AT_CAP = "The best model has the most breaks that were tried. Raise max_breaks."
+
 
 class Group(NamedTuple):
     """Equally probable draws, in the user's units, and their probability together."""

@@ -11,6 +11,8 @@ from cpreg.errors import CpregError, check_whole, is_number
 from cpreg.posterior import Posterior
 from cpreg.progress import Progress
 
+FIRST_RELEASE = "the default of the first release"  # a value of min_size, for the R package alone
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -31,6 +33,7 @@ class Settings:
     known: Breaks | None = None
     seed: int = 0
     progress: Progress = False
+    short_regimes: bool = True  # whether leaving out min_size allows them
 
     def __post_init__(self) -> None:
         count, given = self.n_breaks, f"n_breaks={self.n_breaks}"
@@ -41,8 +44,13 @@ class Settings:
         if count is not None and self.max_breaks is not None and count > self.max_breaks:
             raise CpregError(f"max_breaks={self.max_breaks} contradicts {given}. Drop one.")
 
+    @property
+    def short_rule(self) -> bool:
+        """Whether the criterion has its rule for short regimes."""
+        return self.min_size is None and self.short_regimes
+
     def limits(self, n_rows: int, default_size: int, least_size: int) -> Limits:
-        """Check that the arguments can be met on `n_rows` rows."""
+        """Check that the arguments can be met on `n_rows` rows. A default gives way."""
         size = max(default_size, least_size)
         if is_number(self.min_size) and 0 < self.min_size < 1:
             size = math.floor(self.min_size * n_rows + 1e-9)
@@ -56,15 +64,20 @@ class Settings:
         if self.known is not None:
             return Limits(size, len(self.known), len(self.known))
         cap = self.max_breaks if self.n_breaks is None else self.n_breaks
-        if cap == 0:
+        n_regimes = (self.n_breaks or 1) + 1
+        crowded = n_regimes * size > n_rows
+        if cap == 0 or (crowded and self.min_size is None and self.n_breaks is None):
             return Limits(min(size, n_rows), 0, 0)
-        needed = self.n_breaks or 1
-        if (needed + 1) * size > n_rows:
-            asked = f"n_breaks={needed}" if self.n_breaks else "a break"
+        if crowded and self.min_size is None:
+            size = max(least_size, n_rows // (2 * n_regimes))  # half, so that the dates can move
+        if n_regimes * size > n_rows:
+            asked = f"n_breaks={self.n_breaks}" if self.n_breaks else "a break"
+            own = "" if self.min_size is None else f" with min_size={size}"
+            lower = " or ".join(["min_size"] * bool(own) + ["n_breaks"] * bool(self.n_breaks))
             raise CpregError(
-                f"Too few rows: {asked} with min_size={size} needs {(needed + 1) * size}, and "
-                f"{n_rows} are complete. Regimes of this model need {least_size} rows at least. "
-                "Lower min_size or n_breaks, use fewer terms, or fit no break with max_breaks=0."
+                f"Too few rows: {asked}{own} needs {n_regimes * size}, and {n_rows} are complete. "
+                f"Regimes of this model need {least_size} rows at least. Lower {lower}, use fewer "
+                "terms, or fit no break with max_breaks=0."
             )
         room = n_rows // size - 1
         return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))
@@ -78,3 +91,4 @@ class Method(NamedTuple):
     criterion: str = "mdl"
     share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins
     online: bool = False  # whether its posterior can be advanced, so that a backtest keeps to one
+    variance_breaks: bool = True  # whether it looks for changes of the variance

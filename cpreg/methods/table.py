@@ -11,7 +11,9 @@ from cpreg.methods.sparse.options import SparseOptions
 
 METHODS = {
     **DETECTORS,
-    "selective": Method(selective.run, selective.SelectiveOptions, "selective"),
+    "selective": Method(
+        selective.run, selective.SelectiveOptions, "selective", variance_breaks=False
+    ),
     "chib": Method(chib.run, ChibOptions, "chib"),
     "sparse": Method(sparse.run, SparseOptions, "sparse", online=True),
     "tvp": Method(tvp.run, tvp.TvpOptions, "none"),

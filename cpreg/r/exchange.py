@@ -13,14 +13,17 @@ import numpy as np
 import pandas as pd
 
 from cpreg.design.build import TERM_GROUPS
+from cpreg.design.clock import Clock
 from cpreg.design.frame import read_column
+from cpreg.design.future import next_times
 from cpreg.design.times import order_rows, read_times
 from cpreg.errors import CpregError, as_list, held_warnings
+from cpreg.methods.settings import FIRST_RELEASE
 from cpreg.results import Fit
 from cpreg.results.collection import Fits
 from cpreg.workflows.backtesting import Backtest
 
-PROTOCOL = 1
+PROTOCOL = 2
 _EPOCH = pd.Timestamp(0)
 _TABLES = ("tidy", "glance", "augment")
 
@@ -108,6 +111,8 @@ def encode(value: Any) -> Any:
         facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
         report = str(value.summary()) if isinstance(value, Fit) else repr(value)
         tables = {name: getattr(value, name)() for name in _TABLES}
+        if isinstance(value, Fit):
+            tables |= {"verdict": value._verdict, "given": value._asked.dates_given}
         return {
             "kind": "result",
             "object": value,
@@ -136,9 +141,30 @@ def time_ranks(data: pd.DataFrame, time: str) -> tuple[int, ...]:
     return tuple(pd.Series(read_times(data, time).labels).rank(method="dense", na_option="bottom"))
 
 
+def clock_column(data: pd.DataFrame, n_past: int, name: str, *arguments: Any) -> pd.DataFrame:
+    """`trend()` or `season()` for the times in the one column. Those after `n_past` are future."""
+    past, future = data.iloc[:n_past], data.iloc[n_past:]
+    with held_warnings():  # the fit gives them
+        times = read_times(past, data.columns[0]).labels
+        known = len(future) and future.notna().all(axis=None)
+        ahead = (
+            read_times(data, data.columns[0]).labels[n_past:]
+            if known
+            else next_times(times, len(future))
+        )
+    return getattr(Clock(times, ahead if len(future) else None), name)(*arguments).to_frame(name)
+
+
 def fit_number(fits: Fits, number: int) -> Fit:
     """One of the fits by its place, from 1, which spares R from spelling a key as Python does."""
     return fits[list(fits)[number - 1]]
+
+
+def of_first_release(name: str, *arguments: Any, **keywords: Any) -> Any:
+    """`cpreg` or `search` with the defaults that a saved fit of format 1 was made with."""
+    if keywords.get("min_size") is None:
+        keywords["min_size"] = FIRST_RELEASE
+    return getattr(importlib.import_module("cpreg"), name)(*arguments, **keywords)
 
 
 def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from cpreg.design.scope import caller_names
 from cpreg.errors import CpregError, as_list, check_choice, check_whole
 from cpreg.methods.mdl.bp import most_breaks
 from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.mdl.problem import usual_size
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import Settings
 from cpreg.posterior import normalised
@@ -80,8 +81,8 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
 
     Args:
         fit: Any fit.
-        methods: "strucchange", "wbsts" or both. strucchange gets the fit's `min_size`, and picks
-            the number of breaks by BIC.
+        methods: "strucchange", "wbsts" or both. strucchange gets the fit's `min_size` (the
+            paper's, if the fit allows short regimes), and picks the number of breaks by BIC.
         **options: Options of the method "wbsts".
 
     Returns:
@@ -96,12 +97,19 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
     if isinstance(posterior, MdlPosterior):
         design, own = posterior.best.problem.design, posterior.best.problem.options
         scoring = {"errors": own.errors, "df": own.df}
-    settings, found = Settings(seed=fit._seed), [posterior.breaks]
+    short_rule = isinstance(posterior, MdlPosterior) and posterior.best.problem.settings.short_rule
+    settings, found = Settings(seed=fit._seed, short_regimes=short_rule), [posterior.breaks]
     for name in names:
         if name == "wbsts":
             found.append(Plan.of(name, options).run(design, settings).breaks)
         else:
-            size = min(max(posterior.min_size, len(design.terms) + 1), len(design.y) // 2)
+            n, k = design.x.shape
+            size = (
+                usual_size(n, k)
+                if short_rule and posterior.min_size == k + 2
+                else posterior.min_size
+            )
+            size = min(max(size, k + 1), n // 2)
             each, _, bic = _strucchange(design, replace(settings, min_size=size))
             found.append(each[bic.argmin()])
     scorer = Plan.of("gmdl", scoring)

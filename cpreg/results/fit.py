@@ -18,6 +18,7 @@ from cpreg.results import frames
 from cpreg.results.predictive import DRAWS, Predictive, predict
 from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
 from cpreg.results.summary import Summary, summarise
+from cpreg.results.verdict import Asked, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,17 +31,23 @@ class Fit:
     """
 
     def __init__(
-        self, design: Design, posterior: Posterior, level: float, seed: int, update: "Update"
+        self,
+        design: Design,
+        posterior: Posterior,
+        level: float,
+        seed: int,
+        update: "Update",
+        asked: Asked,
     ) -> None:
         self._design, self._posterior, self._level, self._seed = design, posterior, level, seed
-        self._update = update
+        self._update, self._asked = update, asked
         self._terms = [*design.terms, *posterior.extra_terms]
         self._parameters = [*self._terms, "sigma2"]
 
     def __repr__(self) -> str:
         return (
             f"<Fit {self.formula!r} by {self.method}: positions={self.positions}, "
-            f"log_ml={self.log_ml:.2f}>"
+            f"log_ml={self.log_ml:.2f}. {self._verdict}>"
         )
 
     @property
@@ -72,6 +79,10 @@ class Fit:
     def exact(self) -> bool:
         """Whether the search is sure to have found the best model."""
         return self._posterior.exact
+
+    @cached_property
+    def _verdict(self) -> str:
+        return verdict(self._posterior, self._asked)
 
     @cached_property
     def _regimes(self) -> Estimates:
@@ -256,7 +267,7 @@ class Fit:
     def at_level(self, level: float) -> "Fit":
         """The same fit with intervals of another probability."""
         level = check_between("level", level, 0, 1)
-        return Fit(self._design, self._posterior, level, self._seed, self._update)
+        return Fit(self._design, self._posterior, level, self._seed, self._update, self._asked)
 
     def update(self, new_rows: Any) -> "Fit":
         """A new fit, to the data with later rows appended.

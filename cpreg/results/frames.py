@@ -158,7 +158,7 @@ def regime_counts_frame(terms: list[str], counts: Ints, weights: Floats) -> pd.D
     """`Fit.n_regimes_probability()`."""
     most = int(counts.max())
     chances = np.array([np.bincount(column - 1, weights, most) for column in counts.T])
-    frame = by_term("n_regimes", terms, {"probability": chances.T})
+    frame = by_term("n_regimes", terms, {"probability": chances.T.astype(float)})
     return frame.iloc[np.argsort(frame.index % len(terms), kind="stable"), [1, 0, 2]].reset_index(
         drop=True
     )

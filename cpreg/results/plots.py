@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from cpreg.errors import CpregError, check_choice, listing
 from cpreg.quantiles import tails
-from cpreg.results.summary import count_breaks
+from cpreg.results.verdict import count_breaks
 
 INK, ACCENT, WARM = "#5b6470", "#1f5fa8", "#d1641c"
 
@@ -57,7 +57,10 @@ def _series(fit: Any) -> Figure:
         axes.plot(x[part], fitted, color=ACCENT, linewidth=1.0, label=label)
         axes.fill_between(x[part], fitted - 2 * sd, fitted + 2 * sd, color=ACCENT, alpha=0.15, lw=0)
     for row in breaks.itertuples():
-        label = f"break, {100 * fit.level:g}% interval" if row.break_id == 1 else None
+        told = (
+            "break, as given" if fit._asked.dates_given else f"break, {100 * fit.level:g}% interval"
+        )
+        label = told if row.break_id == 1 else None
         axes.axvline(x[at[row.position]], color=WARM, linewidth=1.2, label=label)
         axes.axvspan(x[at[row.lower]], x[at[row.upper]], color=WARM, alpha=0.2, lw=0)
     axes.set_title(literal(fit.formula), loc="left")
@@ -67,9 +70,7 @@ def _series(fit: Any) -> Figure:
 
 
 def _placed(frame: pd.DataFrame) -> Any:
-    """Where a frame's rows go: at their times, unless those are row numbers out of order."""
-    ordered = frame.time.is_monotonic_increasing and frame.time.is_unique
-    return axis_values(frame.time if ordered else frame.position)
+    return axis_values(frame.time)
 
 
 def _paths(fit: Any) -> Figure:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cpreg.results.residuals import residual_notes
+from cpreg.results.verdict import count_breaks
 
 Section = tuple[str, pd.DataFrame]
 
@@ -30,11 +31,6 @@ class Summary:
         parts += [f"<p>{html.escape(note)}</p>" for note in self._notes]
         # The classes keep notebooks from reading a name's dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def count_breaks(n_breaks: int) -> str:
-    """A number of breaks in words."""
-    return {0: "No break", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
 
 
 def _number(value: float) -> str:
@@ -93,6 +89,7 @@ def _heading(fit: Any) -> list[str]:
         f"Method {fit.method} ({'exact' if fit.exact else 'approximate'}) on {facts.n:,} rows, "
         f"regimes of at least {facts.min_size}",
         f"{count_breaks(facts.n_breaks)}; log marginal likelihood {fit.log_ml:.2f}",
+        *textwrap.wrap(fit._verdict, 88),
     ]
 
 
@@ -111,11 +108,12 @@ def _models_table(models: pd.DataFrame) -> pd.DataFrame:
 
 def summarise(fit: Any) -> Summary:
     """The report of a `Fit`."""
-    sections, notes, changes = [], residual_notes(fit), fit.changes
+    sections, notes, changes = [], [*fit._asked.notes, *residual_notes(fit)], fit.changes
     if fit.positions:
-        sections.append(
-            ("Breaks (last row of the old regime)", _breaks_table(fit.breaks, fit.level))
-        )
+        table, title = _breaks_table(fit.breaks, fit.level), "Breaks"
+        if fit._asked.dates_given:
+            table, title = table.drop(columns=table.columns[3]), "Breaks as given"
+        sections.append((f"{title} (last row of the old regime)", table))
     selected = changes[changes.probability.notna()]
     idle = selected[(selected.lower == 0) & (selected.upper == 0)]
     still = set(zip(idle.break_id + 1, idle.term, strict=True))

@@ -63,7 +63,7 @@ class Contender:
             future = self.source.rows(slice(origin, origin + horizon)).columns
             given = {name: values for name, values in future.items() if name not in unknown}
             try:
-                return future_regressors(design, horizon, given)
+                return future_regressors(design, self.times[origin : origin + horizon], given)
             except CpregError as error:
                 warn(f"Model {self.name!r} has no forecast from some origins. {error}")
         return np.zeros((0, len(design.terms)))

@@ -14,6 +14,7 @@ from cpreg.errors import CpregError, as_list, check_choice, listing
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
+from cpreg.results.verdict import Asked
 from cpreg.workflows.parallel import run_tasks
 
 MOST_SUBSETS = 65_536
@@ -35,7 +36,8 @@ def combine(fits: Iterable[Fit]) -> Fit:
     design = reduce(Design.union, [fit._design for fit in fits])
     label = "+".join(dict.fromkeys(fit.method for fit in fits))
     posterior = weigh(label, design, [fit._posterior for fit in fits])
-    return Fit(design, posterior, fits[0].level, fits[0]._seed, partial(_update_each, fits))
+    asked = Asked(all(f._asked.dates_given for f in fits), all(f._asked.count_given for f in fits))
+    return Fit(design, posterior, fits[0].level, fits[0]._seed, partial(_update_each, fits), asked)
 
 
 def _update_each(fits: list[Fit], combined: Fit, new_rows: Any) -> Fit:

@@ -87,11 +87,11 @@ make_design <- function(formula, data, time, by = NULL) {
   as_category <- vapply(variables, function(v) is.call(v) && grepl("factor|ordered|%in%|==", deparse1(v)), NA)
   suspects <- intersect(unlist(lapply(variables[!as_category], all.vars)), names(data)[text])
   if (length(suspects)) check_text(data[suspects])
-  frame <- evaluated(
-    stats::model.frame(split$terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
-  )
+  timed <- with_clock(split$terms, data, time, by = by)
+  frame <- evaluated(stats::model.frame(timed, data, na.action = stats::na.pass, drop.unused.levels = TRUE))
   if (nrow(frame) != nrow(data)) fail("The formula must give one value for each row of the data.")
   terms <- attr(frame, "terms")
+  environment(terms) <- environment(split$terms)
   y <- frame[[1]]
   response <- plain_name(names(frame)[1])
   if (!(is.numeric(y) || is.logical(y)) || NCOL(y) != 1) {

@@ -11,17 +11,26 @@ new_fit <- function(reply) {
   )
 }
 
-remember <- function(fit, name, arguments, designs) {
-  list2env(list(name = name, arguments = arguments, designs = designs), attr(fit, "origin"))
+# Format 1 has no number, and its MDL methods had no short regimes by default.
+remember <- function(fit, name, arguments, designs, format = 2) {
+  list2env(list(name = name, arguments = arguments, designs = designs, format = format), attr(fit, "origin"))
   fit
+}
+
+# The call behind a fit, with the defaults of the release that made it.
+call_again <- function(origin, arguments = origin$arguments) {
+  if (origin$name == "fit_number") return(call_python("cpreg.r.exchange", origin$name, arguments))
+  if (is.null(origin$format) && origin$name != "combine") {
+    return(call_python("cpreg.r.exchange", "of_first_release", c(list(origin$name), arguments)))
+  }
+  call_python("cpreg", origin$name, arguments)
 }
 
 python_object <- function(fit) {
   origin <- attr(fit, "origin")
   bridge()
   if (reticulate::py_is_null_xptr(origin$object)) {
-    owner <- if (origin$name == "fit_number") "cpreg.r.exchange" else "cpreg"
-    again <- suppressWarnings(call_python(owner, origin$name, origin$arguments))
+    again <- suppressWarnings(call_again(origin))
     if (!isTRUE(all.equal(again[["positions"]], fit[["positions"]]))) {
       caution("The saved fit was run again and found other breaks. What follows is from that run.")
     }
@@ -58,9 +67,9 @@ updated <- function(fit, new_rows) {
   result <- if (same) {
     call_python(python_object(fit), "update", list(design$data[-before, , drop = FALSE]))
   } else {
-    call_python("cpreg", origin$name, arguments)
+    call_again(origin, arguments)
   }
-  remember(result, origin$name, arguments, list(design))
+  remember(result, origin$name, arguments, list(design), origin$format)
 }
 
 python_method <- function(fit, name) {

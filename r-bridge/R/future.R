@@ -24,7 +24,11 @@ future_table <- function(design, newdata, horizon) {
     }
     rows[[name]][ahead] <- column
   }
-  frame <- evaluated(stats::model.frame(terms, rows, na.action = stats::na.pass, xlev = design$levels))
+  if (!is.null(time)) {
+    known <- design$data[[time]]
+    rows[[time]] <- if (is.null(times)) known[c(seq_along(known), rep(NA, length(ahead)))] else joined_times(known, times)
+  }
+  frame <- evaluated(stats::model.frame(with_clock(terms, rows, time, nrow(past)), rows, na.action = stats::na.pass, xlev = design$levels))
   columns <- regressors(terms, frame, design$contrasts)$columns
   for (name in names(columns)) {
     if (!isTRUE(all.equal(columns[[name]][-ahead], design$data[[name]]))) {

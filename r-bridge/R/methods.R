@@ -2,11 +2,14 @@
 
 print.cpreg <- function(x, ...) {
   cat("Change-point regression: ", x$formula, "\nMethod: ", x$method, "\n\n", sep = "")
+  tables <- attr(x, "tables")
   if (nrow(x$breaks)) {
-    print(x$breaks[c("position", "time", "time_lower", "time_upper")], row.names = FALSE)
-  } else {
-    cat("No break\n")
+    shown <- c("position", "time", if (!isTRUE(tables$given)) c("time_lower", "time_upper"))
+    print(x$breaks[shown], row.names = FALSE)
+  } else if (tables$glance$criterion != "none") {
+    cat("No break in the best model\n")
   }
+  writeLines(strwrap(as.character(tables$verdict)))
   cat("\nCoefficients by segment:\n")
   print(coef(x), digits = 4)
   invisible(x)

@@ -1,7 +1,7 @@
 # Finding Python, and calling it so that its errors and warnings become R conditions.
 
 state <- new.env(parent = emptyenv())
-protocol <- 1
+protocol <- 2
 
 fail <- function(...) stop(errorCondition(paste0(...), class = "cpreg_error"))
 

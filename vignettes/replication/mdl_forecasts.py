@@ -8,6 +8,7 @@ from cpreg import backtest, mcs
 
 HORIZONS = [1, 3, 6, 12]
 LAGS = {"AR(1)": 1, "AR(2)": 2, "AR(3)": 3, "AR(1,2,3,12)": [1, 2, 3, 12]}
+SIZES = dict(zip(LAGS, [20, 30, 40, 39], strict=True))  # 10 K, or half of the first window
 LOCAL = {"method": ["bsmdl", "wbsmdl", "pgmdl"], "threshold": range(5)}
 GLOBAL = {"method": "gmdl", "max_breaks": 9}
 KINDS = {
@@ -51,12 +52,13 @@ def table(forecasts, names):
 
 def main():
     models = {
-        f"{order}, {kind}": {"ar": ar, **options}
+        f"{order}, {kind}": {"ar": ar, "min_size": SIZES[order], **options}
         for order, ar in LAGS.items()
         for kind, options in KINDS.items()
     }
     data, names = inflation()[: size(None, 105)], list(models)
-    forecasts = backtest(
+    models |= {"min_size=30": {"ar": 2, "min_size": 30}, "no min_size": {"ar": 2}}
+    result = backtest(
         "y ~ 1",
         data,
         models,
@@ -64,18 +66,27 @@ def main():
         horizons=HORIZONS,
         baseline=False,
         n_jobs=size(ARGS.jobs, 1),
-    ).forecasts
+    )
+    forecasts = result.forecasts
     report = Report("MDL paper: forecasts of inflation")
     shown, worst = table(forecasts, names[:10])
     report.add(
         "Table 7",
         f"{forecasts.origin.nunique()} origins of an expanding window, with the paper's figures in "
-        "brackets. A star marks the 95% model confidence set. The most by which an entry exceeds "
+        "brackets. Regimes have at least 10 K rows, and 39 with the twelfth lag. "
+        "A star marks the 95% model confidence set. The most by which an entry exceeds "
         f"the paper's is {worst:.3f}.",
         shown,
     )
     report.add(
         "Table A.1", "The confidence set is now among all twenty.", table(forecasts, names)[0]
+    )
+    scores = result.scores[~result.scores.model.isin(names)]
+    report.add(
+        "Short regimes",
+        "`gmdl` with AR(2), with the paper's shortest regime and with the default.",
+        scores[["model", "horizon", "rmsfe", "mafe", "log_score", "coverage"]],
+        digits=3,
     )
     report.finish()
 

@@ -12,7 +12,7 @@ from cpreg.design import Design
 from cpreg.methods.chib.evidence import log_evidence
 from cpreg.methods.chib.sampler import Sampler, take
 from cpreg.methods.mixing import effective_size, split_rhat
-from cpreg.methods.sampled import Group, SampledPosterior
+from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.scaling import Standardised
 from cpreg.posterior import Diagnostic, Model, Outlook, Renewal, normalised
 from cpreg.stationarity import keep_stationary
@@ -153,7 +153,7 @@ class ChibPosterior(SampledPosterior):
                 f"The best model's log_ml has an error of about {error:.1f}. Raise n_iter."
             )
         if self._at_cap:
-            found.append("The best model has the most breaks that were tried. Raise max_breaks.")
+            found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2
         if (np.median(self.groups[0].values[:, :, -1], axis=0) < 1.5 * floor).any():
             found.append("A perfect fit in some regime, as far as the data's precision can tell.")

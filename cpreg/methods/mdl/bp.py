@@ -6,17 +6,11 @@ import math
 import numpy as np
 
 from cpreg.arrays import Breaks
-from cpreg.core.givens import segment_factors
 from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, best_path
 from cpreg.methods.mdl.partition import capped, make_graph, run_sweep
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.settings import Limits
-from cpreg.posterior import bounds
-
-
-def _rss(problem: Problem, breaks: Breaks) -> float:
-    return float(segment_factors(problem.rows, *bounds(breaks, problem.n_rows))[:, -1, -1].sum())
 
 
 def most_breaks(limits: Limits, n_rows: int) -> int:
@@ -31,14 +25,14 @@ def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, f
     # In these units no segment reaches a variance of 1, so with that floor it scores -rss / 2.
     squares = copy.copy(problem)
     squares.rows, squares.scoring = problem.rows.copy(), Scoring(1.0, 0.0, 0.0)
-    squares.rows[:, -1] /= math.sqrt(_rss(problem, ()) + least)
+    squares.rows[:, -1] /= math.sqrt(problem.rss(()) + least)
     graph = capped(make_graph(squares, None), limits.most)
     table = run_sweep(squares, graph, NO_PRUNING, summed=False)
     unit2 = problem.scaled.scale[-1] ** 2
     found = []
     for m in range(limits.fewest, most_breaks(limits, n) + 1):
         breaks = tuple(graph.positions[best_path(table, graph.positions.size - 1, m + 1)].tolist())
-        rss, size = _rss(problem, breaks), (m + 1) * problem.k + m
+        rss, size = problem.rss(breaks), (m + 1) * problem.k + m
         log_rss = math.log(max(rss, least) * unit2)
         bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
         lwz = log_rss - math.log(n - size) + size / n * 0.299 * math.log(n) ** 2.1

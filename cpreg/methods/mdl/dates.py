@@ -22,8 +22,13 @@ _MOST_DATES = 10_000  # for one break; the work is the product of the counts of 
 
 
 def supports(problem: Problem, breaks: Breaks) -> list[Ints]:
-    """The support of (18): half-way to the neighbours, and min_size from the sample's ends."""
+    """The support of (18): half-way to the neighbours, and min_size from the sample's ends.
+
+    Where short regimes are allowed, an end of the sample is no neighbour to keep away from.
+    """
     edges, size = [0, *breaks, problem.n_rows], problem.limits.min_size
+    if problem.settings.short_rule and problem.options.break_prior == "flat":
+        edges[0], edges[-1] = -problem.n_rows, 2 * problem.n_rows
     return [
         np.arange(max(-(-(a + b) // 2), size), min((b + c) // 2, problem.n_rows - size) + 1)
         for a, b, c in zip(edges, edges[1:], edges[2:], strict=False)

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from cpreg.arrays import Breaks, Ints
 from cpreg.design import Design
 from cpreg.errors import warn
 from cpreg.methods.mdl import binary, lrsm, pgmdl
@@ -18,10 +21,10 @@ from cpreg.methods.mdl.options import (
     MdlOptions,
     RefineOptions,
 )
-from cpreg.methods.mdl.outcome import as_found, best_subset, given
+from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
 from cpreg.methods.mdl.partition import best_models
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.problem import Problem, usual_size
 from cpreg.methods.mdl.refine import refine
 from cpreg.methods.mdl.student import StudentProblem
 from cpreg.methods.mdl.summed import AllSegmentations
@@ -29,6 +32,7 @@ from cpreg.methods.settings import Settings
 from cpreg.posterior import Posterior
 
 _AFFORDABLE = 10.0  # seconds
+_A_MOMENT = 0.1
 _ALARMING = 300.0
 
 Detect = Callable[[str, Problem, Any], MdlPosterior]
@@ -93,17 +97,25 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     return best_subset("pgmdl", problem, pgmdl.candidates(problem, True))
 
 
+def quick_breaks(problem: Problem) -> Breaks:
+    """The best breaks that can be had in a moment, for a check beside the fit."""
+    exact = problem.options.errors == "normal" and _worst_seconds(problem) <= _A_MOMENT
+    return best_subset("", problem, None if exact else pgmdl.candidates(problem, True)).breaks
+
+
 def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPosterior:
     """`bsmdl`, and with random intervals `wbsmdl`."""
     thresholds = options.threshold
-    sets = binary.mdl_breaks(problem, thresholds, getattr(options, "n_intervals", 1))
+    n_intervals = getattr(options, "n_intervals", 1)
+    split = cache(lambda own: binary.mdl_breaks(own, thresholds, n_intervals))
     fits = []
-    for threshold, found in zip(thresholds, sets, strict=True):
+    for i, threshold in enumerate(thresholds):
         label = name if len(thresholds) == 1 else f"{name}({threshold:g})"
         if options.refine:
-            fits.append(best_subset(label, problem, refine(problem, found, threshold), threshold))
+            pool = refine(problem, split(problem)[i], threshold)
+            fits.append(best_subset(label, problem, pool, threshold))
         else:
-            fits.append(as_found(label, problem, found))
+            fits.append(_as_split(label, problem, lambda own, i=i: split(own)[i]))  # type: ignore[misc]
     if len(fits) == 1:
         return fits[0]
     return MixturePosterior(name, problem.design, [fit.best for fit in fits])
@@ -112,9 +124,26 @@ def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPoste
 def split_by_cusum(name: str, problem: Problem, options: BsOptions) -> MdlPosterior:
     """`bs`, and with random intervals `wbs`."""
     n_intervals = getattr(options, "n_intervals", 1)
-    return as_found(
-        name, problem, binary.cusum_breaks(problem, options.cusum_threshold, n_intervals)
+    return _as_split(
+        name, problem, lambda own: binary.cusum_breaks(own, options.cusum_threshold, n_intervals)
     )
+
+
+def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> MdlPosterior:
+    """The posterior of what `split` finds. Short regimes must earn their place by the criterion.
+
+    On a few rows a statistic passes its threshold by chance, and no later split undoes that.
+    """
+    found = np.array(without_weak_short(problem, tuple(split(problem).tolist())), np.int64)
+    size = usual_size(problem.n_rows, problem.k)
+    if not problem.settings.short_rule or size <= problem.limits.min_size:
+        return as_found(name, problem, found)
+    usual = split(problem.limited(replace(problem.limits, min_size=size)))
+    if min(usual.size, found.size) < problem.limits.fewest:
+        return as_found(name, problem, max(found, usual, key=len))
+    fit, other = as_found(name, problem, usual), as_found(name, problem, found)
+    shorter = np.diff([0, *other.breaks, problem.n_rows]).min() < size
+    return other if shorter and other.log_ml > fit.log_ml else fit
 
 
 def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPosterior:
@@ -136,8 +165,15 @@ def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
 
 
 def _alike(first: Problem, other: Problem) -> bool:
-    """Whether the first's criterion can stand for the other's. The floor can jump."""
-    return first.limits.min_size == other.limits.min_size and 0.8 < first.floor / other.floor < 1.25
+    """Whether the first's criterion can stand for the other's. The variances in it can jump."""
+    if first.scoring.short_below != other.scoring.short_below or other.limits.most == 0:
+        return False
+    return (
+        first.limits.min_size == other.limits.min_size
+        and first.limits.most > 0
+        and 0.8 < first.floor / other.floor < 1.25
+        and abs(first.pooled - other.pooled) <= 0.1 * other.pooled
+    )
 
 
 def share_sums(posteriors: list[Posterior]) -> None:

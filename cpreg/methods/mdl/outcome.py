@@ -37,6 +37,16 @@ def given(
     return MixturePosterior(name, problem.design, [only], exact)
 
 
+def without_weak_short(problem: Problem, breaks: Breaks) -> Breaks:
+    """Drop the breaks that make a short regime and that the criterion does not support."""
+    while len(breaks) > problem.limits.fewest and (short := problem.short(breaks)).any():
+        evidence = np.where(short[:-1] | short[1:], problem.log_bf(breaks), np.inf)
+        if evidence[weakest := int(evidence.argmin())] > 0:
+            break
+        breaks = breaks[:weakest] + breaks[weakest + 1 :]
+    return breaks
+
+
 def as_found(name: str, problem: Problem, found: Ints) -> MdlPosterior:
     """The posterior of the breaks found, or of their best subset if they overstep a limit."""
     limits = problem.limits

@@ -74,12 +74,18 @@ def sufficient_sweep(
     A limit on the number of breaks may put all of those out of bounds; then nothing is pruned.
     """
     limits, end = problem.limits, graph.positions.size - 1
-    slack = margin + math.log(problem.n_rows / limits.min_size)
-    table = run_sweep(problem, graph, slack, summed)
-    best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
-    unseen = problem.log_ml(entries(table, end)[1].max() - slack, limits.fewest)  # at best
-    if best - margin >= unseen - 1e-9:
-        return graph, table
+    # Most regimes are not short, and the first try saves the slack for the rare case that they are.
+    sizes = dict.fromkeys([max(limits.min_size, problem.scoring.short_below), limits.min_size])
+    for size in sizes:
+        slack = margin + math.log(max(problem.n_rows / size, 2))
+        table = run_sweep(problem, graph, slack, summed)
+        counts, totals = entries(table, end)
+        best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
+        unseen = problem.log_ml(totals.max() - slack, limits.fewest)  # at best
+        if best - margin >= unseen - 1e-9:
+            return graph, table
+        if not limits.fewest < counts[totals.argmax()] <= limits.most + 1:
+            break
     graph = capped(graph, limits.most)
     return graph, run_sweep(problem, graph, NO_PRUNING, summed)
 

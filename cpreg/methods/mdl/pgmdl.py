@@ -6,7 +6,7 @@ import numpy as np
 
 from cpreg.arrays import Floats, Ints
 from cpreg.core.scan import peaks, window_gains
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.problem import Problem, usual_size
 from cpreg.methods.mdl.refine import refine
 
 _ALWAYS_KEPT = 150  # peaks of each scan, however weak
@@ -21,6 +21,9 @@ def candidates(problem: Problem, refined: bool) -> Ints:
         return whole
     found = [whole[np.argsort(-gains[whole])[:_ALWAYS_KEPT]]]
     radius = problem.limits.min_size
+    if problem.settings.short_rule:  # the paper's min_size is still among the radii
+        usual = max(usual_size(problem.n_rows, problem.k), radius)
+        radius = usual >> int(math.log2(usual / radius))
     while 2 * radius <= problem.n_rows:
         stride = max(radius // _STEPS_PER_RADIUS, 1)
         steps = radius // stride

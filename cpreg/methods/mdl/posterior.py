@@ -12,6 +12,7 @@ from cpreg.arrays import Flags, Floats, Ints
 from cpreg.design import Design
 from cpreg.errors import listing
 from cpreg.methods.mdl.dream import DreamDates
+from cpreg.methods.mdl.existence import CERTAIN, any_break
 from cpreg.methods.mdl.partition import PLAUSIBLE, best_models
 from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mdl.segmentation import Segmentation
@@ -110,6 +111,9 @@ class MdlPosterior(Posterior):
 
     def n_breaks_probability(self) -> Floats:
         return tally([len(model.breaks) for model in self.listed], self._weights())
+
+    def any_break(self) -> float:
+        return any_break(self.listed)
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
         chosen = rng.choice(len(self.listed), n, p=self._weights())
@@ -216,6 +220,11 @@ class SummedPosterior(SubsetPosterior):
 
     def n_breaks_probability(self) -> Floats:
         return self.sums.n_breaks_probability
+
+    def any_break(self) -> float:
+        if (evidence := self.log_ml - self.best.problem.score(())) > CERTAIN:
+            return float(-np.expm1(-evidence))
+        return float(1 - self.sums.n_breaks_probability[0])
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
         yield Batch(self.best.problem, np.arange(n), *self.sums.sample(n, rng))

@@ -12,6 +12,7 @@ import numpy as np
 
 from cpreg.arrays import Breaks, Floats, Ints
 from cpreg.core.givens import solve
+from cpreg.core.likelihood import segment_penalty
 from cpreg.core.scan import split_gains
 from cpreg.core.student import student_fits
 from cpreg.methods.mdl.conjugate import conjugate_regimes
@@ -56,22 +57,20 @@ class StudentProblem(Problem):
     def _fits(self, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
         cost = np.cumsum(stops - starts) // 1_000_000  # in batches, so that Ctrl-C is heard
         batches = np.split(np.arange(starts.size), np.flatnonzero(np.diff(cost)) + 1)
-        floor = self.scoring.floor
-        fits = [student_fits(self.rows, starts[b], stops[b], self.df, floor) for b in batches]
+        fits = [
+            student_fits(self.rows, starts[b], stops[b], self.df, self.scoring) for b in batches
+        ]
         return np.concatenate([fit[0] for fit in fits]), np.concatenate([fit[1] for fit in fits])
 
-    def penalties(self, lengths: Ints) -> Floats:
-        """What (9) charges for segments of these lengths."""
-        return self.scoring.length_penalty * np.log(lengths) + self.scoring.penalty
-
     def scores(self, starts: Ints, stops: Ints) -> Floats:
-        return self._fits(starts, stops)[0] - self.penalties(stops - starts)
+        return self._fits(starts, stops)[0] - segment_penalty(stops - starts, self.scoring)
 
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
         """(A23) on the weighted rows, widened to match the Student-t's Fisher information."""
         factors = self._fits(starts, stops)[1]
+        n = stops - starts
         plain = conjugate_regimes(
-            self.scaled, self.scoring.floor, factors, stops - starts, n_breaks
+            self.scaled, self.scoring, factors, n, n_breaks, factors[:, -1, -1] / n
         )
         root = plain.root * math.sqrt((self.df + 3) / (self.df + 1))
         return replace(plain, root=root, df=plain.df * self.df / (self.df + 3))
@@ -133,9 +132,10 @@ def student_models(problem: StudentProblem, candidates: Ints, margin: float) -> 
         scores = problem.scores(nodes[open_], np.full(open_.size, nodes[j]))
         totals = best[open_, :-1] + scores[:, None]
         best[j, 1:], parents[j, 1:] = totals.max(axis=0), open_[totals.argmax(axis=0)]
-        fits = totals.max(axis=1) + problem.penalties(nodes[j] - nodes[open_])
-        behind = open_[fits < best[j].max() - slack]
-        expiry[behind] = np.minimum(expiry[behind], nodes[j] + size - 1)
+        lengths, full = nodes[j] - nodes[open_], max(size, problem.scoring.short_below)
+        fits = totals.max(axis=1) + segment_penalty(lengths, problem.scoring)
+        behind = open_[(fits < best[j].max() - slack) & (lengths >= full)]
+        expiry[behind] = np.minimum(expiry[behind], nodes[j] + full - 1)
     log_ml = problem.log_ml(best[-1, 1:], np.arange(best.shape[1] - 1))
     log_ml[: limits.fewest] = -np.inf
     models = []

@@ -19,6 +19,7 @@ class SelectivePosterior(Posterior):
     """`flags` holds the listed models of `space`, best first."""
 
     method = criterion = "selective"
+    tests_given_breaks = True
 
     def __init__(self, space: Space, flags: Flags, size: int, exact: bool, known: bool) -> None:
         self._space, self._flags, self._known = space, flags, known

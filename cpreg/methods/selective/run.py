@@ -1,6 +1,6 @@
 """The method "selective": candidates, then the changes among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,11 @@ def _scanned(problem: Problem) -> Ints:
     return max(roomy, key=lambda s: problem.score(tuple(s)), default=np.zeros(0, np.int64))
 
 
-def _candidate_sets(name: str, problem: Problem) -> list[Ints]:
+def _candidate_sets(name: str, problem: Problem, settings: Settings) -> list[Ints]:
     """By default the scan's many breaks, which suit changes in few terms, and MDL's few."""
     if name == "lrsm":
         return [_scanned(problem)]
-    design, settings = problem.design, problem.settings
+    design = problem.design
     if name != "auto":
         method = DETECTORS[name]
         return [np.array(method.run(name, design, settings, method.options()).breaks, np.int64)]
@@ -103,7 +103,9 @@ def run(
 ) -> SelectivePosterior:
     """Fit each set of candidates, and keep the set whose models together explain most."""
     regression, known = Regression(design), settings.known is not None
-    problem = Problem(design, settings, MdlOptions(), regression.k + 1)
+    problem = Problem(
+        design, replace(settings, short_regimes=False), MdlOptions(), regression.k + 1
+    )
     limits = problem.limits
     if settings.known is not None:
         sets = [np.array(settings.known, np.int64)]
@@ -112,7 +114,9 @@ def run(
         sets = [np.zeros(0, np.int64)]
     else:
         sets = [
-            dates for source in options.candidates for dates in _candidate_sets(source, problem)
+            dates
+            for source in options.candidates
+            for dates in _candidate_sets(source, problem, settings)
         ]
     found = []
     for dates in sets:

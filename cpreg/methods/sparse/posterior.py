@@ -10,7 +10,7 @@ from cpreg.core.recursion import autoregress
 from cpreg.core.sparse.density import NONE, UNIFORMS, survey
 from cpreg.core.sparse.moves import KINDS
 from cpreg.design import Design
-from cpreg.methods.sampled import Group, SampledPosterior
+from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.sparse.prior import Units
 from cpreg.methods.sparse.smc import Cloud, advance
 from cpreg.posterior import Diagnostic, Model, Outlook, bounds, normalised
@@ -43,7 +43,11 @@ class SparsePosterior(SampledPosterior):
 
     method = criterion = "sparse"
 
-    def __init__(self, design: Design, units: Units, clouds: list[Cloud], notes: list[str]) -> None:
+    def __init__(
+        self, design: Design, units: Units, clouds: list[Cloud], notes: list[str], cap: int | None
+    ) -> None:
+        self.tests_given_breaks = clouds[0].target.kind != NONE
+        self._cap = cap  # on the number of breaks, if the user did not choose it
         self._design, self._units, self._clouds, self._notes = design, units, clouds, notes
         self.extra_terms = tuple(f"ma{lag + 1}" for lag in range(units.n_ma))
         self._chances = normalised(np.array([cloud.log_ml for cloud in clouds]))
@@ -79,7 +83,7 @@ class SparsePosterior(SampledPosterior):
     def advanced(self, design: Design) -> "SparsePosterior":
         rows = self._units.rows(design)
         return SparsePosterior(
-            design, self._units, [advance(c, rows) for c in self._clouds], self._notes
+            design, self._units, [advance(c, rows) for c in self._clouds], self._notes, self._cap
         )
 
     def best_values(self) -> Floats:
@@ -165,4 +169,4 @@ class SparsePosterior(SampledPosterior):
         return found
 
     def cautions(self) -> list[str]:
-        return self._notes
+        return self._notes + [AT_CAP] * (len(self.breaks) == self._cap)

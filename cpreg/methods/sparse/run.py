@@ -58,14 +58,14 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
         )
     limits = settings.limits(n, 1, 1)
     most = limits.most
-    if (settings.known, settings.n_breaks, settings.max_breaks) == (None, None, None):
+    if capped := (settings.known, settings.n_breaks, settings.max_breaks) == (None, None, None):
         found = len(mdl_breaks(design, Settings()))
         most = min(most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + 2)
     size = limits.min_size if settings.known is None else 1
     if shrunk and size > 1 and most > (room := max(n // (2 * size) - 1, 1)):
         # Dates at which nothing changes need their min_size rows too, and would pin the real ones.
         warn(f"With min_size={size} the shrinkage prior has room for {room} breaks at most.")
-        most = room
+        most, capped = room, False
     counts = [most] if shrunk else list(range(limits.fewest, most + 1))
     check_held(4 * options.n_particles * (k + options.ma + 2) * sum(m + 1 for m in counts))
     units, target = plain_target(design, options.ma, options.stay_prior, size)
@@ -80,4 +80,5 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
 
         for m in counts:
             clouds.append(sample(target, options, m, settings.known, settings.seed, tell))
-    return SparsePosterior(design, units, clouds, _notes(design, target, shrunk))
+    cap = most if capped and most < limits.most else None
+    return SparsePosterior(design, units, clouds, _notes(design, target, shrunk), cap)

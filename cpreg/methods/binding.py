@@ -1,0 +1,187 @@
+"""Noticing when a limit, and not the data, decided the answer.
+
+Whatever the method, the segmentations just beyond its limits are scored by the MDL criterion with
+its rule for short regimes, which does not favour them by chance.
+"""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.arrays import Breaks
+from cpreg.core.jit import LOW
+from cpreg.core.scan import split_gains
+from cpreg.design import Design
+from cpreg.methods.mdl.detectors import quick_breaks
+from cpreg.methods.mdl.options import MdlOptions
+from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.mdl.problem import Problem, with_short_rule
+from cpreg.methods.settings import Limits, Settings
+from cpreg.posterior import Posterior, bounds
+
+_STRONG = 3.0  # the log Bayes factor by which an answer beyond a limit must be better
+
+
+def limit_cautions(
+    design: Design, settings: Settings, posterior: Posterior, variance_breaks: bool
+) -> list[str]:
+    """The warnings that a fit's limits call for. Without `variance_breaks` only means count."""
+    if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
+        return []
+    breaks, size, n_rows = posterior.breaks, posterior.min_size, len(design.y)
+    if settings.min_size is None and 2 * size > n_rows:
+        return [
+            f"No break was looked for: two regimes of this model need {2 * size} rows, and "
+            f"{n_rows} are complete. Use fewer terms or more rows."
+        ]
+    if isinstance(posterior, MdlPosterior):
+        problem, own_criterion = posterior.best.problem, variance_breaks
+    elif posterior.criterion == "none" or (size == 1 and settings.max_breaks is None):
+        return []
+    else:
+        problem, own_criterion = Problem(design, Settings(), MdlOptions()), False
+    judge = _judge(problem, breaks, variance_breaks)
+    found = [_date_beyond(judge, settings, breaks, size)]
+    if settings.n_breaks is None and size > problem.k + 2 and not found[0]:
+        found.append(_regime_beyond(judge, settings, breaks, size))
+    cap = settings.max_breaks
+    if settings.n_breaks is None and cap and (own_criterion or len(breaks) >= cap - 1):
+        scorer, margin = (problem, 0.0) if own_criterion else (judge, _STRONG)
+        found.append(_count_beyond(scorer, breaks, size, cap, margin))
+    return [message for message in found if message]
+
+
+def _judge(problem: Problem, breaks: Breaks, variance_breaks: bool) -> Problem:
+    """The problem with the rule for short regimes and, if need be, with one variance."""
+    judge = copy.copy(problem)
+    if not judge.scoring.short_below:
+        judge.scoring = with_short_rule(judge.scoring, judge.rows)
+    if not variance_breaks:
+        spare = max(judge.n_rows - judge.k * (len(breaks) + 1), 1)
+        variance = max(judge.rss(breaks) / spare, judge.scoring.floor)
+        judge.scoring = judge.scoring._replace(floor=variance, ceiling=variance)
+    return judge
+
+
+def _fit(judge: Problem, *edges: int) -> float:
+    """The score of the rows from the first edge to the last, cut at the others."""
+    cuts = np.array(sorted(edges), np.int64)
+    return float(judge.scores(cuts[:-1], cuts[1:]).sum())
+
+
+def _best_split(judge: Problem, start: int, stop: int, size: int) -> tuple[int, ...]:
+    """The best one break that leaves `size` rows either side; none if there is no room."""
+    if stop - start < 2 * size:
+        return ()
+    gains = split_gains(judge.rows, start, stop, size, judge.scoring)
+    return (start + int(gains.argmax()),) if gains.max() > LOW else ()
+
+
+def _limit(settings: Settings, size: int) -> str:
+    if settings.min_size is None:
+        return f"The shortest regime allowed ({size} rows)"
+    return f"min_size={settings.min_size}"
+
+
+def _remedy(judge: Problem, rows: int) -> str:
+    if rows > judge.k:
+        return f"Lower min_size to {rows}."
+    return (
+        f"That is too few for {judge.k} coefficient{'s' * (judge.k > 1)} and a variance. If they "
+        "are outliers, use errors='student'; if not, use fewer terms or wait for more rows."
+    )
+
+
+def _place(judge: Problem, date: int) -> str:
+    position = judge.design.positions[date - 1]
+    return f"position {position} (time {judge.design.times[position - 1]})"
+
+
+def _rows(count: int) -> str:
+    return f"{count} row{'s' * (count > 1)}"
+
+
+def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) -> str | None:
+    """The warning for the first break that would much rather lie where `size` forbids."""
+    edges, short = [0, *breaks, judge.n_rows], judge.short(breaks)
+    for i, date in enumerate(breaks if size > 1 else ()):
+        start, stop = edges[i], edges[i + 2]
+        if size <= judge.k + 2 and not (short[i] or short[i + 1]):
+            continue
+        (wanted,) = _best_split(judge, start, stop, 1)
+        if (rows := min(wanted - start, stop - wanted)) >= size:
+            continue
+        allowed = {(), (date,), _best_split(judge, start, stop, size)}
+        if (
+            _fit(judge, start, wanted, stop)
+            > max(_fit(judge, start, *other, stop) for other in allowed) + _STRONG
+        ):
+            return (
+                f"{_limit(settings, size)} decides the date of break {i + 1}: the data prefer "
+                f"{_place(judge, wanted)}, which leaves a regime of {_rows(rows)}. "
+                + _remedy(judge, rows)
+            )
+    return None
+
+
+def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) -> str | None:
+    """The warning for a regime that was not found because it is shorter than `size`."""
+    least = judge.k + 2
+    for start, stop in zip(
+        *(edges.tolist() for edges in bounds(breaks, judge.n_rows)), strict=True
+    ):
+        if not (first := _best_split(judge, start, stop, least)):
+            continue
+        # A regime that comes and goes needs two splits, and need not be beside the best one.
+        tried = [first, _best_pair(judge, start, stop, least, size)]
+        for a, b in ((start, first[0]), (first[0], stop)):
+            tried.append(first + _best_split(judge, a, b, least))
+        tried += [(), _best_split(judge, start, stop, size)]
+        scored = [
+            (
+                _fit(judge, start, *cuts, stop),
+                int(np.diff([start, *sorted(cuts), stop]).min()),
+                cuts,
+            )
+            for cuts in tried
+        ]
+        score, rows, cuts = max(scored)
+        if score > max(s for s, shortest, c in scored if shortest >= size or not c) + _STRONG:
+            return (
+                f"{_limit(settings, size)} decides the number of breaks: the data show one at "
+                f"{_place(judge, min(cuts))}, and a regime of {_rows(rows)}. "
+                + _remedy(judge, rows)
+            )
+    return None
+
+
+def _best_pair(judge: Problem, start: int, stop: int, least: int, size: int) -> tuple[int, ...]:
+    """Two breaks around the window, shorter than `size`, whose residuals are furthest from zero."""
+    x, y = judge.rows[start:stop, :-1], judge.rows[start:stop, -1]
+    sums = np.concatenate([[0.0], (y - x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]).cumsum()])
+    best = 0.0
+    cuts: Breaks = ()
+    for n in np.unique(np.geomspace(least, size - 1, 12).astype(int)).tolist():
+        sizes = (sums[n:] - sums[:-n])[least:-least] ** 2 / n
+        if sizes.size and sizes.max() > best:
+            first = start + least + int(sizes.argmax())
+            best, cuts = sizes.max(), (first, first + n)
+    return cuts
+
+
+def _count_beyond(
+    scorer: Problem, breaks: Breaks, size: int, cap: int, margin: float
+) -> str | None:
+    """The warning for a better segmentation with more than `cap` breaks."""
+    if (room := scorer.n_rows // size - 1) <= cap:
+        return None
+    free = scorer.limited(Limits(size, 0, room))
+    free.settings = replace(free.settings, progress=False)
+    better = quick_breaks(free)
+    if len(better) <= cap or (gain := scorer.score(better) - scorer.score(breaks)) <= margin:
+        return None
+    return (
+        f"max_breaks={cap} decides the number of breaks: {len(better)} fit better, by {gain:.1f} "
+        "in log marginal likelihood. Raise max_breaks, or leave it out."
+    )

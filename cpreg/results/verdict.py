@@ -1,0 +1,43 @@
+"""The answer to the first question: is there a break?"""
+
+from typing import NamedTuple
+
+from cpreg.posterior import Posterior
+
+
+class Asked(NamedTuple):
+    """What the call settled, so that the data did not."""
+
+    dates_given: bool = False
+    count_given: bool = False
+    notes: tuple[str, ...] = ()  # on the limits that decided the answer
+
+
+def count_breaks(n_breaks: int) -> str:
+    """A number of breaks in words."""
+    return {0: "No break", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
+
+
+def _chance(probability: float) -> str:
+    if probability > 0.999:
+        return "above 0.999"
+    if probability < 0.001:
+        return "below 0.001"
+    return f"{probability:.2f}" if 0.01 <= probability <= 0.99 else f"{probability:.3f}"
+
+
+def verdict(posterior: Posterior, asked: Asked) -> str:
+    """A sentence or two."""
+    count = len(posterior.breaks)
+    if posterior.criterion == "none":
+        return "The coefficients drift, and do not break."
+    if not asked.count_given:
+        where = " at the given dates" * asked.dates_given
+        return f"The probability of at least one break{where} is {_chance(posterior.any_break())}."
+    if not count:
+        return "No break was looked for."
+    if not asked.dates_given:
+        return "The number of breaks was given, not estimated."
+    if count > 1:
+        return "The breaks were given, not estimated."
+    return "The break was given, not estimated. To ask for a number of breaks, use n_breaks."

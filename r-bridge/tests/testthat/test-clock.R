@@ -1,0 +1,42 @@
+test_that("trend() and season() are the columns that lm would be given", {
+  need_python()
+  deaths <- window(log(UKDriverDeaths), start = c(1969, 4), end = c(1982, 9))
+  hand <- data.frame(y = as.vector(deaths), t = seq_along(deaths) - 1, m = factor(cycle(deaths)))
+  model <- lm(y ~ t + m, hand)
+  fit <- cpreg(deaths ~ trend() + season(), max_breaks = 0)
+  expect_equal(as.vector(coef(fit)), unname(coef(model)))
+  expect_equal(colnames(coef(fit))[2:3], c("trend()", "season()Feb"))
+  ahead <- data.frame(t = nrow(hand) + 0:3, m = factor(c(10:12, 1), 1:12))
+  expect_equal(predict(fit, horizon = 4)$mean, unname(predict(model, ahead)))
+})
+
+test_that("they follow the dates in forecasts, updates, backtests and groups", {
+  need_python()
+  d <- transform(example_data(), t = 0:149, m = factor(format(date, "%m")))[-c(20, 21), ]
+  both <- function(f, ...) lapply(list(y ~ x + trend() + season(), y ~ x + t + m), f, ...)
+  fits <- both(cpreg, d[1:140, ], time = "date", max_breaks = 0)
+  expect_equal(predict(fits[[1]], d[144:146, c("date", "x")]), predict(fits[[2]], d[144:146, ]))
+  expect_equal(predict(fits[[1]], d[141:142, "x", drop = FALSE])$mean, predict(fits[[2]], d[141:142, ])$mean)
+  expect_equal(fits[[1]]$update(d[141:148, ])$log_ml, fits[[2]]$update(d[141:148, ])$log_ml)
+  expect_silent(tests <- both(cpreg_backtest, d, time = "date", start = 145, max_breaks = 0))
+  expect_equal(tests[[1]]$forecasts$mean, tests[[2]]$forecasts$mean)
+  long <- rbind(cbind(d, id = "a"), cbind(d[-(1:30), ], id = "b"))
+  groups <- both(cpreg, long[order(long$date), ], time = "date", by = "id", max_breaks = 0)
+  expect_equal(glance(groups[[1]])$log_ml, glance(groups[[2]])$log_ml)
+  expect_equal(predict(groups[[1]], data.frame(x = 1))$mean, predict(groups[[2]], data.frame(x = 1, t = 150, m = "07"))$mean)
+})
+
+test_that("the user's own function and column keep their meaning", {
+  need_python()
+  trend <- function(v) v^2
+  d <- transform(example_data(), season = a.b, t = 1:150)
+  fit <- cpreg(y ~ trend(x) + season + trend() + season(3), d, max_breaks = 0)
+  expect_equal(unname(fitted(fit)), unname(fitted(lm(y ~ I(x^2) + a.b + t + g, d))))
+})
+
+test_that("print says whether there is a break, and which were given", {
+  need_python()
+  expect_output(print(cpreg(Nile ~ 1)), "at least one break is above 0.999")
+  expect_output(print(cpreg(y ~ 1, window(Nile, 1900))), "No break in the best model.*at least one break is 0\\.")
+  expect_output(print(cpreg(Nile ~ 1, breaks = 5)), "given, not estimated.*n_breaks")
+})
