@@ -26,7 +26,7 @@ def cpreg(
     seed: int = 0,
     progress: bool | str = "auto",
     by: str | Sequence[str] | None = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> Any:
     """Fit a linear regression whose coefficients and variance change at unknown times.
@@ -50,7 +50,8 @@ def cpreg(
         seed: The seed of everything random.
         progress: Whether to show a progress bar; "auto" does for long work that someone watches.
         by: One key column or several, to fit each group of rows on its own.
-        n_jobs: The number of worker processes for the groups; -1 for all cores.
+        n_jobs: The number of worker processes for the groups; -1 for all cores. By default
+            joblib's setting, which is one.
         **options: Options of the method.
 
     Returns:

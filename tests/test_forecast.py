@@ -107,7 +107,7 @@ def test_future_times(monthly, index, expected):
         ("y ~ x", {"x": [1, 2], "date": ["2009-12-01", "2010-01-01"]}, "only later rows"),
         ("y ~ g", {"g": ["a", "z"]}, "level 'z'"),
         ("y ~ I(lag(y)**2)", {"y": [1, 2]}, "cannot be iterated"),
-        ("y ~ I(x - x.mean())", {"x": [100, 200]}, "changes for past rows"),
+        ("y ~ x.rank()", {"x": [0, 200]}, "changes for past rows"),
     ],
 )
 def test_what_a_forecast_lacks_is_named(monthly, formula, newdata, message):

@@ -10,13 +10,12 @@ import pandas as pd
 from cpreg.arrays import Flags
 from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
-from cpreg.design.design import Design, Source
-from cpreg.design.formula import parse_formula
-from cpreg.design.frame import find_column, read_column
+from cpreg.design.design import Design
 from cpreg.design.limits import check_width
-from cpreg.design.matrix import Values, build_matrices, evaluate_variables, missing
-from cpreg.design.scope import borrow, shadowed
+from cpreg.design.matrix import build_matrices
+from cpreg.design.source import Source, Values, read_source
 from cpreg.design.times import order_rows
+from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
 from cpreg.errors import CpregError, as_list, check_whole, listing, warn
 
 # R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
@@ -29,27 +28,6 @@ def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
     if np.ndim(ar) == 0 and not isinstance(ar, set | frozenset):
         return tuple(range(1, check_whole(name, ar, most=10_000) + 1))
     return tuple(sorted({check_whole(f"Each lag in {name}", lag, 1) for lag in as_list(ar)}))
-
-
-def read_source(
-    text: str, data: pd.DataFrame, spare: list[Any], visible: Mapping[str, Any]
-) -> Source:
-    """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
-    if not isinstance(text, str):
-        raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
-    known = tuple(map(str, data.columns))
-    unused = frozenset(str(name) for name in spare if name is not None)
-    formula = parse_formula(text, known, unused)
-    if own := shadowed(formula, visible):
-        formula = parse_formula(text, known, unused, own)
-    if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
-        warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
-    scope = borrow(formula, visible, known, len(data))
-    columns = {
-        name: read_column(find_column(data, name), as_category=name in formula.categories)
-        for name in formula.columns
-    }
-    return Source(formula, columns, scope)
 
 
 def all_lags(source: Source, ar: Any) -> tuple[int, ...]:
@@ -75,7 +53,8 @@ def build_design(
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
     """The design of columns that are read and in order."""
     formula = source.formula
-    variables, hidden = evaluate_variables(formula, source.columns, source.scope, Clock(times))
+    clock = Clock(times)
+    variables, hidden = evaluate_variables(source, clock), hidden_gaps(source, clock)
     names = [formula.readable(code) for code in formula.variables]
     for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
         _check_finite(name, values, times)
@@ -84,7 +63,9 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
             f"The response {formula.response.name} cannot be lagged. Make it a column."
         )
     outcome = variables[0]
-    if not isinstance(outcome, np.ndarray):
+    if isinstance(outcome, np.ndarray) and outcome.ndim > 1 and formula.plain_response:
+        raise CpregError(f"The response {formula.response.name!r} must be one column of numbers.")
+    if isinstance(outcome, pd.Categorical):
         raise CpregError(f"The response {formula.response.name!r} must be numbers, not categories.")
     lagged = np.full((len(times), len(lags)), np.nan)
     for j, lag in enumerate(lags):
@@ -94,7 +75,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
         absent |= missing(values)
     rows = np.flatnonzero(~absent)
     _report_missing(source, dict(zip(names, variables, strict=True)), absent, times)
-    y, x, terms, owners = build_matrices(formula, variables, source.scope, rows, rows)
+    y, x, terms, owners, _ = build_matrices(source, variables, rows)
     groups = [":".join(factor.name for factor in formula.terms[i]) or "1" for i in owners]
     lag_terms = [f"ar{lag}" for lag in lags]
     design = Design(

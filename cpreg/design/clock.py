@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.arrays import Floats
+from cpreg.design.calendar import in_zone
 from cpreg.errors import CpregError, check_whole
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
@@ -39,6 +40,13 @@ class Clock:
 
     times: pd.Index
     ahead: pd.Index | None = None  # where these are missing, they go on at the usual step
+
+    def __len__(self) -> int:
+        return len(self.times) + (0 if self.ahead is None else len(self.ahead))
+
+    def until(self, steps: int) -> "Clock":
+        """The clock with only so many later rows."""
+        return Clock(self.times, self.ahead[:steps] if steps and self.ahead is not None else None)
 
     @cached_property
     def _span(self) -> pd.Timedelta | None:
@@ -94,8 +102,7 @@ class Clock:
             later = dates[-1] + self._span * pd.RangeIndex(1, count + 1)
             if self._span <= _DAY and dates[-1] - dates[0] >= 14 * _DAY:
                 later = self._skipping(dates, count)
-        summer = np.ones(count, bool)
-        return later.tz_localize(times.tz, ambiguous=summer, nonexistent="shift_forward")
+        return in_zone(later, times.tz)
 
     def _skipping(self, dates: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         def slots(some: pd.DatetimeIndex) -> Any:

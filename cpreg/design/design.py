@@ -8,23 +8,9 @@ import pandas as pd
 
 from cpreg.arrays import Floats, Ints
 from cpreg.design.clock import Clock
-from cpreg.design.formula import Formula
-from cpreg.design.matrix import Values, evaluate_variables
-from cpreg.design.scope import Scope
+from cpreg.design.source import Source
+from cpreg.design.variables import evaluate_variables
 from cpreg.errors import CpregError
-
-
-@dataclass(frozen=True)
-class Source:
-    """A formula with the columns that it was evaluated on, all rows of them, in time order."""
-
-    formula: Formula
-    columns: dict[str, Values]
-    scope: Scope
-
-    def rows(self, rows: slice | Ints) -> "Source":
-        """Some of the rows."""
-        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
 
 @dataclass(frozen=True)
@@ -61,10 +47,7 @@ class Design:
         """The response in every row of the data, also in those that lags or regressors cost."""
         source = self.sources[0]
         if source.formula.plain_response:
-            clock = Clock(self.times)
-            return np.asarray(
-                evaluate_variables(source.formula, source.columns, source.scope, clock)[0][0]
-            )
+            return np.asarray(evaluate_variables(source, Clock(self.times))[0])
         response = np.full(len(self.times), np.nan)
         response[self.positions - 1] = self.y
         return response

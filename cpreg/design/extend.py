@@ -6,41 +6,39 @@ from typing import Any
 import pandas as pd
 
 from cpreg.design.build import evaluate_design
+from cpreg.design.calendar import next_times, with_freq
 from cpreg.design.design import Design
 from cpreg.design.frame import as_frame, find_column, read_column
-from cpreg.design.future import in_time_order, joined, next_times
+from cpreg.design.later import in_time_order, joined
 from cpreg.errors import CpregError
+
+
+def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
+    """The labels of new rows that have no times."""
+    numbered = index.dtype.kind in "iuf" and design.times.dtype.kind in "iuf"
+    follows = numbered and design.time is None and index.min() > design.times.max()
+    if follows and index.is_monotonic_increasing and index.is_unique:
+        return index
+    if not (times := next_times(design.times, len(index))).hasnans:
+        return times
+    if design.time is not None or not numbered:
+        raise CpregError("new_rows needs its times, as the data had them.")
+    return design.times.max() + 1 + pd.RangeIndex(len(index))
 
 
 def extend(design: Design, new_rows: Any) -> Design:
     """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
-    new, times = in_time_order(design, as_frame(new_rows, design.formula), "new_rows")
-    if new.empty:
+    new = as_frame(new_rows, design.formula)
+    if not len(new):
         raise CpregError("new_rows has no rows.")
-    if times is None:
-        numbered = new.index.dtype.kind in "iuf" and design.times.dtype.kind in "iuf"
-        follows = numbered and design.time is None and new.index.min() > design.times.max()
-        times = (
-            new.index
-            if follows and new.index.is_monotonic_increasing
-            else next_times(design.times, len(new))
-        )
-        if times.hasnans:
-            if design.time is not None or not numbered:
-                raise CpregError("new_rows needs its times, as the data had them.")
-            times = design.times.max() + 1 + pd.RangeIndex(len(new))
+    order, times = in_time_order(design, new, "new_rows")
+    new = new if order is None else new.iloc[order]
+    times = design.times.append(_unlabelled(design, new.index) if times is None else times)
+    times = with_freq(times, getattr(design.times, "freq", None)).rename(design.times.name)
     (source,), columns = design.sources, {}
     for name, old in source.columns.items():
         values = read_column(find_column(new, name), as_category=isinstance(old, pd.Categorical))
-        if isinstance(old, pd.Categorical):
-            old = old.add_categories(
-                [v for v in pd.Series(values).dropna().unique() if v not in old.categories]
-            )
         columns[name] = joined(old, values, len(new), name)
-    if isinstance(times, pd.DatetimeIndex) and times.tz is not None:
-        times = times.tz_convert(design.times.tz)
     lags = tuple(lag for lag in design.lags if lag)
-    longer = evaluate_design(
-        replace(source, columns=columns), lags, design.times.append(times), design.time
-    )
+    longer = evaluate_design(replace(source, columns=columns), lags, times, design.time)
     return replace(longer, groups=design.groups) if longer.terms == design.terms else longer

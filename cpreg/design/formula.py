@@ -8,14 +8,14 @@ evaluated on all rows, so that lags are right beside missing values. What is lef
 import ast
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import patsy
 
 from cpreg.design.limits import check_expansion
 from cpreg.errors import CpregError
 
-_LEARNERS = frozenset({"C", "center", "standardize", "scale", "bs", "cr", "cc", "te"})
 CLOCK = "_clock_"  # in code, it marks `trend` and `season` as ours
 _TOKEN = re.compile(
     r"""`(?P<ticked>[^`]*)`
@@ -36,8 +36,23 @@ class Factor:
     code: str
     variables: tuple[int, ...]
 
+    @property
+    def whole(self) -> bool:
+        """Whether it is one variable and no more."""
+        return bool(self.variables) and self.code == f"_variable{self.variables[0]}_"
+
 
 Term = tuple[Factor, ...]  # the intercept is the empty term
+
+
+class Roles(NamedTuple):
+    """What the functions that a formula calls turn out to be."""
+
+    learners: frozenset[str] = frozenset()  # patsy's stateful transforms, and its `C`
+    own: frozenset[str] = frozenset()  # the user's functions called `trend` or `season`
+
+
+_NO_ROLES = Roles()
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,8 @@ class Formula:
     terms: tuple[Term, ...]
     lags: tuple[int, ...]  # of the response, written with `lag`; they are not among `terms`
     names: tuple[str, ...]  # functions and constants that the code refers to
+    calls: frozenset[str]  # the functions that it calls by a name, perhaps a dotted one
+    aliases: dict[str, str]  # names for dotted learners, since patsy knows only bare ones
     bare: tuple[str, ...]  # factors in which no column stands
     timed: dict[str, int]  # which of `trend` and `season` are called, and with how many arguments
     categories: frozenset[str]  # columns that stand in C()
@@ -60,6 +77,16 @@ class Formula:
     def plain_response(self) -> bool:
         """Whether the response is the first variable, and so learns nothing from the data."""
         return self.response.code == "_variable0_"
+
+    @cached_property
+    def whole_factors(self) -> frozenset[int]:
+        """The variables that are a factor by themselves."""
+        factors = [self.response, *(factor for term in self.terms for factor in term)]
+        return frozenset(factor.variables[0] for factor in factors if factor.whole)
+
+    def is_column(self, code: str) -> bool:
+        """Whether `code` is a column and no more."""
+        return bool(_PLACEHOLDER.fullmatch(code))
 
     @property
     def outcomes(self) -> set[str]:
@@ -74,6 +101,7 @@ class Formula:
 
     def readable(self, code: str) -> str:
         """`code` with the columns' own names."""
+        code = re.sub(r"\b_variable(\d+)_\b", lambda match: self.variables[int(match[1])], code)
         return _readable(code, self.columns)
 
 
@@ -124,6 +152,12 @@ def _called(node: ast.AST) -> str:
     return str(getattr(function, "id", None) or getattr(function, "attr", ""))
 
 
+def _function(node: ast.AST) -> str:
+    """The name, with its dots, of the function that `node` calls, unless that is a column's."""
+    name = ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+    return name if re.fullmatch(r"[\w.]+", name) and not _PLACEHOLDER.match(name) else ""
+
+
 def _columns_in(node: ast.AST) -> list[int]:
     return [int(number) for number in _PLACEHOLDER.findall(ast.unparse(node))]
 
@@ -147,13 +181,22 @@ def _has_rows(node: ast.AST, timed: frozenset[str]) -> bool:
 class _Splitter(ast.NodeTransformer):
     """Replaces each largest piece of code that has columns and learns nothing by a variable."""
 
-    def __init__(self, timed: frozenset[str]) -> None:
-        self.timed = timed
+    def __init__(self, timed: frozenset[str], learners: frozenset[str]) -> None:
+        self.timed, self.learners = timed, learners
+        self.aliases: dict[str, str] = {}
         self.variables: list[str] = []
         self.used: list[int] = []
 
     def visit(self, node: ast.AST) -> ast.AST:
-        learns = any(_called(part) in _LEARNERS for part in ast.walk(node))
+        learns = any(_function(part) in self.learners for part in ast.walk(node))
+        if (
+            isinstance(node, ast.Call)
+            and "." in (name := _function(node))
+            and name in self.learners
+        ):
+            alias = "C" if name.endswith(".C") else "_learner_" + name.replace(".", "_")
+            self.aliases |= {} if alias == "C" else {alias: name}
+            node.func = ast.Name(alias, ast.Load())
         if learns and _called(node) in ("lag", "shift", "diff"):
             raise CpregError("Put the lag innermost: write center(lag(x, 1)), not the reverse.")
         if learns or not isinstance(node, ast.expr) or not _has_rows(node, self.timed):
@@ -182,11 +225,11 @@ def _response_lag(term: patsy.Term, response: str) -> int | None:
 
 @lru_cache(maxsize=256)
 def parse_formula(
-    text: str, known: tuple[str, ...], spare: frozenset[str], own: frozenset[str] = frozenset()
+    text: str, known: tuple[str, ...], spare: frozenset[str], roles: Roles = _NO_ROLES
 ) -> Formula:
     """Parse `text` for a frame with the columns `known`; `.` stands for all but the `spare`.
 
-    `own` has those of our functions' names that mean a function of the user's.
+    The `roles` come from the `calls` of a first parse without them.
     """
     marked, columns = _mark_columns(" ".join(text.splitlines()), known, spare)
     try:
@@ -211,10 +254,10 @@ def parse_formula(
     if any(isinstance(node, ast.BitXor) for node in nodes):
         raise CpregError(f"The formula {text!r} has '^'. Write a power as I(x**2).")
     clock_calls = [call for tree in trees.values() for call in _clock_calls(tree)]
-    timed = frozenset(map(_called, clock_calls)) - own
+    timed = frozenset(map(_called, clock_calls)) - roles.own
     ours = [call.func for call in clock_calls if _called(call) in timed]
     names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in ours]
-    splitter = _Splitter(timed)
+    splitter = _Splitter(timed, roles.learners)
 
     def split(code: str) -> Factor:
         splitter.used = []
@@ -236,6 +279,8 @@ def parse_formula(
         terms=tuple(terms),
         lags=tuple(lag for lag in lags.values() if lag),
         names=tuple(name for name in dict.fromkeys(names) if not _PLACEHOLDER.match(name)),
+        calls=frozenset(map(_function, nodes)) - {""},
+        aliases=splitter.aliases,
         bare=tuple(code for code in trees if not _has_rows(trees[code], timed)),
         timed={_called(c): len(c.args + c.keywords) for c in clock_calls if _called(c) in timed},
         categories=frozenset(

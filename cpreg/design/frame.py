@@ -65,7 +65,7 @@ def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
     if isinstance(data, Mapping):
         try:
             data = pd.DataFrame(dict(data))
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise CpregError(f"The columns of data do not make a table: {error}.") from None
     if not isinstance(data, pd.DataFrame):
         raise CpregError(
@@ -110,8 +110,6 @@ def read_column(column: pd.Series, *, as_category: bool) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = column.array.copy()
         warn_of_twins(column.name, values.remove_unused_categories().categories)
-        if not as_category:
-            _check_levels(column.name, values.remove_unused_categories().categories, len(values))
         return values
     if kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column.array.copy()
@@ -136,7 +134,6 @@ def _read_text(column: pd.Series, as_category: bool) -> pd.Categorical:
         dressed = sum(bool(_DRESSED_NUMBER.fullmatch(level)) for level in levels)
         if dressed and 2 * dressed >= len(levels):
             raise _numbers_as_text(column.name, text)
-        _check_levels(column.name, levels, len(text))
     warn_of_twins(column.name, levels)
     return pd.Categorical(text)
 
@@ -175,8 +172,21 @@ def _numbers_as_text(name: object, text: pd.Series) -> CpregError:
     )
 
 
-def _check_levels(name: object, levels: Any, n_rows: int) -> None:
-    if len(levels) > min(_MOST_LEVELS, max(2, n_rows // 2)):
+def column_kind(column: pd.Series, values: Any) -> str:
+    """What `read_column` made `values` from: "text", "bool", "int", or "" for anything else."""
+    if isinstance(values, pd.Categorical):
+        return "" if isinstance(column.dtype, pd.CategoricalDtype) else "text"
+    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "boolean":
+        return "bool"
+    return {"b": "bool", "i": "int", "u": "int"}.get(column.dtype.kind, "")
+
+
+def check_levels(name: object, values: Any) -> None:
+    """Refuse categories so many that they are hardly meant as such."""
+    if not isinstance(values, pd.Categorical):
+        return
+    levels = values.remove_unused_categories().categories
+    if len(levels) > min(_MOST_LEVELS, max(2, len(values) // 2)):
         raise CpregError(
             f"Column {name!r} is text with {len(levels)} different values, such as {levels[0]!r}, "
             "and each would become a dummy. Convert it to numbers, or wrap it in C() if you mean "

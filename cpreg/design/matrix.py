@@ -1,69 +1,29 @@
-"""Evaluating a parsed formula on columns."""
+"""From a formula's variables to the columns of its terms, by patsy."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from cpreg.arrays import Flags, Floats, Ints
-from cpreg.design.clock import Clock
-from cpreg.design.formula import CLOCK, Factor, Formula
+from cpreg.arrays import Floats, Ints
+from cpreg.design.formula import Factor, Term
 from cpreg.design.limits import check_width
-from cpreg.design.scope import Scope
+from cpreg.design.source import Source, Values
+from cpreg.design.variables import Constant
 from cpreg.errors import CpregError
 
-Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
 
+class Matrices(NamedTuple):
+    """The response and the regressors on some rows."""
 
-def _evaluate(
-    code: str, formula: Formula, columns: Mapping[str, Values], scope: dict[str, Any]
-) -> Any:
-    bound = {f"_column{i}_": columns[name] for i, name in enumerate(formula.columns)}
-    if code in bound:
-        return bound[code]
-    names = {name: pd.Series(values, copy=True) for name, values in bound.items() if name in code}
-    try:
-        with np.errstate(all="ignore"):
-            return eval(code, {**scope, **names})
-    except CpregError:
-        raise
-    except Exception as error:
-        raise CpregError(f"{formula.readable(code)} cannot be evaluated: {error}") from error
-
-
-def evaluate_variables(
-    formula: Formula, columns: Mapping[str, Values], scope: Scope, clock: Clock
-) -> tuple[list[Values], Flags]:
-    """The formula's variables on all rows, and where a comparison hid a missing value."""
-    n_rows = len(columns[formula.columns[0]])
-    names = scope.names() | {CLOCK + name: getattr(clock, name) for name in formula.timed}
-    variables = []
-    for code in formula.variables:
-        result = _evaluate(code, formula, columns, names)
-        if np.ndim(result) == 0:
-            result = np.full(n_rows, result)
-        if len(result) != n_rows:
-            raise CpregError(f"{formula.readable(code)} does not give one value for each row.")
-        kind = getattr(getattr(result, "dtype", None), "kind", "f")
-        if kind in "mM" or isinstance(getattr(result, "dtype", None), pd.PeriodDtype):
-            raise CpregError(
-                f"{formula.readable(code)!r} holds dates, which are no regressor. Name it with "
-                "time=, and for a trend write trend()."
-            )
-        variables.append(np.asarray(result, float) if kind in "biuf" else pd.Categorical(result))
-    hidden = np.zeros(n_rows, bool)
-    for code in formula.compared:
-        hidden |= np.asarray(pd.isna(_evaluate(code, formula, columns, names)))
-    return variables, hidden
-
-
-def missing(values: Values) -> Flags:
-    """The rows in which a variable is missing."""
-    absent = np.isnan(values) if isinstance(values, np.ndarray) else pd.isna(values)
-    return np.asarray(absent if absent.ndim == 1 else absent.any(axis=1))
+    y: Floats
+    x: Floats
+    names: list[str]
+    owners: list[int]  # the term of the formula that each regressor comes from
+    later: Callable[[Ints], Floats]  # the regressors on later rows, by what was learnt on these
 
 
 class _NamedFactor(patsy.EvalFactor):
@@ -79,84 +39,148 @@ class _NamedFactor(patsy.EvalFactor):
 
 def _plain(factor: Factor, variables: list[Values]) -> Floats | None:
     """The factor's values, if it is a numeric variable and no more."""
-    if factor.variables and factor.code == f"_variable{factor.variables[0]}_":
+    if factor.whole:
         values = variables[factor.variables[0]]
         if isinstance(values, np.ndarray) and values.ndim == 1:
             return values
     return None
 
 
-def _level_ready(values: Values, categorical: bool) -> Values:
-    """Whole numbers as ints, so that C(month) has the level 2 and not 2.0."""
-    if not categorical or values.ndim > 1:
-        return values
-    return pd.Series(values.astype(np.int64) if (values == np.round(values)).all() else values)
-
-
-def _take(formula: Formula, variables: list[Values], rows: Ints, learnt: Ints) -> dict[str, Values]:
+def _take(variables: list[Values], rows: Ints, learnt: Ints) -> dict[str, Values]:
     taken = {}
-    factors = [factor for term in formula.terms for factor in term]
     for i, values in enumerate(variables):
-        name = f"_variable{i}_"
-        if isinstance(values, pd.Categorical):
+        if isinstance(values, Constant):
+            own = values.value
+        elif isinstance(values, pd.Categorical):
             levels = values[learnt].remove_unused_categories().categories
-            taken[name] = values[rows].astype(object)
-            if set(taken[name]) <= set(levels):
-                taken[name] = pd.Categorical(taken[name], categories=levels)
+            own = values[rows].remove_unused_categories()
+            known = own.categories.isin(levels).all()  # if not, patsy names the new level
+            own = pd.Series(own.set_categories(levels) if known else own.astype(object))
         else:
-            uses = [factor.code for factor in factors if i in factor.variables]
-            categorical = bool(uses) and all(code.startswith(f"C({name}") for code in uses)
-            taken[name] = _level_ready(values[rows], categorical)
+            own = pd.Series(values[rows]) if values.ndim == 1 else values[rows]
+        taken[f"_variable{i}_"] = own
     return taken
 
 
 def _levels(factor: Factor, variables: list[Values]) -> int:
     """About how many columns a factor gives."""
-    values = [variables[i] for i in factor.variables[:1]]
+    values = [variables[i] for i in factor.variables[:1] if not isinstance(variables[i], Constant)]
     if values and (factor.code.startswith("C(") or isinstance(values[0], pd.Categorical)):
         return len(pd.unique(values[0].ravel()))
     return 1
 
 
-def build_matrices(
-    formula: Formula, variables: list[Values], scope: Scope, learnt: Ints, rows: Ints
-) -> tuple[Floats, Floats, list[str], list[int]]:
-    """The response on the rows `learnt`, and the regressors on `rows` with transforms learnt there.
+def _by_patsy(
+    source: Source, terms: tuple[Term, ...], variables: list[Values], learnt: Ints
+) -> tuple[Any, Callable[[Ints], Any]]:
+    """patsy's matrix of some terms on the rows `learnt`, and a function for other rows."""
+    model = patsy.ModelDesc([], [patsy.Term(map(_NamedFactor, term)) for term in terms])
+    keep_all, names = patsy.NAAction(NA_types=[]), source.scope.names()
+    names |= {alias: eval(dotted, names) for alias, dotted in source.formula.aliases.items()}
+    with np.errstate(all="ignore"):
+        data = _take(variables, learnt, learnt)
+        matrix = patsy.dmatrix(model, data, patsy.EvalEnvironment([names]), keep_all)
 
-    Also returns the regressors' names, and the term of the formula that each comes from.
-    """
-    response = _plain(formula.response, variables)
-    plain = [[_plain(factor, variables) for factor in term] for term in formula.terms]
-    if response is not None and all(values is not None for term in plain for values in term):
-        # Products of numbers need nothing of patsy's builder, which takes longer than a short fit.
-        x = np.ones((len(rows), len(plain)))
-        for j, term in enumerate(plain):
-            for values in term:
-                x[:, j] *= np.asarray(values)[rows]
-        names = [":".join(f.name for f in term) or "Intercept" for term in formula.terms]
-        return response[learnt], x, names, list(range(len(names)))
-    check_width(sum(math.prod(_levels(f, variables) for f in term) for term in formula.terms))
-    terms = [patsy.Term([_NamedFactor(factor) for factor in term]) for term in formula.terms]
-    model = patsy.ModelDesc([patsy.Term([_NamedFactor(formula.response)])], terms)
-    keep_all = patsy.NAAction(NA_types=[])
-    try:
+    def on(rows: Ints) -> Any:
         with np.errstate(all="ignore"):
-            environment = patsy.EvalEnvironment([scope.names()])
-            data = _take(formula, variables, learnt, learnt)
-            y, matrix = patsy.dmatrices(model, data, environment, keep_all)
-            info = matrix.design_info
-            if rows is not learnt:
-                data = _take(formula, variables, rows, learnt)
-                (matrix,) = patsy.build_design_matrices([info], data, keep_all)
-    except patsy.PatsyError as error:
-        raise CpregError(
-            f"The formula {formula.text!r} fails on the data: {error.message}"
-        ) from error
-    if y.shape[1] != 1 or y.design_info.column_names != [formula.response.name]:
+            data = _take(variables, rows, learnt)
+            return patsy.build_design_matrices([matrix.design_info], data, keep_all)[0]
+
+    return matrix, on
+
+
+def _failure(
+    error: Exception, source: Source, variables: list[Values], learnt: Ints, rows: Ints | None
+) -> CpregError:
+    """The error that names the factor which fails, on the fitted rows or on `rows`."""
+    formula, culprit = source.formula, f"The formula {source.formula.text!r}"
+    for factor in [formula.response, *(factor for term in formula.terms for factor in term)]:
+        try:
+            on = _by_patsy(source, ((), (factor,)), variables, learnt)[1]
+            if rows is not None and factor is not formula.response:
+                on(rows)
+        except Exception as own:
+            culprit, error = f"The term {factor.name}", own
+            break
+    cause = str(getattr(error, "message", error)).removeprefix("Error evaluating factor: ")
+    where = "the data" if rows is None else "the new rows"
+    return CpregError(f"{culprit} fails on {where}: {formula.readable(cause)}")
+
+
+def build_matrices(source: Source, variables: list[Values], learnt: Ints) -> Matrices:
+    """The matrices on the rows `learnt`, from which alone patsy's transforms learn."""
+    formula = source.formula
+    y = _plain(formula.response, variables)
+    plain = [[_plain(factor, variables) for factor in term] for term in formula.terms]
+    if y is not None and all(values is not None for term in plain for values in term):
+        # Products of numbers need nothing of patsy's builder, which takes longer than a short fit.
+        def products(rows: Ints) -> Floats:
+            x = np.ones((len(rows), len(plain)))
+            for j, term in enumerate(plain):
+                for values in term:
+                    x[:, j] *= np.asarray(values)[rows]
+            return x
+
+        names = [":".join(f.name for f in term) or "Intercept" for term in formula.terms]
+        return Matrices(y[learnt], products(learnt), names, list(range(len(names))), products)
+    check_width(sum(math.prod(_levels(f, variables) for f in term) for term in formula.terms))
+    # patsy takes the number of rows from the factors, and an intercept alone has none.
+    terms = formula.terms if any(formula.terms) else (*formula.terms, (formula.response,))
+    try:
+        left = (
+            _by_patsy(source, ((formula.response,),), variables, learnt)[0] if y is None else None
+        )
+        matrix, on = _by_patsy(source, terms, variables, learnt)
+    except Exception as error:
+        raise _failure(error, source, variables, learnt, None) from error
+    if left is not None and left.design_info.column_names != [formula.response.name]:
         raise CpregError(f"The response {formula.response.name!r} must be one column of numbers.")
+    response = np.asarray(left)[:, 0] if y is None else y[learnt]
+    if not any(formula.terms):
+        count = len(formula.terms)
+        ones = np.ones((learnt.size, count))
+        return Matrices(
+            response, ones, ["Intercept"] * count, [0] * count, lambda r: np.ones((r.size, count))
+        )
+    info, x = matrix.design_info, np.asarray(matrix)
+    places = [patsy.Term(map(_NamedFactor, term)) for term in terms]
     owners = [
-        terms.index(term)
+        places.index(term)
         for term, span in info.term_slices.items()
         for _ in info.column_names[span]
     ]
-    return np.asarray(y)[:, 0], np.asarray(matrix), list(info.column_names), owners
+
+    def later(rows: Ints) -> Floats:
+        # Beside the fitted rows, since code around a transform may look at other rows too.
+        both = np.concatenate([learnt, rows])
+        try:
+            whole, first = (
+                np.asarray(on(both)),
+                np.asarray(on(both[: learnt.size + 1])) if rows.size > 1 else x,
+            )
+        except Exception as error:
+            raise _failure(error, source, variables, learnt, both) from error
+        for part in (x, first):
+            if not (same := agree(whole[: len(part)], part).all(axis=0)).all():
+                term = terms[owners[int(same.argmin())]]
+                raise ForgetfulTermError(":".join(factor.name for factor in term))
+        return whole[learnt.size :]
+
+    return Matrices(response, x, list(info.column_names), owners, later)
+
+
+def agree(values: Floats, others: Floats) -> Any:
+    """Where two arrays are equal but for rounding."""
+    size = np.abs(np.nan_to_num(others, posinf=0.0, neginf=0.0)).mean(axis=0)
+    return np.isclose(values, others, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
+
+
+class ForgetfulTermError(CpregError):
+    """A term learns from the data, and cannot keep what it learnt."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} changes for past rows when future ones are added, so it cannot be "
+            "forecast. Use center(), standardize() or another of patsy's stateful transforms, "
+            "which remember the fitted data, or make it a column."
+        )

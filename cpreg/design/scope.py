@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from cpreg.design.formula import Formula
+from cpreg.design.formula import Formula, Roles
 from cpreg.design.frame import unknown_column
 from cpreg.errors import CpregError, check_whole
 
@@ -24,11 +24,21 @@ def lag(values: pd.Series, k: int = 1) -> pd.Series:
     return pd.Series(values).shift(check_whole("The k of lag(x, k)", k))
 
 
+def _c(values: Any, *more: Any, **options: Any) -> Any:
+    """patsy's `C`, with whole numbers as ints, so that a month has the level 2 and not 2.0."""
+    if getattr(values, "ndim", 0) == 1 and values.dtype.kind == "f":
+        values = pd.Series(values)
+        if ((values % 1 == 0) & (values.abs() < 2.0**63)).all():
+            values = values.astype(np.int64)
+    return patsy.builtins.C(values, *more, **options)
+
+
 _PROVIDED: dict[str, Any] = {
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     **{name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt")},
     "np": np,
     "lag": lag,
+    "C": _c,
 }
 
 
@@ -81,14 +91,34 @@ def caller_names() -> Mapping[str, Any]:
     return {**frame.f_globals, **visible}
 
 
-def shadowed(formula: Formula, visible: Mapping[str, Any]) -> frozenset[str]:
-    """Which of `trend` and `season` are the user's own function, that takes the call as written."""
-    own = set()
-    for name, n_arguments in formula.timed.items():
-        with suppress(TypeError, ValueError):
-            inspect.signature(visible.get(name)).bind(*[None] * n_arguments)  # type: ignore[arg-type]
-            own.add(name)
-    return frozenset(own)
+def _is_provided(name: str, formula: Formula, visible: Mapping[str, Any]) -> bool:
+    """Whether a name means ours. As in patsy the user's wins, unless it cannot be meant."""
+    if name not in _PROVIDED or name in ("lag", "C", "I"):
+        return name in formula.calls and name in _PROVIDED
+    if name not in visible:
+        return True
+    return (name in formula.calls or name == "np") and not callable(visible[name])
+
+
+def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
+    """Look up the functions that a formula calls."""
+    learners, own = set(), set()
+    for dotted in formula.calls:
+        name, *path = dotted.split(".")
+        function = _PROVIDED[name] if _is_provided(name, formula, visible) else visible.get(name)
+        for attribute in path:
+            function = getattr(function, attribute, None)
+        if (
+            hasattr(function, "__patsy_stateful_transform__")
+            or function is _c
+            or function is patsy.builtins.C
+        ):
+            learners.add(dotted)
+        if dotted in formula.timed and callable(function):
+            with suppress(TypeError, ValueError):  # theirs, if it takes the call as written
+                inspect.signature(function).bind(*[None] * formula.timed[dotted])
+                own.add(dotted)
+    return Roles(frozenset(learners), frozenset(own))
 
 
 def borrow(
@@ -98,11 +128,15 @@ def borrow(
     borrowed = {}
     for name in formula.names:
         value = visible.get(name)
-        if name in ("lag", "C", "I") or (name in _PROVIDED and not callable(value)):
+        if _is_provided(name, formula, visible):
             continue
         if name not in visible and hasattr(builtins, name):
             continue
-        is_data = isinstance(value, Sized) and not isinstance(value, str) and len(value) == n_rows
+        is_data = (
+            isinstance(value, Sized)
+            and not isinstance(value, str | Mapping | type)
+            and len(value) == n_rows
+        )
         if name not in visible or is_data:
             dotted = [code for code in formula.bare if code.startswith(name + ".")]
             raise unknown_column(dotted[0] if dotted else name, columns)

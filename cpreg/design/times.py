@@ -4,6 +4,7 @@ import datetime
 import numbers
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from cpreg.arrays import Flags, Ints
+from cpreg.design.calendar import with_freq
 from cpreg.design.frame import find_column
 from cpreg.errors import CpregError, warn
 
@@ -30,16 +32,17 @@ class Times:
     labels: pd.Index
     where: str | None  # where they came from, for messages; None for row numbers
     stray: Flags  # rows that have values but no time
+    freq: Any = None  # which the labels of one series, once in order, may have
 
     def rows(self, rows: slice | Ints) -> "Times":
         """Those of some rows."""
-        return Times(self.labels[rows], self.where, self.stray[rows])
+        return Times(self.labels[rows], self.where, self.stray[rows], self.freq)
 
-    def arranged(self) -> tuple[Ints | None, pd.Index]:
+    def arranged(self, quietly: bool = False) -> tuple[Ints | None, pd.Index]:
         """The rows that have a time, in time order (None: all, as they stand), and their labels."""
         labels, where = self.labels, self.where
         if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
-            return None, labels
+            return None, with_freq(labels, self.freq)
         if where is None:  # old row numbers would give intervals such as "113 to 35"
             return None, pd.RangeIndex(len(labels))
         if self.stray.any():
@@ -56,16 +59,22 @@ class Times:
                 f"{where} has duplicate times: {repeated} is in rows {first} and {second}. Drop or "
                 "aggregate the repeats, or fit each series with by=."
             )
-        if not labels.is_monotonic_increasing:
+        if not (labels.is_monotonic_increasing or quietly):
             warn(f"{where} is not in time order, so the rows were sorted. Positions count them so.")
         order = labels.argsort()
-        return timed[order], labels[order]
+        return timed[order], with_freq(labels[order], self.freq)
 
 
-def read_times(data: pd.DataFrame, time: object) -> Times:
-    """The labels in the column `time`, or in the index."""
+def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Times:
+    """The labels in the column `time`, or in the index less its levels among the `keys`."""
     stray = np.zeros(len(data), bool)
+    offsets = [
+        getattr(level, "freq", None) for level in getattr(data.index, "levels", [data.index])
+    ]
+    freq = next((f if f.n > 0 else -f for f in offsets if f is not None), None)
     if time is None:
+        if levels := [name for name in keys if name in data.index.names and name not in data]:
+            data = data.reset_index(levels)
         if isinstance(data.index, pd.MultiIndex):
             raise CpregError("The index has several levels. Name the time with time=.")
         if _counts_rows(data.index):
@@ -77,10 +86,13 @@ def read_times(data: pd.DataFrame, time: object) -> Times:
         raw, where = data.index.get_level_values(time), f"Index level {time!r}"
     else:
         raw, where = pd.Index(find_column(data, time)), f"Column {time!r}"
-    labels = _parse(raw, where).copy(deep=True)
+    labels = _parse(raw, where).copy(deep=True).rename(raw.name)
     if labels.hasnans:
-        stray = labels.isna() & data.mask(data.eq("")).notna().any(axis=1).to_numpy()
-    return Times(labels, where, stray)
+        untimed = data[labels.isna()].astype(object)
+        stray[labels.isna()] = (
+            untimed.notna() & untimed.map(lambda value: not isinstance(value, str) or value != "")
+        ).any(axis=1)
+    return Times(labels, where, stray, freq)
 
 
 def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]:
@@ -93,7 +105,7 @@ def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]
 
 def _counts_rows(index: pd.Index) -> bool:
     """Whether an index is the row numbers that sorting, filtering or `concat` left behind."""
-    if index.dtype.kind not in "iu" or index.name is not None:
+    if index.dtype.kind not in "iu" or index.name is not None or index.hasnans:
         return False
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return True
@@ -139,10 +151,16 @@ def _parse(raw: pd.Index, where: str) -> pd.Index:
     if len(raw) == 0 or isinstance(raw, pd.DatetimeIndex | pd.PeriodIndex):
         return raw
     if all(isinstance(value, datetime.date) for value in raw):
-        zoned = {getattr(value, "tzinfo", None) is not None for value in raw}
-        if len(zoned) > 1:
+        zones = {str(zone): zone for value in raw for zone in [getattr(value, "tzinfo", None)]}
+        if len(zones) > 1 and "None" in zones:
             raise CpregError(f"{where} mixes times with and without a zone. Give all a zone.")
-        return pd.DatetimeIndex(pd.to_datetime(raw.to_list(), utc=zoned.pop()))
+        try:
+            dates = pd.DatetimeIndex(pd.to_datetime(raw.to_list(), utc="None" not in zones))
+        except ValueError as error:
+            raise CpregError(f"{where} cannot be read as times: {error}") from None
+        return dates.tz_convert(*zones.values()) if dates.tz and len(zones) == 1 else dates
+    if all(isinstance(value, datetime.timedelta) for value in raw):
+        return pd.TimedeltaIndex(raw.to_list())
     return _parse_text([str(value).strip() for value in raw], where)
 
 
@@ -229,8 +247,11 @@ def _layouts(text: list[str], where: str) -> set[str]:
             for value in text[:12]
             for dayfirst in ((False, True) if year_last else (False,))
         }
-    named_months = {"%b %Y", "%B %Y", "%b-%Y", "%m/%Y"}
-    return {layout for layout in guesses if layout and "%Y" in layout} or named_months
+    named_months = {"%b %Y", "%B %Y", "%b-%Y", "%B-%Y", "%m/%Y"}
+    layouts = {layout for layout in guesses if layout and "%Y" in layout}
+    # "May" is the name of a month both in full and for short.
+    swaps = [("%B", "%b"), ("%b", "%B")]
+    return {layout.replace(*swap) for layout in layouts for swap in swaps} or named_months
 
 
 def locate(labels: pd.Index, label: Any, argument: str) -> int:

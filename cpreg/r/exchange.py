@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from cpreg.design.build import TERM_GROUPS
+from cpreg.design.calendar import next_times
 from cpreg.design.clock import Clock
-from cpreg.design.frame import read_column
-from cpreg.design.future import next_times
+from cpreg.design.frame import check_levels, read_column
 from cpreg.design.times import order_rows, read_times
 from cpreg.errors import CpregError, as_list, held_warnings
 from cpreg.methods.settings import FIRST_RELEASE
@@ -126,8 +126,8 @@ def encode(value: Any) -> Any:
 
 def check_columns(data: pd.DataFrame) -> None:
     """Refuse text that R's model.matrix would turn into a dummy for each number."""
-    for _, column in data.items():
-        read_column(column, as_category=False)
+    for name, column in data.items():
+        check_levels(name, read_column(column, as_category=False))
 
 
 def time_order(data: pd.DataFrame, time: str) -> tuple[int, ...]:

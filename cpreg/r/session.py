@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import shutil
+import sys
 import threading
 import warnings
 from functools import cache
@@ -42,10 +43,22 @@ class RUnavailableError(CpregError):
     """R, rpy2 or an R package is missing. The message has the remedy."""
 
 
+def _r_found() -> bool:
+    """Whether there is an R. On Windows often only the registry knows, which rpy2 reads."""
+    if os.environ.get("R_HOME") or shutil.which("R"):
+        return True
+    try:
+        from rpy2 import situation
+    except ImportError:
+        return sys.platform == "win32"  # it cannot be told, so rpy2 is the first thing to ask for
+    with contextlib.redirect_stderr(io.StringIO()):
+        return bool(situation.get_r_home())
+
+
 @cache
 def _robjects() -> Any:
     """The rpy2 module, or the reason why it cannot be had: R can be started only once."""
-    if not (os.environ.get("R_HOME") or shutil.which("R")):
+    if not _r_found():
         return (
             "This needs R, which was not found. Install it (on Debian: apt-get install r-base-dev) "
             "and put it on the PATH, or set R_HOME."

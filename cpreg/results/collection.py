@@ -148,6 +148,8 @@ class Fits(Mapping[Any, Fit]):
         news, by = [None if newdata is None else as_frame(newdata)] * len(self), list(self._keys)
         if (new := news[0]) is not None and any(name in [*new, *new.index.names] for name in by):
             rows = split_rows(new, by)[1]
+            if levels := [name for name in by if name in new.index.names]:
+                new = new.reset_index(levels, drop=True)
             news = [new.iloc[rows.get(key, [])] for key in self]
         shared = {"horizon": horizon, "future_break": future_break}
         return self._stack("forecast", [{**shared, "newdata": own} for own in news])

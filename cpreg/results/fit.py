@@ -9,12 +9,13 @@ import pandas as pd
 
 from cpreg.arrays import Floats, Ints
 from cpreg.design import Design
-from cpreg.design.future import future_rows
+from cpreg.design.future import Future, future_rows
 from cpreg.errors import CpregError, as_list, check_between, check_flag, check_held, check_whole
 from cpreg.posterior import Posterior, bounds
 from cpreg.quantiles import tails
 from cpreg.regimes import Estimates
 from cpreg.results import frames
+from cpreg.results.ols import ols_result
 from cpreg.results.predictive import DRAWS, Predictive, predict
 from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
 from cpreg.results.summary import Summary, summarise
@@ -207,9 +208,8 @@ class Fit:
         )
 
     def _predict(
-        self, horizon: Any, newdata: Any, future_break: Any, n: int = DRAWS, seed: int | None = None
+        self, future: Future, future_break: Any, n: int = DRAWS, seed: int | None = None
     ) -> tuple[pd.DataFrame, Predictive]:
-        future = future_rows(self._design, horizon, newdata)
         renew = check_flag("future_break", future_break)
         steps = pd.DataFrame({"horizon": np.arange(1, len(future.x) + 1), "time": future.times})
         return steps, predict(self._design, self._posterior, future.x, renew, self._rng(seed), n)
@@ -224,7 +224,7 @@ class Fit:
             newdata: A frame of the future regressors. Lags of the response are iterated.
             future_break: Whether to allow for one more break, like those of the past.
         """
-        steps, predictive = self._predict(horizon, newdata, future_break)
+        steps, predictive = self._predict(future_rows(self._design, horizon, newdata), future_break)
         median, lower, upper = predictive.quantiles([0.5, *tails(self._level)])
         return steps.assign(mean=predictive.mean, median=median, lower=lower, upper=upper)
 
@@ -238,7 +238,8 @@ class Fit:
     ) -> pd.DataFrame:
         """`n` simulated futures. The other arguments are those of `forecast` and `draws`."""
         n = check_whole("n", n, 1)
-        steps, predictive = self._predict(horizon, newdata, future_break, n, seed)
+        future = future_rows(self._design, horizon, newdata)
+        steps, predictive = self._predict(future, future_break, n, seed)
         frame = steps.iloc[np.tile(steps.index, n)].reset_index(drop=True)
         frame.insert(0, "draw", np.arange(1, n + 1).repeat(len(steps)))
         return frame.assign(value=predictive.paths.T.ravel())
@@ -246,9 +247,18 @@ class Fit:
     def log_predictive_density(
         self, observed: Any, newdata: Any = None, future_break: bool = False
     ) -> pd.DataFrame:
-        """The log density of each future value in `observed`, given the fitted data alone."""
+        """The log density of each future value in `observed`, given the fitted data alone.
+
+        The values are in time order, unless they are a Series with the index of `newdata`.
+        """
         values = [check_between("Each observed value", value) for value in as_list(observed)]
-        steps, predictive = self._predict(len(values), newdata, future_break)
+        future = future_rows(self._design, len(values), newdata)
+        beside = isinstance(observed, pd.Series) and observed.index.equals(
+            getattr(newdata, "index", None)
+        )
+        if beside and future.order is not None:
+            values = [values[i] for i in future.order]
+        steps, predictive = self._predict(future, future_break)
         pairs = zip(predictive.steps, values, strict=True)
         return steps.assign(observed=values, log_density=[step.log_density(y) for step, y in pairs])
 
@@ -310,7 +320,7 @@ class Fit:
         return summarise(self)
 
     def plot(self, kind: str = "series", **options: Any) -> "Figure":
-        """A matplotlib figure.
+        """A matplotlib figure, which pyplot holds until you call `pyplot.close(figure)`.
 
         Args:
             kind: "series" (the data with regimes and break intervals), "paths" (each parameter
@@ -328,16 +338,16 @@ class Fit:
 
         A term that the segment cannot tell from the others is left out.
         """
-        from statsmodels.regression.linear_model import OLS
-
         design = self._design
         starts, stops = bounds(self._posterior.breaks, len(design.y))
         index = check_whole("segment", segment, 1, starts.size) - 1
         rows = np.arange(starts[index], stops[index])
         x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
         y = pd.Series(design.y[rows], x.index, name=design.response)
-        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, : x.shape[1]])]
-        return OLS(y, x.drop(columns=self._absent)).fit(**options)
+        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, : x.shape[1]])].drop(
+            columns=self._absent
+        )
+        return ols_result(y, x, design.intercept and "Intercept" in x, options)
 
 
 Update = Callable[[Fit, Any], Fit]  # how a fit comes by its successor; whoever made it knows

@@ -92,7 +92,9 @@ def predict(
     k, lags = x.shape[1], np.array(design.lags)
     values, known = np.nan_to_num(outlook.values), np.nan_to_num(x)
     errors = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
-    if ((lags > 0) & (lags < len(x))).any():
+    closed = outlook.conjugate is not None and renewal is None
+    # A step that rests on the draws must not change with the number of steps after it.
+    if ((lags > 0) & ((lags < len(x)) | (not closed))).any():
         kept = _without_explosions(design, values, rng)
         values, errors = values[kept], errors[kept]
     mean_errors = errors

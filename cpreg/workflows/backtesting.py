@@ -10,8 +10,11 @@ import pandas as pd
 
 from cpreg.call import Call
 from cpreg.design import as_frame
+from cpreg.design.clock import Clock
+from cpreg.design.future import begins_alike
 from cpreg.design.scope import caller_names
 from cpreg.design.times import locate
+from cpreg.design.variables import evaluate_variables
 from cpreg.errors import (
     CpregError,
     as_list,
@@ -59,7 +62,7 @@ def backtest(
     baseline: bool = True,
     loss: str = "squared",
     alpha: float = 0.05,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     progress: bool | str = "auto",
     **arguments: Any,
 ) -> Backtest:
@@ -79,7 +82,7 @@ def backtest(
         baseline: Whether to add "no_break", the first model's regression without breaks.
         loss: What the model confidence set compares: "squared" or "absolute" error, or "log" score.
         alpha: The size of the confidence set's tests.
-        n_jobs: The number of worker processes; -1 for all cores.
+        n_jobs: The number of worker processes; -1 for all cores. By default joblib's setting.
         progress: As in `cpreg`.
         **arguments: Arguments of `cpreg` for all models, such as `time`, `ar`, `level` and `seed`.
     """
@@ -150,12 +153,15 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
         labels = design.labels(np.array(call.known(design), np.int64) - 1)
         call = replace(call, breaks=None, break_times=list(labels))
     (source,) = design.sources
-    if not source.formula.plain_response:
+    observed, half = design.whole_response(), slice((len(design.times) + 1) // 2)
+    if not source.formula.plain_response or not begins_alike(
+        observed, evaluate_variables(source.rows(half), Clock(design.times[half]))[0]
+    ):
         raise CpregError(
             f"The response {design.response} would change with the window. Make it a column."
         )
     lags = tuple(lag for lag in design.lags if lag)
-    return Contender(name, call, future_break, source, lags, design.times, design.whole_response())
+    return Contender(name, call, future_break, source, lags, design.times, observed)
 
 
 def _first_origin(start: Any, times: pd.Index) -> int:

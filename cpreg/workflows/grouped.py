@@ -9,9 +9,9 @@ import pandas as pd
 
 from cpreg.arrays import Ints
 from cpreg.call import Call
-from cpreg.design.build import all_lags, evaluate_design, read_source
-from cpreg.design.design import Source
+from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.groups import split_rows
+from cpreg.design.source import Source, read_source
 from cpreg.design.times import Times, read_times
 from cpreg.errors import CpregError, as_list, held_warnings, warn
 from cpreg.progress import Progress
@@ -51,7 +51,7 @@ def _each(work: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> list[Any]:
 
 
 def _spread(
-    n_jobs: int, progress: Progress, work: Callable[..., Any], tasks: list[tuple[Any, ...]]
+    n_jobs: int | None, progress: Progress, work: Callable[..., Any], tasks: list[tuple[Any, ...]]
 ) -> list[Any]:
     batches = [(work, tasks[batch]) for batch in _batches(len(tasks))]
     done = run_tasks(_each, batches, len(batches), n_jobs, progress, "Groups")
@@ -59,17 +59,15 @@ def _spread(
 
 
 def fit_groups(
-    call: Call, data: pd.DataFrame, by: Any, n_jobs: int, visible: Mapping[str, Any]
+    call: Call, data: pd.DataFrame, by: Any, n_jobs: int | None, visible: Mapping[str, Any]
 ) -> Fits:
     """What is wrong with a whole column is an error; what is wrong with one group's rows is not."""
     by = as_list(by)
     keys, members = split_rows(data, by)
+    times = read_times(data, call.time, by)
     if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):
         data = data.reset_index(levels)
-    source, times = (
-        read_source(call.formula, data, [call.time, *by], visible),
-        read_times(data, call.time),
-    )
+    source = read_source(call.formula, data, [call.time, *by], visible)
     parts, quiet, progress = list(members.values()), call.quiet(), call.settings.progress
     batches = _batches(len(parts))
     tasks = (

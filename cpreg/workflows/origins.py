@@ -10,8 +10,9 @@ from cpreg.arrays import Floats
 from cpreg.call import Call
 from cpreg.design import Design
 from cpreg.design.build import evaluate_design
-from cpreg.design.design import Source
 from cpreg.design.future import future_regressors
+from cpreg.design.matrix import ForgetfulTermError
+from cpreg.design.source import Source
 from cpreg.errors import CpregError, held_warnings, warn
 from cpreg.posterior import Posterior
 from cpreg.quantiles import tails
@@ -64,6 +65,8 @@ class Contender:
             given = {name: values for name, values in future.items() if name not in unknown}
             try:
                 return future_regressors(design, self.times[origin : origin + horizon], given)
+            except ForgetfulTermError as error:
+                raise CpregError(f"Model {self.name!r}: {error}") from None
             except CpregError as error:
                 warn(f"Model {self.name!r} has no forecast from some origins. {error}")
         return np.zeros((0, len(design.terms)))

@@ -1,30 +1,45 @@
 """The one way in which work is spread: joblib, on whichever backend is active."""
 
+import os
+import platform
+import threading
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 
 from cpreg.errors import CpregError, held_warnings, is_number, warn
 from cpreg.progress import Progress, progress_bar
 from cpreg.threads import CROWDED
+from cpreg.workflows.relay import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")
 
 
-def check_jobs(n_jobs: Any) -> int:
+def check_jobs(n_jobs: Any) -> int | None:
     """`n_jobs` as joblib takes it."""
+    if n_jobs is None:
+        return None
     if not is_number(n_jobs) or n_jobs != int(n_jobs) or n_jobs == 0:
         raise CpregError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     return int(n_jobs)
 
 
+def _place() -> tuple[str, int, int]:
+    """The machine, the process and the thread."""
+    return platform.node(), os.getpid(), threading.get_ident()
+
+
 def _attempt(
-    work: Callable[..., Result], task: tuple[Any, ...], crowded: bool
-) -> tuple[Result, list[str]]:
-    token = CROWDED.set(crowded or CROWDED.get())
+    work: Callable[..., Result], task: tuple[Any, ...], caller: tuple[str, int, int]
+) -> tuple[Result, list[str], list[Raised]]:
+    here = _place()
+    token = CROWDED.set(here != caller or CROWDED.get())
+    # In the caller's own process, other libraries' warnings reach its filters by themselves.
+    relay: Any = caught_warnings() if here[:2] != caller[:2] else nullcontext([])
     try:
-        with held_warnings() as messages:
-            return work(*task), messages
+        with relay as others, held_warnings() as messages:
+            return work(*task), messages, others
     finally:
         CROWDED.reset(token)
 
@@ -43,20 +58,22 @@ def run_tasks(
     n_jobs = check_jobs(n_jobs)
     backend = joblib.parallel.get_active_backend()[0]
     streams = backend.supports_return_generator
-    workers = joblib.effective_n_jobs(n_jobs)
-    calls = (joblib.delayed(_attempt)(work, task, workers > 1) for task in tasks)
-    results, messages = [], []
+    caller = _place()
+    calls = (joblib.delayed(_attempt)(work, task, caller) for task in tasks)
+    results, messages, others = [], [], []
     with (
         joblib.Parallel(n_jobs, return_as="generator" if streams else "list") as parallel,
         progress_bar(progress, label, count) as report,
     ):
         # A backend that cannot hand results over as they come gets its work in rounds.
-        step = count if streams else max(8 * workers, count // 20)
+        step = count if streams else max(8 * backend.effective_n_jobs(parallel.n_jobs), count // 20)
         for _ in range(0, count, max(step, 1)):
-            for result, said in parallel(islice(calls, step)):
+            for result, said, raised in parallel(islice(calls, step)):
                 results.append(result)
                 messages += said
+                others += raised
                 report(len(results))
+    raise_again(others)
     if distinct := list(dict.fromkeys(messages)):
         warn(distinct[0] + (f" ({len(distinct) - 1} more warnings.)" if distinct[1:] else ""))
     return results

@@ -51,7 +51,7 @@ def search(
     *,
     keep: str | Sequence[str] = (),
     ar_orders: Sequence[Any] | None = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     **arguments: Any,
 ) -> Fit:
     """Fit every subset of a formula's terms on a common sample, and weight the results.
@@ -62,7 +62,7 @@ def search(
         method: One MDL method or several, each run on every subset.
         keep: Terms that are in every subset. The intercept and the lags given by `ar` always are.
         ar_orders: Values of `ar` to try with each subset, such as `[0, 1, 2, [1, 12]]`.
-        n_jobs: The number of worker processes; -1 for all cores.
+        n_jobs: The number of worker processes; -1 for all cores. By default joblib's setting.
         **arguments: Any other argument of `cpreg`.
 
     Returns:
@@ -103,12 +103,12 @@ def search(
 
 
 def _update_search(
-    call: Call, subsets: list[set[str]], n_jobs: int, fit: Fit, new_rows: Any
+    call: Call, subsets: list[set[str]], n_jobs: int | None, fit: Fit, new_rows: Any
 ) -> Fit:
     return _fit_subsets(call, subsets, n_jobs, extend(fit._design, new_rows))
 
 
-def _fit_subsets(call: Call, subsets: list[set[str]], n_jobs: int, design: Design) -> Fit:
+def _fit_subsets(call: Call, subsets: list[set[str]], n_jobs: int | None, design: Design) -> Fit:
     tasks = ((design.subset(groups),) for groups in subsets)
     progress = call.settings.progress
     fits = run_tasks(call.quiet().posterior, tasks, len(subsets), n_jobs, progress, "Subsets")

@@ -1,0 +1,93 @@
+"""Rows that come after the data's last: their order, their labels and their columns."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.arrays import Ints
+from cpreg.design.calendar import next_times
+from cpreg.design.design import Design
+from cpreg.design.source import Values
+from cpreg.design.times import read_times
+from cpreg.errors import CpregError, held_warnings, warn
+
+
+def _is_dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.PeriodIndex) or index.dtype.kind == "M"
+
+
+def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[Ints | None, Any]:
+    """The order of the new rows and their labels, from the column `time` or from the index."""
+    read = read_times(new, time)
+    if read.where is None:
+        return None, None
+    order, times = read.arranged(quietly=True)
+    try:
+        overlap = len(times) > 0 and times[0] <= design.times[-1]
+    except (TypeError, ValueError):
+        raise CpregError(
+            f"The times of {name} ({times.dtype}) are not of the data's kind "
+            f"({design.times.dtype}). Convert them, or leave them out."
+        ) from None
+    if overlap:
+        raise CpregError(
+            f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
+            "later rows."
+        )
+    zone = getattr(design.times, "tz", None)
+    return order, times if zone is None or not len(times) else times.tz_convert(zone)
+
+
+def in_time_order(design: Design, new: pd.DataFrame, name: str) -> tuple[Ints | None, Any]:
+    """The order of later rows (None: as they stand), and their labels if they have any."""
+    present = [*new.columns, *new.index.names]
+    if new.index.nlevels > 1:
+        dated = [i for i, level in enumerate(new.index.levels) if _is_dated(level)]
+        level = dated[0] if len(dated) == 1 else -1
+        if design.time not in new.index.names and design.times.name not in new.index.names[:level]:
+            new = new.set_axis(new.index.get_level_values(level))
+    order = times = None
+    if design.time is not None and design.time in present:
+        order, times = _labels(design, new, design.time, name)
+    elif _is_dated(new.index):
+        order, times = _labels(design, new, None, name)
+    else:
+        # Any other index or column may be mere names. It counts if it reads as later times.
+        own = design.times.name if design.times.name in present else None
+        with suppress(CpregError), held_warnings():
+            order, times = _labels(design, new, own, name)
+    if times is not None and any(design.lags):
+        _warn_of_gaps(times, next_times(design.times, max(len(times), 1))[: len(times)], name)
+    return order, times
+
+
+def _warn_of_gaps(times: pd.Index, expected: pd.Index, name: str) -> None:
+    if expected.hasnans or len(times) == 0:
+        return
+    slack = (
+        1e-3 * abs(expected[-1] - expected[0]) / len(times) + 1e-9
+        if times.dtype.kind == "f"
+        else None
+    )
+    late = times > (expected if slack is None else expected + slack)
+    if late.any():
+        row = int(late.argmax())
+        warn(f"{name} has {times[row]}, but lags take it for the next row, {expected[row]}.")
+
+
+def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:
+    """A column with `horizon` more values, which are missing if `new` is None."""
+    if new is None or pd.isna(new).all():
+        new = pd.Series(old[:0]).reindex(range(horizon))
+    elif isinstance(old, np.ndarray) and not isinstance(new, np.ndarray):
+        raise CpregError(f"Column {name!r} must hold numbers in the new rows too.")
+    if isinstance(old, np.ndarray):
+        return np.concatenate([old, np.asarray(new, float)])
+    if isinstance(old, pd.Categorical):
+        unseen = [v for v in pd.Series(new).dropna().unique() if v not in old.categories]
+        old = old.add_categories(unseen)
+        codes = old.categories.get_indexer(pd.Series(new).astype(object))
+        return pd.Categorical.from_codes(np.concatenate([old.codes, codes]), dtype=old.dtype)
+    return pd.concat([pd.Series(old), pd.Series(new)]).array

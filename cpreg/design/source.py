@@ -1,0 +1,53 @@
+"""A formula with the columns that it reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from cpreg.arrays import Ints
+from cpreg.design.formula import Formula, parse_formula
+from cpreg.design.frame import check_levels, column_kind, find_column, read_column
+from cpreg.design.scope import Scope, borrow, roles_of
+from cpreg.errors import CpregError, warn
+
+Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula with the columns that it was evaluated on, all rows of them, in time order."""
+
+    formula: Formula
+    columns: dict[str, Values]
+    kinds: dict[str, str]  # what each column was in the user's frame; see `column_kind`
+    scope: Scope
+
+    def rows(self, rows: slice | Ints) -> "Source":
+        """Some of the rows."""
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
+
+
+def read_source(
+    text: str, data: pd.DataFrame, spare: list[Any], visible: Mapping[str, Any]
+) -> Source:
+    """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
+    if not isinstance(text, str):
+        raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    known = tuple(map(str, data.columns))
+    unused = frozenset(str(name) for name in spare if name is not None)
+    formula = parse_formula(text, known, unused)
+    if formula.calls:
+        formula = parse_formula(text, known, unused, roles_of(formula, visible))
+    if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
+        warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
+    scope = borrow(formula, visible, known, len(data))
+    columns, kinds = {}, {}
+    for i, name in enumerate(formula.columns):
+        column, as_category = find_column(data, name), name in formula.categories
+        columns[name] = read_column(column, as_category=as_category)
+        kinds[name] = column_kind(column, columns[name])
+        if f"_column{i}_" in formula.variables and not as_category:
+            check_levels(name, columns[name])
+    return Source(formula, columns, kinds, scope)

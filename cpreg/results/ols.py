@@ -1,0 +1,40 @@
+"""A segment as a statsmodels result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpreg.errors import CpregError, check_choice
+
+
+def ols_result(y: pd.Series, x: pd.DataFrame, intercept: bool, options: dict[str, Any]) -> Any:
+    """What `OLS(y, x).fit(**options)` gives, at any scale of the columns.
+
+    statsmodels' own pseudo-inverse drops a direction when the columns' sizes differ by 1e15.
+    """
+    from statsmodels.regression import linear_model
+
+    check_choice("method", options.pop("method", "pinv"), ["pinv", "qr"])
+    columns, to_own = x.to_numpy(copy=True), np.eye(x.shape[1])
+    if intercept:
+        to_own[0, 1:] = -columns[:, 1:].mean(axis=0)
+        columns[:, 1:] += to_own[0, 1:]
+    sizes = np.abs(columns).max(axis=0)
+    inverse = to_own / sizes @ np.linalg.pinv(columns / sizes)
+    ones = np.ones(len(y))
+    constant = intercept or np.allclose(
+        columns @ (inverse @ ones), ones
+    )  # as all of a factor's dummies are
+    model = linear_model.OLS(y, x, hasconst=bool(constant))
+    model.pinv_wexog, model.normalized_cov_params = inverse, inverse @ inverse.T
+    model.rank = x.shape[1]
+    model.wexog_singular_values = np.linalg.svd(model.wexog, compute_uv=False)
+    level = y.mean() * intercept
+    params = inverse @ (model.wendog - level)
+    params[0] += level
+    try:
+        results = linear_model.OLSResults(model, params, model.normalized_cov_params, **options)
+    except (KeyError, TypeError, ValueError) as error:
+        raise CpregError(f"statsmodels refuses the options {options}: {error!r}") from error
+    return linear_model.RegressionResultsWrapper(results)
