@@ -60,7 +60,9 @@ def test_a_change_in_another_file_is_compiled_and_old_caches_go(probe, tmp_path)
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's folders")
 def test_a_home_that_cannot_be_written(probe, tmp_path):
     assert probe()[2].parent == tmp_path / "home/.cache/cpreg"
-    blocked = str(tmp_path / "cpreg/api.py")  # a file, which not even root can make a folder in
+    blocked = str(
+        tmp_path / "cpreg/__init__.py"
+    )  # a file, which not even root can make a folder in
     private = probe(HOME=blocked)[2].parent
     assert private.parent == tmp_path / "temporary"
     private.chmod(0o777)

@@ -12,8 +12,8 @@ import pytest
 from test_groups import panel
 
 from cpreg import cpreg
+from cpreg.common.threads import available_threads
 from cpreg.r import session
-from cpreg.threads import available_threads
 from cpreg.workflows.parallel import run_tasks
 
 
@@ -36,7 +36,7 @@ def backend(name):
 @pytest.mark.parametrize("name", ["loky", "threading", "dask"])
 def test_a_worker_runs_one_thread_and_its_warnings_reach_the_caller(name):
     def crowded():
-        from cpreg.threads import CROWDED
+        from cpreg.common.threads import CROWDED
 
         return CROWDED.get() and available_threads()
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import push
 from cpreg.core.jit import LOW, kernel
 from cpreg.core.likelihood import Scoring, segment_score

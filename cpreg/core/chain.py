@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import LOW, helper
 
 

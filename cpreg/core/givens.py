@@ -7,7 +7,7 @@ squares. Unlike differences of running sums, it keeps its digits on trending or 
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import helper, inlined, kernel
 
 # A column enters a factor once it departs from the earlier columns by more than rounding can

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import ALIASED
 from cpreg.core.jit import LOW, helper, inlined
 from cpreg.core.likelihood import PRIOR_ROWS, Scoring
@@ -143,10 +143,17 @@ def score_all(
 
 
 @helper
-def open_lane(lanes: Lanes, lane: int, node: int, start: int, expiry: int, base: float) -> None:
-    """Begin an empty segment in `lane`."""
+def open_lane(
+    lanes: Lanes, lane: int, node: int, start: int, expiry: int, base: float, heads: Floats
+) -> None:
+    """Begin a segment in `lane`: with the node's head if there are heads, and otherwise empty."""
     for entry in range(lanes.factors.shape[1]):
         lanes.factors[lane // BLOCK, entry, lane % BLOCK] = 0.0
+    entry = 0
+    for i in range(heads.shape[1] if len(heads) else 0):
+        for j in range(i, heads.shape[1]):
+            lanes.factors[lane // BLOCK, entry, lane % BLOCK] = heads[node, i, j]
+            entry += 1
     lanes.node[lane], lanes.start[lane] = node, start
     lanes.expiry[lane], lanes.base[lane] = expiry, base
 

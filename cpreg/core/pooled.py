@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
 from cpreg.core.givens import push_range
 from cpreg.core.jit import kernel
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import kernel
 
 

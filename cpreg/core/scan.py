@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import merge, push_range
 from cpreg.core.jit import LOW, kernel
 from cpreg.core.likelihood import Scoring, segment_score

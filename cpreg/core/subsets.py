@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.jit import LOW, helper, kernel
 
 DEPENDENT = 1e-11  # the squared length below which a column adds nothing to the others

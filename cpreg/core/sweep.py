@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import LOW, helper, kernel
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
-from cpreg.core.likelihood import Scoring
+from cpreg.core.likelihood import Scoring, segment_penalty
 
 NO_PRUNING = 1e250  # a slack that drops nothing but the impossible
 _NEGLIGIBLE = 40.0  # a term this far below the largest does not change a sum of doubles
 _BUDGET = 100_000_000  # multiplications between returns to Python, which is when Ctrl-C is heard
 _PRUNE_EVERY = 8  # nodes
+
+Scorer = Callable[[Ints, Ints], Floats]  # the scores of segments, from their starts and stops
 
 
 class Graph(NamedTuple):
@@ -36,6 +38,9 @@ class Graph(NamedTuple):
     expiry: Ints  # the last position that a segment from each node may reach
     bonus: Floats  # the log prior of each node
     min_size: int
+    # Where each segment begins with a head of its own: the heads' factors, and the next rows.
+    heads: Floats = np.zeros((0, 1, 1))
+    bodies: Ints = np.zeros(0, np.int64)
 
 
 class Table(NamedTuple):
@@ -46,6 +51,7 @@ class Table(NamedTuple):
     earliest: Ints  # the earliest node from which a segment that counts reaches each node
     scores: Floats
     parents: Ints  # beside each score: the node before, on the best path
+    tops: Floats  # each node's best score
 
 
 @helper
@@ -61,7 +67,7 @@ def _collect(
     totals: Floats,
 ) -> tuple[float, int]:
     """Write the entries of `node` from the lanes above `cutoff`; return its score and the work."""
-    first, begin, earliest, scores, parents = table
+    first, begin, earliest, scores, parents = table[:5]
     value, base, origin = lanes.value, lanes.base, lanes.node
     n_near, most = 0, graph.most[node]
     for lane in range(count):
@@ -106,6 +112,34 @@ def _collect(
     return top, n_near * size * (8 if summed else 2)
 
 
+@helper
+def _settle(
+    graph: Graph,
+    table: Table,
+    lanes: Lanes,
+    count: int,
+    node: int,
+    best: float,
+    slack: float,
+    delay: int,
+    summed: bool,
+    near: Ints,
+    totals: Floats,
+) -> tuple[int, int]:
+    """With the lanes scored, enter `node` and prune; return the lanes left and the work."""
+    position, cutoff = graph.positions[node], max(best - slack, LOW / 2)
+    top, effort = _collect(graph, table, lanes, count, node, cutoff, summed, near, totals)
+    table.tops[node] = top
+    if node % _PRUNE_EVERY == 0 or len(graph.rows) == 0:
+        # A split can only raise the likelihood, so a start that is behind now stays behind
+        # this node for good: from when a segment from this node is allowed and not short.
+        for lane in range(count):
+            if lanes.fit[lane] < top - slack:
+                lanes.expiry[lane] = min(lanes.expiry[lane], position + delay - 1)
+        count = close_lanes(lanes, count, position)
+    return count, effort
+
+
 @kernel
 def _advance(
     graph: Graph,
@@ -116,64 +150,121 @@ def _advance(
     table: Table,
     lanes: Lanes,
     node: int,
+    waiting: int,
     count: int,
     room: int,
-) -> tuple[int, int]:
-    """Go on from `node` until the budget or the storage runs out; return (node, count)."""
+) -> tuple[int, int, int]:
+    """Go on from `node` until the budget or the storage runs out; return (node, waiting, count).
+
+    `waiting` is the first node whose lane has not been opened.
+    """
     rows, weights, offsets, positions = graph[:4]
     width, min_size = rows.shape[1], graph.min_size
     delay = max(min_size, int(scoring.short_below))
+    bodies = graph.bodies if len(graph.heads) else offsets
     work = np.empty((width + 1, BLOCK))
     near, totals = np.empty(lanes.node.size, np.int64), np.empty(room)
-    fit, expiry = lanes.fit, lanes.expiry
     spent = 0
     while node < positions.size and spent < _BUDGET:
-        if count == near.size or table.begin[node] + room > table.scores.size:
+        if count + node - waiting > near.size or table.begin[node] + room > table.scores.size:
             break
-        position = positions[node]
-        push_all(lanes.factors, count, rows, weights, offsets[node - 1], offsets[node], work)
-        best = score_all(lanes, count, position, min_size, scoring, log_n)
-        cutoff = max(best - slack, LOW / 2)
-        top, effort = _collect(graph, table, lanes, count, node, cutoff, summed, near, totals)
-        spent += effort + (count + 16) * (1 + offsets[node] - offsets[node - 1]) * width * width
-        if node % _PRUNE_EVERY == 0:
-            # A split can only raise the likelihood, so a start that is behind now stays behind
-            # this node for good: from when a segment from this node is allowed and not short.
-            for lane in range(count):
-                if fit[lane] < top - slack:
-                    expiry[lane] = min(expiry[lane], position + delay - 1)
-            count = close_lanes(lanes, count, position)
-        if top > LOW:
-            open_lane(lanes, count, node, position, graph.expiry[node], top)
-            count += 1
+        row = offsets[node - 1]
+        while waiting < node and bodies[waiting] <= offsets[node]:
+            if bodies[waiting] > row:
+                push_all(lanes.factors, count, rows, weights, row, bodies[waiting], work)
+                row = bodies[waiting]
+            if table.tops[waiting] > LOW:
+                start, expiry = positions[waiting], graph.expiry[waiting]
+                open_lane(lanes, count, waiting, start, expiry, table.tops[waiting], graph.heads)
+                count += 1
+            waiting += 1
+        push_all(lanes.factors, count, rows, weights, row, offsets[node], work)
+        best = score_all(lanes, count, positions[node], min_size, scoring, log_n)
+        spent += (count + 16) * (1 + offsets[node] - offsets[node - 1]) * width * width
+        count, effort = _settle(
+            graph, table, lanes, count, node, best, slack, delay, summed, near, totals
+        )
+        spent += effort
         node += 1
-    return node, count
+    return node, waiting, count
+
+
+@kernel
+def _enter(
+    graph: Graph,
+    table: Table,
+    lanes: Lanes,
+    count: int,
+    node: int,
+    slack: float,
+    delay: int,
+    summed: bool,
+    room: int,
+) -> int:
+    """`_settle` lanes that were scored outside, and open the node's own; return their count."""
+    best = LOW
+    for lane in range(count):
+        best = max(best, lanes.value[lane])
+    near, totals = np.empty(count, np.int64), np.empty(room)
+    count = _settle(graph, table, lanes, count, node, best, slack, delay, summed, near, totals)[0]
+    if table.tops[node] > LOW:
+        start, expiry = graph.positions[node], graph.expiry[node]
+        open_lane(lanes, count, node, start, expiry, table.tops[node], graph.heads)
+        count += 1
+    return count
+
+
+def _score_outside(
+    graph: Graph, scoring: Scoring, scorer: Scorer, lanes: Lanes, count: int, node: int
+) -> None:
+    starts, stop = graph.positions[lanes.node[:count]], graph.positions[node]
+    live = np.flatnonzero((stop - starts >= graph.min_size) & (lanes.expiry[:count] >= stop))
+    lanes.value[:count], lanes.fit[:count] = LOW, -LOW
+    if live.size:
+        lengths = stop - starts[live]
+        lanes.value[live] = lanes.base[live] + scorer(starts[live], np.full(live.size, stop))
+        fits = lanes.value[live] + segment_penalty(lengths, scoring)
+        lanes.fit[live] = np.where(lengths < scoring.short_below, -LOW, fits)
 
 
 def sweep(
-    graph: Graph, scoring: Scoring, slack: float, summed: bool, report: Callable[[int], None]
+    graph: Graph,
+    scoring: Scoring,
+    slack: float,
+    summed: bool,
+    report: Callable[[int], None],
+    scorer: Scorer | None = None,
 ) -> Table:
-    """Run the programme over all nodes, calling `report` with the position reached."""
+    """Run the programme over all nodes, calling `report` with the position reached.
+
+    Segments are scored by least squares on the graph's rows, or by `scorer` if it has none.
+    """
     size, width = graph.positions.size, graph.rows.shape[1]
     room = int(min(graph.most.max(), size, graph.positions[-1] // graph.min_size)) + 1
     first, begin, earliest = (np.zeros(size + 1, np.int64) for _ in range(3))
     pool = 4 * size + 2 * room
-    table = Table(first, begin, earliest, np.zeros(pool), np.zeros(pool, np.int64))
+    table = Table(first, begin, earliest, np.zeros(pool), np.zeros(pool, np.int64), np.zeros(size))
     begin[1] = 1  # the empty path at node 0: no segments, score 0
     lanes = new_lanes(width, min(size // BLOCK + 1, 16))
     lanes.expiry[0] = graph.expiry[0]
     log_n = np.log(np.maximum(np.arange(graph.positions[-1] + 1.0), 1.0))
-    node, count = 1, 1
+    node, waiting, count = 1, 0, 0 if scorer is None else 1
+    delay = max(graph.min_size, int(scoring.short_below))
     while node < size:
-        if count == lanes.node.size:
+        if count + node - waiting > lanes.node.size:
             lanes = new_lanes(width, 2 * len(lanes.factors), lanes)
         if begin[node] + room > table.scores.size:
             table = table._replace(
                 scores=np.tile(table.scores, 2), parents=np.tile(table.parents, 2)
             )
-        node, count = _advance(
-            graph, scoring, log_n, slack, summed, table, lanes, node, count, room
-        )
+        if scorer is None:
+            node, waiting, count = _advance(
+                graph, scoring, log_n, slack, summed, table, lanes, node, waiting, count, room
+            )
+        else:
+            _score_outside(graph, scoring, scorer, lanes, count, node)
+            count = _enter(graph, table, lanes, count, node, slack, delay, summed, room)
+            node, waiting = node + 1, node
         report(int(graph.positions[node - 1]))
     return table
 

@@ -1,25 +1,22 @@
 """Building a design, and checking it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Flags
+from cpreg.common.arrays import Flags, Floats
+from cpreg.common.errors import CpregError, as_list, check_whole, listing, warn
 from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.design import Design
 from cpreg.design.limits import check_width
-from cpreg.design.matrix import build_matrices
+from cpreg.design.matrix import build_matrices, offset_of
 from cpreg.design.source import Source, Values, read_source
 from cpreg.design.times import order_rows
 from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
-from cpreg.errors import CpregError, as_list, check_whole, listing, warn
 
-# R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
-TERM_GROUPS = "_cpreg_term_groups"
 _LARGEST = 1e150  # squares of anything larger overflow
 
 
@@ -38,16 +35,18 @@ def all_lags(source: Source, ar: Any) -> tuple[int, ...]:
 
 
 def build_design(
-    text: str, data: pd.DataFrame, time: object, ar: Any, visible: Mapping[str, Any]
+    text: str,
+    data: pd.DataFrame,
+    time: object,
+    ar: Any,
+    visible: Mapping[str, Any],
+    weights: str | None = None,
 ) -> Design:
     """Check and evaluate a formula on a frame. `visible` holds the caller's variables."""
-    source = read_source(text, data, [time], visible)
+    source = read_source(text, data, [time], visible, weights)
     order, times = order_rows(data, time)
     source = source if order is None else source.rows(order)
-    design = evaluate_design(source, all_lags(source, ar), times, time)
-    if owners := data.attrs.get(TERM_GROUPS):
-        return replace(design, groups=tuple(owners.get(group, group) for group in design.groups))
-    return design
+    return evaluate_design(source, all_lags(source, ar), times, time)
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
@@ -73,19 +72,27 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
     absent = hidden | missing(lagged)
     for values in variables:
         absent |= missing(values)
-    rows = np.flatnonzero(~absent)
+    weights = None if source.weights is None else source.columns[source.weights]
+    if weights is not None:
+        absent |= np.isnan(weights)
     _report_missing(source, dict(zip(names, variables, strict=True)), absent, times)
+    if weights is not None:
+        absent |= _weightless(source.weights, weights, absent, times)
+    rows = np.flatnonzero(~absent)
+    offset = offset_of(source, variables, rows)
     y, x, terms, owners, _ = build_matrices(source, variables, rows)
     groups = [":".join(factor.name for factor in formula.terms[i]) or "1" for i in owners]
     lag_terms = [f"ar{lag}" for lag in lags]
     design = Design(
         formula=formula.text,
         response=formula.response.name,
-        y=y,
+        y=y if offset is None else y - offset,
+        observed=y,
+        weights=None if weights is None else weights[rows],
         x=np.hstack([x, lagged[rows]]),
         terms=(*terms, *lag_terms),
         lags=(0,) * len(terms) + lags,
-        groups=(*groups, *lag_terms),
+        groups=(*(source.groups.get(group, group) for group in groups), *lag_terms),
         positions=rows + 1,
         times=times,
         time=time,
@@ -103,6 +110,20 @@ def _check_finite(name: str, values: Values, times: pd.Index) -> None:
             f"{name!r} is {what} in row {row + 1} (time {times[row]}). Correct the value, or set "
             "it to NaN to drop the row."
         )
+
+
+def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Index) -> Flags:
+    """The rows of weight 0, which say nothing."""
+    if (negative := weights < 0).any():
+        row = int(negative.argmax())
+        raise CpregError(
+            f"The weight in column {name!r} is negative in row {row + 1} (time {times[row]})."
+        )
+    if (zero := (weights == 0) & ~absent).sum() == (~absent).sum():
+        raise CpregError(f"Too few rows: every weight in column {name!r} is 0.")
+    if zero.any():
+        warn(f"Dropped {zero.sum()} rows whose weight in {name!r} is 0. Positions count them.")
+    return np.asarray(zero)
 
 
 def _report_missing(

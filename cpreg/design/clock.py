@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, check_whole
 from cpreg.design.calendar import in_zone
-from cpreg.errors import CpregError, check_whole
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _QUARTERS = ["Q1", "Q2", "Q3", "Q4"]

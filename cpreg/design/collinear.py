@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpreg.arrays import Floats
-from cpreg.errors import CpregError, listing
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, listing
 
 _TOLERANCE = 1e-7  # of a column's own spread, as in R's lm
 

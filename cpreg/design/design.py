@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
 from cpreg.design.source import Source
 from cpreg.design.variables import evaluate_variables
-from cpreg.errors import CpregError
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class Design:
 
     formula: str
     response: str
-    y: Floats  # (T,)
+    y: Floats  # (T,): the response less any offset, which is what methods explain
+    observed: Floats  # (T,): the response
+    weights: Floats | None  # (T,), all positive
     x: Floats  # (T, K); an intercept comes first
     terms: tuple[str, ...]  # (K,)
     lags: tuple[int, ...]  # (K,): the lag of the response that each column is, or 0
@@ -49,7 +51,7 @@ class Design:
         if source.formula.plain_response:
             return np.asarray(evaluate_variables(source, Clock(self.times))[0])
         response = np.full(len(self.times), np.nan)
-        response[self.positions - 1] = self.y
+        response[self.positions - 1] = self.observed
         return response
 
     def subset(self, groups: Collection[str]) -> "Design":
@@ -62,6 +64,7 @@ class Design:
             for j in kept
         }
         right = [text for text in written.values() if text != "1"]
+        right += [f"offset({factor.name})" for factor in self.sources[0].formula.offsets]
         right = right if "1" in written else ["0", *right]
         return replace(
             self,
@@ -81,7 +84,11 @@ class Design:
                 f"The fits use different rows ({len(self.y)} and {len(other.y)} of them), so their "
                 "marginal likelihoods do not compare. To vary lags or terms, use search()."
             )
-        if not np.array_equal(self.y, other.y):
+        weights = [np.ones(len(self.y)) if d.weights is None else d.weights for d in (self, other)]
+        alike = np.array_equal(self.y, other.y) and np.array_equal(weights[0], weights[1])
+        if np.array_equal(self.observed, other.observed) and not alike:
+            raise CpregError("The fits have different offsets or weights, and cannot be combined.")
+        if not alike:
             raise CpregError(
                 f"The fits have different responses ({self.response} and {other.response}), so "
                 "their marginal likelihoods do not compare."

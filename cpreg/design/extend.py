@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from cpreg.common.errors import CpregError
 from cpreg.design.build import evaluate_design
 from cpreg.design.calendar import next_times, with_freq
 from cpreg.design.design import Design
 from cpreg.design.frame import as_frame, find_column, read_column
 from cpreg.design.later import in_time_order, joined
-from cpreg.errors import CpregError
 
 
 def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
@@ -40,5 +40,4 @@ def extend(design: Design, new_rows: Any) -> Design:
         values = read_column(find_column(new, name), as_category=isinstance(old, pd.Categorical))
         columns[name] = joined(old, values, len(new), name)
     lags = tuple(lag for lag in design.lags if lag)
-    longer = evaluate_design(replace(source, columns=columns), lags, times, design.time)
-    return replace(longer, groups=design.groups) if longer.terms == design.terms else longer
+    return evaluate_design(replace(source, columns=columns), lags, times, design.time)

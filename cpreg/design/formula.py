@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import patsy
 
+from cpreg.common.errors import CpregError
 from cpreg.design.limits import check_expansion
-from cpreg.errors import CpregError
 
 CLOCK = "_clock_"  # in code, it marks `trend` and `season` as ours
 _TOKEN = re.compile(
@@ -49,7 +49,7 @@ class Roles(NamedTuple):
     """What the functions that a formula calls turn out to be."""
 
     learners: frozenset[str] = frozenset()  # patsy's stateful transforms, and its `C`
-    own: frozenset[str] = frozenset()  # the user's functions called `trend` or `season`
+    own: frozenset[str] = frozenset()  # the user's functions called `trend`, `season` or `offset`
 
 
 _NO_ROLES = Roles()
@@ -64,6 +64,7 @@ class Formula:
     variables: tuple[str, ...]
     response: Factor
     terms: tuple[Term, ...]
+    offsets: tuple[Factor, ...]  # they are not among `terms`
     lags: tuple[int, ...]  # of the response, written with `lag`; they are not among `terms`
     names: tuple[str, ...]  # functions and constants that the code refers to
     calls: frozenset[str]  # the functions that it calls by a name, perhaps a dotted one
@@ -81,8 +82,13 @@ class Formula:
     @cached_property
     def whole_factors(self) -> frozenset[int]:
         """The variables that are a factor by themselves."""
-        factors = [self.response, *(factor for term in self.terms for factor in term)]
+        factors = [self.response, *self.right_factors]
         return frozenset(factor.variables[0] for factor in factors if factor.whole)
+
+    @property
+    def right_factors(self) -> list[Factor]:
+        """The factors of the terms, and the offsets."""
+        return [*(factor for term in self.terms for factor in term), *self.offsets]
 
     def is_column(self, code: str) -> bool:
         """Whether `code` is a column and no more."""
@@ -223,6 +229,20 @@ def _response_lag(term: patsy.Term, response: str) -> int | None:
     return order if same and type(order) is int and order > 0 and len(orders) == 1 else None
 
 
+def _offsets(model: patsy.ModelDesc, trees: dict[str, ast.expr]) -> dict[patsy.Term, ast.Call]:
+    """The terms that are `offset(...)`."""
+    found = {}
+    for term in model.rhs_termlist:
+        call = trees[term.factors[0].code] if len(term.factors) == 1 else None
+        if isinstance(call, ast.Call) and (_function(call), len(call.args), call.keywords) == (
+            "offset",
+            1,
+            [],
+        ):
+            found[term] = call
+    return found
+
+
 @lru_cache(maxsize=256)
 def parse_formula(
     text: str, known: tuple[str, ...], spare: frozenset[str], roles: Roles = _NO_ROLES
@@ -256,6 +276,8 @@ def parse_formula(
     clock_calls = [call for tree in trees.values() for call in _clock_calls(tree)]
     timed = frozenset(map(_called, clock_calls)) - roles.own
     ours = [call.func for call in clock_calls if _called(call) in timed]
+    offsets = {} if "offset" in roles.own else _offsets(model, trees)
+    ours += [call.func for call in offsets.values()]
     names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in ours]
     splitter = _Splitter(timed, roles.learners)
 
@@ -269,7 +291,12 @@ def parse_formula(
     if not _columns_in(trees[response]) and _has_rows(trees[response], timed):
         raise CpregError(f"The response {response} uses no column of the data.")
     outcome = split(response)
-    terms = [tuple(split(f.code) for f in term.factors) for term in lags if lags[term] is None]
+    terms = [
+        tuple(split(f.code) for f in term.factors)
+        for term in lags
+        if lags[term] is None and term not in offsets
+    ]
+    subtracted = tuple(split(ast.unparse(call.args[0])) for call in offsets.values())
     calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
     return Formula(
         text=text,
@@ -277,6 +304,7 @@ def parse_formula(
         variables=tuple(splitter.variables),
         response=outcome,
         terms=tuple(terms),
+        offsets=subtracted,
         lags=tuple(lag for lag in lags.values() if lag),
         names=tuple(name for name in dict.fromkeys(names) if not _PLACEHOLDER.match(name)),
         calls=frozenset(map(_function, nodes)) - {""},

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from cpreg.errors import CpregError, listing, nearest, warn
+from cpreg.common.errors import CpregError, listing, nearest, warn
 
 # What a number looks like once a spreadsheet or a locale has dressed it up.
 _DRESSED_NUMBER = re.compile(
@@ -144,10 +144,11 @@ def warn_of_twins(name: object, levels: Iterable[object]) -> None:
     for level in levels:
         if isinstance(level, str):
             plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+            plain = "".join(filter(str.isprintable, plain)).rstrip(".")
             spellings.setdefault(plain, []).append(level)
     if twins := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
         warn(
-            f"Column {name!r} has levels that differ only in case or spacing: {listing(twins, 4)}. "
+            f"Column {name!r} has levels that look alike: {listing(twins, 4)}. "
             "They count as different. If they are not, spell them alike."
         )
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError, check_whole, listing
 from cpreg.design.calendar import next_times
 from cpreg.design.clock import Clock
 from cpreg.design.design import Design
 from cpreg.design.frame import as_frame, find_column, read_column
 from cpreg.design.later import in_time_order, joined
-from cpreg.design.matrix import ForgetfulTermError, agree, build_matrices
+from cpreg.design.matrix import ForgetfulTermError, agree, build_matrices, offset_of
 from cpreg.design.memory import Memory
 from cpreg.design.source import Source, Values
 from cpreg.design.variables import Constant, as_variable, hidden_gaps, missing, run_code
-from cpreg.errors import CpregError, check_whole, listing
 
 LONGEST_HORIZON = 100_000
 _MOST_PROBES = 16
@@ -30,6 +30,8 @@ class Future:
 
     x: Floats  # (H, K); a lag of the response is missing where it is itself in the future
     times: pd.Index
+    offset: Floats  # (H,)
+    weights: Floats  # (H,)
     order: Ints | None = None  # of the rows of `newdata`, if they were not in time order
 
 
@@ -57,11 +59,11 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
                 labelled = isinstance(source.columns[name], pd.Categorical)
                 given[name] = read_column(find_column(new, name), as_category=labelled)[:horizon]
     times = next_times(design.times, horizon) if times is None else times[:horizon]
-    return Future(future_regressors(design, times, given), times, order)
+    return replace(future_regressors(design, times, given), order=order)
 
 
-def future_regressors(design: Design, times: pd.Index, given: dict[str, Values]) -> Floats:
-    """The (H, K) regressors, given times and some columns. Terms keep what they learnt."""
+def future_regressors(design: Design, times: pd.Index, given: dict[str, Values]) -> Future:
+    """The future rows, given times and some columns. Terms keep what they learnt."""
     n_rows, horizon = len(design.times), len(times)
     columns: dict[str, Floats] = {}
     ahead, clock = np.arange(n_rows, n_rows + horizon), Clock(design.times, times)
@@ -83,7 +85,19 @@ def future_regressors(design: Design, times: pd.Index, given: dict[str, Values])
                 )
         elif not np.isfinite(columns[term]).all():
             raise CpregError(f"{term} is missing or infinite in the rows to forecast.")
-    return np.column_stack([columns[term] for term in design.terms])
+    x = np.column_stack([columns[term] for term in design.terms])
+    offset, weights = offset_of(source, variables, ahead), _weights(design, given, horizon)
+    return Future(x, times, np.zeros(horizon) if offset is None else offset, weights)
+
+
+def _weights(design: Design, given: dict[str, Values], horizon: int) -> Floats:
+    """Those that are given; for any other row, the median of the fitted rows'."""
+    if design.weights is None or (name := design.sources[0].weights) is None:
+        return np.ones(horizon)
+    weights = joined(np.zeros(0), given.get(name), horizon, name)
+    if ((weights <= 0) | np.isinf(weights)).any():
+        raise CpregError(f"The weights in column {name!r} must be positive in the future rows.")
+    return np.where(np.isnan(weights), np.median(design.weights), weights)
 
 
 def begins_alike(values: Values, first: Values) -> bool:
@@ -110,7 +124,7 @@ def _continued(index: int, extended: Source, clock: Clock) -> Values:
     memory.noting = False
     if isinstance(past, Constant):
         return past
-    if not any(index in factor.variables for term in formula.terms for factor in term):
+    if not any(index in factor.variables for factor in formula.right_factors):
         return joined(past, None, horizon, code)  # of the response, whose future is unknown
     # Not every summary should be kept: not the length in np.arange(len(x)), say.
     with suppress(CpregError):
@@ -134,7 +148,7 @@ def _check_known(extended: Source, variables: list[Values], clock: Clock, fitted
     """Raise an error unless every regressor has future values that the fit can use."""
     formula, n_rows = extended.formula, len(clock.times)
     hidden = hidden_gaps(extended, clock)[n_rows:]
-    for i in sorted({i for term in formula.terms for factor in term for i in factor.variables}):
+    for i in sorted({i for factor in formula.right_factors for i in factor.variables}):
         code, values = formula.variables[i], variables[i]
         if isinstance(values, Constant):
             continue

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, warn
 from cpreg.design.frame import find_column, warn_of_twins
-from cpreg.errors import CpregError, warn
 
 
 def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[Any, Ints]]:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, held_warnings, warn
 from cpreg.design.calendar import next_times
 from cpreg.design.design import Design
 from cpreg.design.source import Values
 from cpreg.design.times import read_times
-from cpreg.errors import CpregError, held_warnings, warn
 
 
 def _is_dated(index: pd.Index) -> bool:

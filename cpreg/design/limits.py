@@ -5,7 +5,7 @@ from typing import Any
 
 from patsy.parse_formula import parse_formula
 
-from cpreg.errors import CpregError
+from cpreg.common.errors import CpregError
 
 MOST_TERMS = 400
 

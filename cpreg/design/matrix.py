@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError
 from cpreg.design.formula import Factor, Term
 from cpreg.design.limits import check_width
 from cpreg.design.source import Source, Values
 from cpreg.design.variables import Constant
-from cpreg.errors import CpregError
 
 
 class Matrices(NamedTuple):
@@ -184,3 +184,15 @@ class ForgetfulTermError(CpregError):
             "forecast. Use center(), standardize() or another of patsy's stateful transforms, "
             "which remember the fitted data, or make it a column."
         )
+
+
+def offset_of(source: Source, variables: list[Values], rows: Ints) -> Floats | None:
+    """The sum of the formula's offsets on some rows, if it has any."""
+    parts = []
+    for factor in source.formula.offsets:
+        if (values := _plain(factor, variables)) is None:
+            raise CpregError(
+                f"offset({factor.name}) must be one column of numbers, with no stateful transform."
+            )
+        parts.append(values[rows])
+    return np.sum(parts, axis=0) if parts else None

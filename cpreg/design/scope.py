@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
+from cpreg.common.errors import CpregError, check_whole
 from cpreg.design.formula import Formula, Roles
 from cpreg.design.frame import unknown_column
-from cpreg.errors import CpregError, check_whole
 
 
 def lag(values: pd.Series, k: int = 1) -> pd.Series:
@@ -114,9 +114,9 @@ def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
             or function is patsy.builtins.C
         ):
             learners.add(dotted)
-        if dotted in formula.timed and callable(function):
+        if (dotted in formula.timed or dotted == "offset") and callable(function):
             with suppress(TypeError, ValueError):  # theirs, if it takes the call as written
-                inspect.signature(function).bind(*[None] * formula.timed[dotted])
+                inspect.signature(function).bind(*[None] * formula.timed.get(dotted, 1))
                 own.add(dotted)
     return Roles(frozenset(learners), frozenset(own))
 
@@ -137,6 +137,8 @@ def borrow(
             and not isinstance(value, str | Mapping | type)
             and len(value) == n_rows
         )
+        if name == "offset" and name in formula.calls and not callable(value):
+            raise CpregError("offset(x) must be a term by itself, with one argument.")
         if name not in visible or is_data:
             dotted = [code for code in formula.bare if code.startswith(name + ".")]
             raise unknown_column(dotted[0] if dotted else name, columns)

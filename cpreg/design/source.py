@@ -1,16 +1,20 @@
 """A formula with the columns that it reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, warn
 from cpreg.design.formula import Formula, parse_formula
 from cpreg.design.frame import check_levels, column_kind, find_column, read_column
 from cpreg.design.scope import Scope, borrow, roles_of
-from cpreg.errors import CpregError, warn
+
+# R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
+TERM_GROUPS = "_cpreg_term_groups"
 
 Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
 
@@ -23,6 +27,8 @@ class Source:
     columns: dict[str, Values]
     kinds: dict[str, str]  # what each column was in the user's frame; see `column_kind`
     scope: Scope
+    weights: str | None = None  # the column that holds them
+    groups: dict[str, str] = field(default_factory=dict)  # see `TERM_GROUPS`
 
     def rows(self, rows: slice | Ints) -> "Source":
         """Some of the rows."""
@@ -30,13 +36,17 @@ class Source:
 
 
 def read_source(
-    text: str, data: pd.DataFrame, spare: list[Any], visible: Mapping[str, Any]
+    text: str,
+    data: pd.DataFrame,
+    spare: list[Any],
+    visible: Mapping[str, Any],
+    weights: str | None = None,
 ) -> Source:
     """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
     if not isinstance(text, str):
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     known = tuple(map(str, data.columns))
-    unused = frozenset(str(name) for name in spare if name is not None)
+    unused = frozenset(str(name) for name in [*spare, weights] if name is not None)
     formula = parse_formula(text, known, unused)
     if formula.calls:
         formula = parse_formula(text, known, unused, roles_of(formula, visible))
@@ -50,4 +60,9 @@ def read_source(
         kinds[name] = column_kind(column, columns[name])
         if f"_column{i}_" in formula.variables and not as_category:
             check_levels(name, columns[name])
-    return Source(formula, columns, kinds, scope)
+    if weights is not None:
+        columns[weights] = read_column(column := find_column(data, weights), as_category=False)
+        kinds[weights] = column_kind(column, columns[weights])
+        if not isinstance(columns[weights], np.ndarray):
+            raise CpregError(f"The weights in column {weights!r} must be numbers.")
+    return Source(formula, columns, kinds, scope, weights, dict(data.attrs.get(TERM_GROUPS) or {}))

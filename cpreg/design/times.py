@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from cpreg.arrays import Flags, Ints
+from cpreg.common.arrays import Flags, Ints
+from cpreg.common.errors import CpregError, warn
 from cpreg.design.calendar import with_freq
 from cpreg.design.frame import find_column
-from cpreg.errors import CpregError, warn
 
 _QUARTER = re.compile(r"(\d{4})\s*[-:]?\s*Q([1-4])|Q([1-4])\s*[-/ ]?\s*(\d{4})", re.IGNORECASE)
 _MONTH = re.compile(r"(\d{4})(?:[-/:]|\s*[Mm])(\d{1,2})")

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Flags
+from cpreg.common.arrays import Flags
+from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
 from cpreg.design.formula import CLOCK
 from cpreg.design.frame import check_levels
 from cpreg.design.memory import Memory, has_rows, remembering
 from cpreg.design.source import Source, Values
-from cpreg.errors import CpregError
 
 _LOOKUP = re.compile(r"\[|\.(map|replace)\(")
 

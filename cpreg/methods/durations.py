@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 
 
 def log_duration(n: Ints, stay: tuple[float, ...]) -> Floats:

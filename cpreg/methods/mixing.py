@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
 
 
 def scale_reduction(states: Floats) -> float:

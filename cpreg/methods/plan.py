@@ -3,15 +3,17 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from cpreg.common.errors import CpregError, as_list, check_choice, listing, nearest
 from cpreg.design import Design
-from cpreg.errors import CpregError, as_list, check_choice, listing, nearest
-from cpreg.methods.binding import limit_cautions
+from cpreg.inference.posterior import Posterior
+from cpreg.methods.mdl.binding import limit_cautions
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
 from cpreg.methods.table import METHODS, SHORTHANDS
-from cpreg.posterior import Posterior
 
 _SHARED = ["min_size", "max_breaks", "n_breaks", "breaks", "break_times", "level", "seed", "time"]
+_SHARED += ["fixed", "weights"]
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,20 @@ class Plan:
                     + (f"Did you mean {close!r}? " if close else "")
                     + f"Its options: {listing(valid, 30)}."
                 )
+        check_choice("errors", options.get("errors", "normal"), MODELS)
         steps = {
             name: METHODS[name].options(**{key: options[key] for key in options if key in own})
             for name, own in taken.items()
         }
         return cls(label, steps)
+
+    def check_takes(self, argument: str) -> None:
+        """Refuse an argument that only the methods with the MDL criterion take."""
+        if others := [name for name in self.steps if METHODS[name].criterion != "mdl"]:
+            raise CpregError(
+                f"{argument} does not work with method {others[0]!r}. It works with the MDL "
+                "methods, such as the default, and with 'bp'."
+            )
 
     @property
     def online(self) -> bool:
@@ -88,7 +99,8 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
             raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
         members += posterior.proposals
     # An exact search vouches for the best of those that looked in the same place, or in less.
-    places = {(m.problem.design.terms, m.problem.settings.known, m.problem.limits) for m in members}
+    problems = [member.problem for member in members]
+    places = {(p.design.terms, p.settings.known, p.settings.fixed, p.limits) for p in problems}
     searched = {(p.method, p.exact) for p in posteriors}
     exact = searched == {("gmdl", True)} or (len(places) == 1 and ("gmdl", True) in searched)
     return MixturePosterior(label, design, members, exact)

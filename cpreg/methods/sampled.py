@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Floats, Ints
-from cpreg.posterior import Draws, Posterior, date_shares, tally
-from cpreg.regimes import Estimates
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.inference.posterior import Draws, Posterior, date_shares, tally
+from cpreg.inference.regimes import Estimates
 
 AT_CAP = "The best model has the most breaks that were tried. Raise max_breaks."
 

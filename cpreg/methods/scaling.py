@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Flags, Floats
 from cpreg.design import Design
 
 
@@ -12,6 +12,12 @@ def _median(values: Floats) -> float:
     """The upper median, or 0 of nothing."""
     middle = values.size // 2
     return float(np.partition(values, middle)[middle]) if values.size else 0.0
+
+
+def least_squares_residuals(rows: Floats) -> Floats:
+    """Those of the last column on the others."""
+    x, y = rows[:, :-1], rows[:, -1]
+    return np.asarray(y - x @ np.linalg.lstsq(x, y, rcond=1e-13)[0])
 
 
 @dataclass(frozen=True)
@@ -23,12 +29,16 @@ class Scaled:
     scale: Floats
 
     @classmethod
-    def of(cls, design: Design) -> "Scaled":
-        """Centre on medians and scale by median deviations, which outliers cannot distort."""
+    def of(cls, design: Design, centred: Flags | None = None) -> "Scaled":
+        """Centre on medians and scale by median deviations, which outliers cannot distort.
+
+        `centred` says which terms may be centred, if not all.
+        """
         rows = np.ascontiguousarray(np.column_stack([design.x, design.y]))
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
         for j in range(design.intercept, rows.shape[1]):
-            centre[j] = _median(rows[:, j]) if design.intercept else 0.0
+            may = centred is None or j == centred.size or centred[j]
+            centre[j] = _median(rows[:, j]) if design.intercept and may else 0.0
             deviations = np.abs(rows[:, j] - centre[j])
             typical = _median(deviations[deviations > 0])
             scale[j] = max(typical, 1e-50 * deviations.max()) or abs(centre[j]) or 1.0
@@ -38,8 +48,7 @@ class Scaled:
 
     def residuals(self) -> Floats:
         """Those of the fit without breaks."""
-        x, y = self.rows[:, :-1], self.rows[:, -1]
-        return np.asarray(y - x @ np.linalg.lstsq(x, y, rcond=1e-13)[0])
+        return least_squares_residuals(self.rows)
 
     def to_user(self) -> tuple[Floats, Floats]:
         """(A, b) such that coefficients in the user's units are `A @ scaled + b`."""

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cpreg.arrays import Breaks
+from cpreg.common.arrays import Breaks
+from cpreg.common.errors import CpregError, check_whole, is_number
+from cpreg.common.progress import Progress
 from cpreg.design import Design
-from cpreg.errors import CpregError, check_whole, is_number
-from cpreg.posterior import Posterior
-from cpreg.progress import Progress
+from cpreg.inference.posterior import Posterior
 
 FIRST_RELEASE = "the default of the first release"  # a value of min_size, for the R package alone
 
@@ -31,6 +31,7 @@ class Settings:
     max_breaks: int | None = None
     n_breaks: int | None = None
     known: Breaks | None = None
+    fixed: tuple[str, ...] = ()
     seed: int = 0
     progress: Progress = False
     short_regimes: bool = True  # whether leaving out min_size allows them
@@ -49,7 +50,7 @@ class Settings:
         """Whether the criterion has its rule for short regimes."""
         return self.min_size is None and self.short_regimes
 
-    def limits(self, n_rows: int, default_size: int, least_size: int) -> Limits:
+    def limits(self, n_rows: int, default_size: int, least_size: int, n_fixed: int = 0) -> Limits:
         """Check that the arguments can be met on `n_rows` rows. A default gives way."""
         size = max(default_size, least_size)
         if is_number(self.min_size) and 0 < self.min_size < 1:
@@ -65,21 +66,21 @@ class Settings:
             return Limits(size, len(self.known), len(self.known))
         cap = self.max_breaks if self.n_breaks is None else self.n_breaks
         n_regimes = (self.n_breaks or 1) + 1
-        crowded = n_regimes * size > n_rows
+        crowded = n_regimes * size > n_rows or n_regimes * least_size + n_fixed > n_rows
         if cap == 0 or (crowded and self.min_size is None and self.n_breaks is None):
             return Limits(min(size, n_rows), 0, 0)
         if crowded and self.min_size is None:
             size = max(least_size, n_rows // (2 * n_regimes))  # half, so that the dates can move
-        if n_regimes * size > n_rows:
+        if (needed := max(n_regimes * size, n_regimes * least_size + n_fixed)) > n_rows:
             asked = f"n_breaks={self.n_breaks}" if self.n_breaks else "a break"
             own = "" if self.min_size is None else f" with min_size={size}"
             lower = " or ".join(["min_size"] * bool(own) + ["n_breaks"] * bool(self.n_breaks))
             raise CpregError(
-                f"Too few rows: {asked}{own} needs {n_regimes * size}, and {n_rows} are complete. "
+                f"Too few rows: {asked}{own} needs {needed}, and {n_rows} are complete. "
                 f"Regimes of this model need {least_size} rows at least. Lower {lower}, use fewer "
                 "terms, or fit no break with max_breaks=0."
             )
-        room = n_rows // size - 1
+        room = min(n_rows // size, (n_rows - n_fixed) // least_size) - 1
         return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))
 
 

@@ -3,7 +3,7 @@
 from cpreg.methods import tvp
 from cpreg.methods.chib import run as chib
 from cpreg.methods.chib.options import ChibOptions
-from cpreg.methods.detectors import DETECTORS
+from cpreg.methods.mdl.table import DETECTORS
 from cpreg.methods.selective import run as selective
 from cpreg.methods.settings import Method
 from cpreg.methods.sparse import run as sparse

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError, check_between, check_held, check_numbers, check_whole
+from cpreg.common.progress import progress_bar
 from cpreg.core.smoother import draw_walks
 from cpreg.design import Design
-from cpreg.errors import CpregError, check_between, check_held, check_numbers, check_whole
+from cpreg.inference.posterior import Diagnostic, Draws, Model, Outlook, Posterior
+from cpreg.inference.regimes import Estimates
 from cpreg.methods.mixing import effective_size
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Settings
-from cpreg.posterior import Diagnostic, Draws, Model, Outlook, Posterior
-from cpreg.progress import progress_bar
-from cpreg.regimes import Estimates
 
 # The log of a chi-square with one degree of freedom as ten normals (Omori and others, 2007).
 WEIGHTS = np.array([609, 4775, 13057, 20674, 22715, 18842, 12047, 5591, 1575, 115]) / 1e5

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.design.build import TERM_GROUPS
+from cpreg.common.errors import CpregError, as_list, held_warnings
 from cpreg.design.calendar import next_times
 from cpreg.design.clock import Clock
 from cpreg.design.frame import check_levels, read_column
+from cpreg.design.source import TERM_GROUPS
 from cpreg.design.times import order_rows, read_times
-from cpreg.errors import CpregError, as_list, held_warnings
 from cpreg.methods.settings import FIRST_RELEASE
 from cpreg.results import Fit
 from cpreg.results.collection import Fits

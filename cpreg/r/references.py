@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Breaks
-from cpreg.call import Call
+from cpreg.common.arrays import Breaks
+from cpreg.common.errors import CpregError, as_list, check_choice, check_whole
 from cpreg.design import Design, as_frame
 from cpreg.design.scope import caller_names
-from cpreg.errors import CpregError, as_list, check_choice, check_whole
-from cpreg.methods.mdl.bp import most_breaks
+from cpreg.inference.posterior import normalised
 from cpreg.methods.mdl.posterior import MdlPosterior
-from cpreg.methods.mdl.problem import usual_size
 from cpreg.methods.plan import Plan
+from cpreg.methods.searches.least_squares import most_breaks
+from cpreg.methods.searches.problem import usual_size
 from cpreg.methods.settings import Settings
-from cpreg.posterior import normalised
 from cpreg.r.session import call
 from cpreg.results import Fit, frames
+from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import check_settings, confidence_frame, read_losses
 
 _BREAKPOINTS = """
@@ -98,6 +98,8 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
         design, own = posterior.best.problem.design, posterior.best.problem.options
         scoring = {"errors": own.errors, "df": own.df}
     short_rule = isinstance(posterior, MdlPosterior) and posterior.best.problem.settings.short_rule
+    if design.weights is not None or ((held := posterior.held()) is not None and held.any()):
+        raise CpregError("compare does not work with fixed or weights, which R's methods lack.")
     settings, found = Settings(seed=fit._seed, short_regimes=short_rule), [posterior.breaks]
     for name in names:
         if name == "wbsts":

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Floats
-from cpreg.errors import CpregError, warn
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, warn
 
 _ONE_AT_A_TIME = threading.Lock()  # R has a single thread
 

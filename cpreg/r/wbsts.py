@@ -1,17 +1,19 @@
 """The method "wbsts": Korkas and Fryzlewicz's segmentation of a series' wavelet periodogram."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cpreg.errors import CpregError, as_list, check_whole, warn
-from cpreg.methods.detectors import DETECTORS
-from cpreg.methods.mdl.detectors import detector
-from cpreg.methods.mdl.options import MdlOptions
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, as_list, check_whole, warn
 from cpreg.methods.mdl.outcome import as_found
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.run import detector
+from cpreg.methods.mdl.table import DETECTORS
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.searches.problem import Problem
 from cpreg.methods.settings import Method
 from cpreg.methods.table import METHODS
 from cpreg.r.session import call
@@ -39,6 +41,10 @@ class WbstsOptions(MdlOptions):
         self.M = [check_whole("M", value, 0, 1_000_000) for value in as_list(self.M)] or [0]
 
 
+def _these(breaks: Ints, problem: Problem) -> Ints:
+    return breaks
+
+
 def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
     design = problem.design
     series = design.whole_response()  # rows lost to lags too, so that the answer is R's own
@@ -51,7 +57,8 @@ def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
         if np.ptp(design.y) > 0:
             (found,) = call("wbsts", _CODE, series[positions - 1], m, seed=problem.settings.seed)
         breaks = np.unique(design.positions.searchsorted(positions[found.astype(int) - 1], "right"))
-        fits.append(as_found(name if len(options.M) == 1 else f"{name}({m})", problem, breaks))
+        label = name if len(options.M) == 1 else f"{name}({m})"
+        fits.append(as_found(label, problem, partial(_these, breaks)))
         if len(fits[-1].breaks) < found.size:
             warn(f"Of wbsts' {found.size} breaks, {len(fits[-1].breaks)} are within the limits.")
     return MixturePosterior(name, design, [fit.best for fit in fits])

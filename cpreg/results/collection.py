@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cpreg.common.errors import CpregError, check_held, check_whole, nearest
 from cpreg.design import as_frame
 from cpreg.design.groups import split_rows
-from cpreg.errors import CpregError, check_held, check_whole, nearest
 from cpreg.results.fit import Fit
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]

@@ -7,13 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import (
+    CpregError,
+    as_list,
+    check_between,
+    check_flag,
+    check_held,
+    check_whole,
+)
 from cpreg.design import Design
 from cpreg.design.future import Future, future_rows
-from cpreg.errors import CpregError, as_list, check_between, check_flag, check_held, check_whole
-from cpreg.posterior import Posterior, bounds
-from cpreg.quantiles import tails
-from cpreg.regimes import Estimates
+from cpreg.inference.posterior import Posterior, bounds
+from cpreg.inference.quantiles import tails
+from cpreg.inference.regimes import Estimates
 from cpreg.results import frames
 from cpreg.results.ols import ols_result
 from cpreg.results.predictive import DRAWS, Predictive, predict
@@ -125,11 +132,12 @@ class Fit:
 
     @cached_property
     def _fitted(self) -> Floats:
+        offset = self._design.observed - self._design.y
         if (own := self._posterior.fitted()) is not None:
-            return own
+            return own + offset
         starts, stops = bounds(self._posterior.breaks, len(self._design.y))
         beta = np.nan_to_num(self._regimes.estimate[:, :-1])
-        return np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0))
+        return np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0)) + offset
 
     @property
     def breaks(self) -> pd.DataFrame:
@@ -212,7 +220,7 @@ class Fit:
     ) -> tuple[pd.DataFrame, Predictive]:
         renew = check_flag("future_break", future_break)
         steps = pd.DataFrame({"horizon": np.arange(1, len(future.x) + 1), "time": future.times})
-        return steps, predict(self._design, self._posterior, future.x, renew, self._rng(seed), n)
+        return steps, predict(self._design, self._posterior, future, renew, self._rng(seed), n)
 
     def forecast(
         self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
@@ -293,8 +301,9 @@ class Fit:
 
     def glance(self) -> pd.DataFrame:
         """The fit in one row."""
-        y = self._design.y
-        rss, total = float(np.sum((y - self._fitted) ** 2)), float(np.sum((y - y.mean()) ** 2))
+        y, weights = self._design.y, self._design.weights
+        gaps = np.array([self._design.observed - self._fitted, y - np.average(y, weights=weights)])
+        rss, total = (gaps**2 * (1.0 if weights is None else weights)).sum(axis=1).tolist()
         row = {
             "formula": self.formula,
             "method": self.method,
@@ -336,7 +345,8 @@ class Fit:
     def ols(self, segment: int, **options: Any) -> Any:
         """One segment as a statsmodels result; `options` go to its `fit`, as `cov_type` does.
 
-        A term that the segment cannot tell from the others is left out.
+        A term that the segment cannot tell from the others is left out. Offsets and the fixed
+        terms' part are taken from the response, and with weights the result is that of `WLS`.
         """
         design = self._design
         starts, stops = bounds(self._posterior.breaks, len(design.y))
@@ -344,10 +354,12 @@ class Fit:
         rows = np.arange(starts[index], stops[index])
         x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
         y = pd.Series(design.y[rows], x.index, name=design.response)
-        x = x.loc[:, ~np.isnan(self._regimes.estimate[index, : x.shape[1]])].drop(
-            columns=self._absent
-        )
-        return ols_result(y, x, design.intercept and "Intercept" in x, options)
+        estimates, held = self._regimes.estimate[index, : x.shape[1]], self._posterior.held()
+        held = np.zeros(x.shape[1], bool) if held is None or held[:-1].all() else held[:-1]
+        y -= design.x[rows][:, held] @ np.nan_to_num(estimates[held])
+        x = x.loc[:, ~(np.isnan(estimates) | held | x.columns.isin(self._absent))]
+        weights = None if design.weights is None else design.weights[rows]
+        return ols_result(y, x, weights, design.intercept and "Intercept" in x, options)
 
 
 Update = Callable[[Fit, Any], Fit]  # how a fit comes by its successor; whoever made it knows

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.posterior import Diagnostic, Draws, Model, Posterior, bounds
-from cpreg.quantiles import tails
-from cpreg.regimes import Estimates
+from cpreg.inference.posterior import Diagnostic, Draws, Model, Posterior, bounds
+from cpreg.inference.quantiles import tails
+from cpreg.inference.regimes import Estimates
 
 _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none
 
@@ -182,9 +182,9 @@ def augment_frame(design: Design, breaks: Breaks, fitted: Floats) -> pd.DataFram
         {
             "position": design.positions,
             "time": design.labels(rows),
-            "observed": design.y,
+            "observed": design.observed,
             "segment": np.searchsorted(breaks, rows, side="right") + 1,
             "fitted": fitted,
-            "residual": design.y - fitted,
+            "residual": design.observed - fitted,
         }
     )

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.errors import CpregError, check_choice
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, check_choice
 
 
-def ols_result(y: pd.Series, x: pd.DataFrame, intercept: bool, options: dict[str, Any]) -> Any:
-    """What `OLS(y, x).fit(**options)` gives, at any scale of the columns.
+def ols_result(
+    y: pd.Series, x: pd.DataFrame, weights: Floats | None, intercept: bool, options: dict[str, Any]
+) -> Any:
+    """What `OLS(y, x).fit(**options)` or its `WLS` gives, at any scale of the columns.
 
     statsmodels' own pseudo-inverse drops a direction when the columns' sizes differ by 1e15.
     """
@@ -21,20 +24,25 @@ def ols_result(y: pd.Series, x: pd.DataFrame, intercept: bool, options: dict[str
         to_own[0, 1:] = -columns[:, 1:].mean(axis=0)
         columns[:, 1:] += to_own[0, 1:]
     sizes = np.abs(columns).max(axis=0)
+    ones = np.ones(len(y)) if weights is None else np.sqrt(weights)
+    columns *= ones[:, None]
     inverse = to_own / sizes @ np.linalg.pinv(columns / sizes)
-    ones = np.ones(len(y))
     constant = intercept or np.allclose(
         columns @ (inverse @ ones), ones
     )  # as all of a factor's dummies are
-    model = linear_model.OLS(y, x, hasconst=bool(constant))
+    if weights is None:
+        model, kind = linear_model.OLS(y, x, hasconst=bool(constant)), linear_model.OLSResults
+    else:
+        model = linear_model.WLS(y, x, weights, hasconst=bool(constant))
+        kind = linear_model.RegressionResults
     model.pinv_wexog, model.normalized_cov_params = inverse, inverse @ inverse.T
     model.rank = x.shape[1]
     model.wexog_singular_values = np.linalg.svd(model.wexog, compute_uv=False)
     level = y.mean() * intercept
-    params = inverse @ (model.wendog - level)
+    params = inverse @ (model.wendog - level * ones)
     params[0] += level
     try:
-        results = linear_model.OLSResults(model, params, model.normalized_cov_params, **options)
+        results = kind(model, params, model.normalized_cov_params, **options)
     except (KeyError, TypeError, ValueError) as error:
         raise CpregError(f"statsmodels refuses the options {options}: {error!r}") from error
     return linear_model.RegressionResultsWrapper(results)

@@ -3,7 +3,7 @@
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,12 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpreg.errors import CpregError, check_choice, listing
-from cpreg.quantiles import tails
+from cpreg.common.errors import CpregError, check_choice, listing
+from cpreg.inference.quantiles import tails
 from cpreg.results.verdict import count_breaks
+
+if TYPE_CHECKING:
+    from cpreg.results.fit import Fit
 
 INK, ACCENT, WARM = "#5b6470", "#1f5fa8", "#d1641c"
 
@@ -44,7 +47,7 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 4.0) -> tuple[Fi
     return figure, list(grid.flat)
 
 
-def _series(fit: Any) -> Figure:
+def _series(fit: "Fit") -> Figure:
     figure, (axes,) = new_figure()
     rows, breaks = fit.augment(), fit.breaks
     x = _placed(rows)
@@ -52,7 +55,8 @@ def _series(fit: Any) -> Figure:
     axes.plot(x, rows.observed, color=INK, linewidth=0.7, label="observed")
     for segment, sigma2 in zip(fit.segments.segment, fit.segments.sigma2, strict=True):
         part = (rows.segment == segment).to_numpy()
-        fitted, sd = rows.fitted[part], np.sqrt(sigma2)
+        weights = fit._design.weights
+        fitted, sd = rows.fitted[part], np.sqrt(sigma2 / (1 if weights is None else weights[part]))
         label = "fitted, ± 2 standard deviations" if segment == 1 else None
         axes.plot(x[part], fitted, color=ACCENT, linewidth=1.0, label=label)
         axes.fill_between(x[part], fitted - 2 * sd, fitted + 2 * sd, color=ACCENT, alpha=0.15, lw=0)
@@ -73,7 +77,7 @@ def _placed(frame: pd.DataFrame) -> Any:
     return axis_values(frame.time)
 
 
-def _paths(fit: Any) -> Figure:
+def _paths(fit: "Fit") -> Figure:
     by_term = fit.paths().groupby("term", sort=False)
     columns = 1 if by_term.ngroups <= 3 else 2 if by_term.ngroups <= 12 else 4
     rows = -(-by_term.ngroups // columns)
@@ -92,7 +96,7 @@ def _paths(fit: Any) -> Figure:
     return figure
 
 
-def _probability(fit: Any) -> Figure:
+def _probability(fit: "Fit") -> Figure:
     figure, (axes,) = new_figure(height=3.2)
     rows = fit.break_probability()
     x, seen = _placed(rows), (rows.probability > 1e-4 * rows.probability.max()).to_numpy()
@@ -104,7 +108,7 @@ def _probability(fit: Any) -> Figure:
     return figure
 
 
-def _changes(fit: Any) -> Figure:
+def _changes(fit: "Fit") -> Figure:
     terms = [*fit.coefficients.term.unique(), "sigma2"]
     figure, (axes,) = new_figure(height=1.4 + min(0.35, 14 / len(terms)) * len(terms))
     rows, changes = fit.augment(), fit.changes.dropna(subset="estimate")
@@ -135,14 +139,14 @@ def _changes(fit: Any) -> Figure:
     axes.set_yticks(range(len(terms)), [literal(term) for term in terms])
     axes.set_ylim(len(terms) - 0.5, -0.5)
     axes.margins(x=0)
-    told = "area: probability" if changes.probability.notna().any() else "intervals without zero"
+    told = "area: probability" if (changes.probability > 0).any() else "intervals without zero"
     axes.set_title(f"Which term moved when ({told})", loc="left")
     if size.any():
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
-def _models(fit: Any) -> Figure:
+def _models(fit: "Fit") -> Figure:
     models = fit.models.head(10)
     figure, (axes,) = new_figure(height=1.2 + 0.5 * len(models))
     labels = [f"{m.model}. {count_breaks(m.n_breaks)}" for m in models.itertuples()]
@@ -160,7 +164,7 @@ def _models(fit: Any) -> Figure:
 
 
 def _forecast(
-    fit: Any, horizon: int | None = None, newdata: Any = None, future_break: bool = False
+    fit: "Fit", horizon: int | None = None, newdata: Any = None, future_break: bool = False
 ) -> Figure:
     horizon = 12 if horizon is None and newdata is None else horizon
     draws = fit.forecast_draws(horizon, newdata, future_break, n=4000)
@@ -194,7 +198,7 @@ _KINDS: dict[str, Callable[..., Figure]] = {
 }
 
 
-def draw(fit: Any, kind: str, options: dict[str, Any]) -> Figure:
+def draw(fit: "Fit", kind: str, options: dict[str, Any]) -> Figure:
     """The figure of one kind for a `Fit`."""
     plot = _KINDS[check_choice("kind", kind, _KINDS)]
     valid = list(inspect.signature(plot).parameters)[1:]

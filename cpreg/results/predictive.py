@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import check_held, listing, warn
 from cpreg.design import Design
-from cpreg.errors import check_held, listing, warn
-from cpreg.posterior import Outlook, Posterior
-from cpreg.quantiles import solve_quantile
+from cpreg.design.future import Future
+from cpreg.inference.posterior import Errors, Outlook, Posterior
+from cpreg.inference.quantiles import solve_quantile
+from cpreg.inference.stationarity import tame_draws
 from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
-from cpreg.stationarity import tame_draws
 
 DRAWS = 5000
 
@@ -23,16 +24,16 @@ class Mixture(NamedTuple):
     weight: Floats
     location: Floats
     scale: Floats
-    df: Floats | float | None
+    df: Floats | None
 
     def log_density(self, value: float) -> float:
         """The log density at one value."""
         z, df = (value - self.location) / self.scale, self.df
-        if df is None:
-            logs = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
-        else:
+        logs = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
+        if df is not None:
+            heavy, df = np.isfinite(df), np.where(np.isfinite(df), df, 1.0)
             constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
-            logs = constant - (df + 1) / 2 * np.log1p(z**2 / df)
+            logs = np.where(heavy, constant - (df + 1) / 2 * np.log1p(z**2 / df), logs)
         return float(np.logaddexp.reduce(logs + np.log(self.weight / self.scale)))
 
 
@@ -51,15 +52,15 @@ class Predictive:
         if not self.n_closed:
             return found
         closed = self.steps[: self.n_closed]
-        weight, _, _, df = closed[0]
-        location, scale = (np.array([step[i] for step in closed]) for i in (1, 2))
+        weight = closed[0].weight
+        location, scale, df = (np.array([step[i] for step in closed]) for i in (1, 2, 3))
         unit, origin = scale @ weight, location @ weight  # solving in these units needs no tuning
         location, scale = (location - origin[:, None]) / unit[:, None], scale / unit[:, None]
 
         def cdf(x: Floats, i: Ints) -> Floats:
             step = i % self.n_closed
             return np.asarray(
-                special.stdtr(df, (x[:, None] - location[step]) / scale[step]) @ weight
+                special.stdtr(df[step], (x[:, None] - location[step]) / scale[step]) @ weight
             )
 
         rough = ((found[:, : self.n_closed] - origin) / unit).ravel()
@@ -70,15 +71,37 @@ class Predictive:
         return found
 
 
+class _Noise:
+    """The errors of n simulated futures, step by step."""
+
+    def __init__(self, process: Errors | None, n: int) -> None:
+        self._process, self._normal = process or Errors.independent(n), process is None
+        self._latest = self._expected = self._process.latest
+        self._level = self._process.garch[:, 3]
+
+    def step(self, sd: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats, Floats]:
+        """What the past carries over, its mean, and the scale and value of the next innovation."""
+        df, ar, _, garch = self._process
+        z = rng.standard_normal(sd.size) if self._normal else rng.standard_t(df.clip(max=1e9))
+        carried, expected = (np.einsum("np,np->n", ar, e) for e in (self._latest, self._expected))
+        scale = sd * np.sqrt(self._level)
+        if ar.size:
+            self._latest = np.column_stack([carried + scale * z, self._latest[:, :-1]])
+            self._expected = np.column_stack([expected, self._expected[:, :-1]])
+        self._level = garch[:, 0] + (garch[:, 1] * z**2 + garch[:, 2]) * self._level
+        return carried, expected, scale, scale * z
+
+
 def predict(
     design: Design,
     posterior: Posterior,
-    x: Floats,
+    future: Future,
     future_break: bool,
     rng: np.random.Generator,
     n: int = DRAWS,
 ) -> Predictive:
-    """The distribution of the response in rows with the regressors `x` (H, K)."""
+    """The distribution of the response in the future rows."""
+    x = future.x
     check_held(3 * n * len(x))
     outlook = posterior.outlook(n, rng)
     _warn_of_unknown_coefficients(design, outlook, x)
@@ -92,11 +115,14 @@ def predict(
     k, lags = x.shape[1], np.array(design.lags)
     values, known = np.nan_to_num(outlook.values), np.nan_to_num(x)
     errors = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
+    process = outlook.process
     closed = outlook.conjugate is not None and renewal is None
     # A step that rests on the draws must not change with the number of steps after it.
     if ((lags > 0) & ((lags < len(x)) | (not closed))).any():
         kept = _without_explosions(design, values, rng)
         values, errors = values[kept], errors[kept]
+        process = process and Errors(*(part[kept] for part in process))
+    noise = _Noise(process, n)
     mean_errors = errors
     paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), []
     for h in range(len(x)):
@@ -107,16 +133,17 @@ def predict(
             values = np.column_stack(
                 [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
             )
-        base = values[:, :k] @ known[h]
+        base, spread = values[:, :k] @ known[h] + future.offset[h], future.weights[h] ** -0.5
         location = base + np.einsum("nq,nq->n", values[:, k:-1], errors)
         means[h] = base + np.einsum("nq,nq->n", values[:, k:-1], mean_errors)
         for j in np.flatnonzero((lags > 0) & (lags <= h)):
             location += values[:, j] * paths[h - lags[j]]
             means[h] += values[:, j] * means[h - lags[j]]
-        scale, df = np.sqrt(values[:, -1]), outlook.df
-        shock = scale * (rng.standard_normal(n) if df is None else rng.standard_t(df, n))
-        paths[h] = location + shock
-        steps.append(Mixture(np.full(n, 1 / n), location, scale, df))
+        carried, expected, scale, shock = noise.step(np.sqrt(values[:, -1]), rng)
+        location, means[h] = location + spread * carried, means[h] + spread * expected
+        paths[h] = location + spread * shock
+        df = None if process is None else process.df
+        steps.append(Mixture(np.full(n, 1 / n), location, spread * scale, df))
         if errors.size:
             errors = np.column_stack([shock, errors[:, :-1]])
             mean_errors = np.column_stack([np.zeros(n), mean_errors[:, :-1]])
@@ -125,9 +152,8 @@ def predict(
         weight, regimes = outlook.conjugate
         n_closed = min([len(x), *lags[lags > 0]])
         for h in range(n_closed):
-            leverage = (np.einsum("k,skj->sj", x[h], regimes.root) ** 2).sum(axis=1)
-            scale = np.sqrt(regimes.variance * (1 + leverage))
-            steps[h] = Mixture(weight, regimes.mean @ x[h], scale, regimes.df)
+            centre = regimes.mean @ x[h] + future.offset[h]
+            steps[h] = Mixture(weight, centre, *regimes.predictive(x[h], future.weights[h]))
             mean[h] = weight @ steps[h].location
     return Predictive(mean, paths, steps, n_closed)
 

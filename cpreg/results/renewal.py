@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.design import Design
-from cpreg.posterior import Posterior, Renewal, bounds
-from cpreg.stationarity import keep_stationary
+from cpreg.inference.posterior import Posterior, Renewal, bounds
+from cpreg.inference.stationarity import keep_stationary
 
 FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
 
@@ -23,7 +23,8 @@ def learnt_regimes(
     starts, stops = bounds(posterior.breaks, len(design.y))
     past = np.ma.masked_invalid(estimates)
     centre = np.zeros(past.shape[1] - 1)
-    if design.intercept:
+    held = posterior.held()
+    if design.intercept and not (held is not None and held[0]):
         centre[1 : len(design.terms)] = design.x[:, 1:].mean(axis=0)
         past[:, 0] += past[:, :-1].filled(0.0) @ centre
     mean, sd = past.mean(axis=0).filled(0.0), past.std(axis=0, ddof=1).filled(0.0)

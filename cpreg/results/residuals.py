@@ -1,17 +1,22 @@
 """What the residuals say against the model, and which option helps."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+if TYPE_CHECKING:
+    from cpreg.results.fit import Fit
+
 _LAGS = 4
 
 
-def residual_notes(fit: Any) -> list[str]:
+def residual_notes(fit: "Fit") -> list[str]:
     """Notes for the summary of a `Fit`."""
     rows = fit.augment()
     notes: list[str] = []
+    if (weights := fit._design.weights) is not None:
+        rows["residual"] *= np.sqrt(weights / np.median(weights))
     spread = rows.residual.groupby(rows.segment).transform("std")
     noisy = spread > 1e-9 * rows.observed.std()
     z = (rows.residual / spread)[noisy & (spread > 1e-13 * rows.observed.abs().max())].to_numpy()

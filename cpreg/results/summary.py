@@ -2,12 +2,15 @@
 
 import html
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cpreg.results.residuals import residual_notes
 from cpreg.results.verdict import count_breaks
+
+if TYPE_CHECKING:
+    from cpreg.results.fit import Fit
 
 Section = tuple[str, pd.DataFrame]
 
@@ -76,7 +79,7 @@ def _regimes_table(
     return pd.DataFrame(rows, columns=["segment", "span", "n", *terms, "sigma2"])
 
 
-def _heading(fit: Any) -> list[str]:
+def _heading(fit: "Fit") -> list[str]:
     facts = fit.glance().iloc[0]
     heading = [f"Change-point regression: {fit.formula}"]
     if pd.isna(fit.log_ml):
@@ -106,7 +109,7 @@ def _models_table(models: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def summarise(fit: Any) -> Summary:
+def summarise(fit: "Fit") -> Summary:
     """The report of a `Fit`."""
     sections, notes, changes = [], [*fit._asked.notes, *residual_notes(fit)], fit.changes
     if fit.positions:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cpreg.posterior import Posterior
+from cpreg.inference.posterior import Posterior
 
 
 class Asked(NamedTuple):

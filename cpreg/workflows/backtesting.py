@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.call import Call
-from cpreg.design import as_frame
-from cpreg.design.clock import Clock
-from cpreg.design.future import begins_alike
-from cpreg.design.scope import caller_names
-from cpreg.design.times import locate
-from cpreg.design.variables import evaluate_variables
-from cpreg.errors import (
+from cpreg.common.errors import (
     CpregError,
     as_list,
     check_between,
@@ -24,8 +17,15 @@ from cpreg.errors import (
     check_whole,
     is_number,
 )
-from cpreg.progress import check_progress
+from cpreg.common.progress import check_progress
+from cpreg.design import as_frame
+from cpreg.design.clock import Clock
+from cpreg.design.future import begins_alike
+from cpreg.design.scope import caller_names
+from cpreg.design.times import locate
+from cpreg.design.variables import evaluate_variables
 from cpreg.results.frames import text
+from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import mcs
 from cpreg.workflows.origins import COLUMNS, Contender
 from cpreg.workflows.parallel import run_tasks
@@ -139,7 +139,9 @@ def _specifications(
     if baseline and BASELINE not in specs:
         first = next(iter(specs.values()))
         kept = {
-            key: first[key] for key in ("formula", "time", "ar", "level", "seed") if key in first
+            key: first[key]
+            for key in ("formula", "time", "ar", "weights", "level", "seed")
+            if key in first
         }
         specs[BASELINE] = {**kept, "n_breaks": 0}
     return specs

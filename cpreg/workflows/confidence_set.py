@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import (
+    CpregError,
+    check_between,
+    check_choice,
+    check_held,
+    check_whole,
+    warn,
+)
 from cpreg.design import as_frame
 from cpreg.design.frame import read_column
-from cpreg.errors import CpregError, check_between, check_choice, check_held, check_whole, warn
 from cpreg.results.frames import text
 
 

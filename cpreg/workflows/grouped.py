@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Ints
-from cpreg.call import Call
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, as_list, held_warnings, warn
+from cpreg.common.progress import Progress
 from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.groups import split_rows
 from cpreg.design.source import Source, read_source
 from cpreg.design.times import Times, read_times
-from cpreg.errors import CpregError, as_list, held_warnings, warn
-from cpreg.progress import Progress
 from cpreg.results.collection import Fits, Packed
 from cpreg.results.frames import text
+from cpreg.workflows.call import Call
 from cpreg.workflows.parallel import run_tasks
 
 _BATCHES, _LARGEST_BATCH = 64, 100  # a task is a batch of groups, so that sending it costs little
@@ -67,7 +67,7 @@ def fit_groups(
     times = read_times(data, call.time, by)
     if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):
         data = data.reset_index(levels)
-    source = read_source(call.formula, data, [call.time, *by], visible)
+    source = read_source(call.formula, data, [call.time, *by], visible, call.weights)
     parts, quiet, progress = list(members.values()), call.quiet(), call.settings.progress
     batches = _batches(len(parts))
     tasks = (

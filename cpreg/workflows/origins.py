@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats
-from cpreg.call import Call
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, held_warnings, warn
 from cpreg.design import Design
 from cpreg.design.build import evaluate_design
-from cpreg.design.future import future_regressors
+from cpreg.design.future import Future, future_regressors
 from cpreg.design.matrix import ForgetfulTermError
 from cpreg.design.source import Source
-from cpreg.errors import CpregError, held_warnings, warn
-from cpreg.posterior import Posterior
-from cpreg.quantiles import tails
+from cpreg.inference.posterior import Posterior
+from cpreg.inference.quantiles import tails
 from cpreg.results.predictive import predict
+from cpreg.workflows.call import Call
 
 COLUMNS = ["origin", "horizon", "observed", "mean", "median", "lower", "upper", "log_density"]
 
@@ -57,7 +57,7 @@ class Contender:
         with held_warnings():  # the whole sample's have been given
             return evaluate_design(self.source.rows(rows), self.lags, self.times[rows], None)
 
-    def _regressors(self, origin: int, design: Design, horizons: list[int]) -> Floats:
+    def _regressors(self, origin: int, design: Design, horizons: list[int]) -> Future | None:
         """The future regressors up to the longest of the horizons that they are known for."""
         unknown = self.source.formula.outcomes
         for horizon in reversed(horizons):
@@ -69,21 +69,20 @@ class Contender:
                 raise CpregError(f"Model {self.name!r}: {error}") from None
             except CpregError as error:
                 warn(f"Model {self.name!r} has no forecast from some origins. {error}")
-        return np.zeros((0, len(design.terms)))
+        return None
 
     def _forecast(
         self, origin: int, design: Design, posterior: Posterior, horizons: list[int]
     ) -> list[list[Any]]:
         horizons = [h for h in horizons if origin + h <= len(self.times)]
-        x = self._regressors(origin, design, horizons)
-        if not len(x):
+        if (future := self._regressors(origin, design, horizons)) is None:
             return []
         rng = np.random.default_rng([self.call.settings.seed, origin])
-        predictive = predict(design, posterior, x, self.future_break, rng)
+        predictive = predict(design, posterior, future, self.future_break, rng)
         quantiles = predictive.quantiles([0.5, *tails(self.call.level)])
         return [
             [origin, h, y, predictive.mean[h - 1], *quantiles[:, h - 1]]
             + [predictive.steps[h - 1].log_density(y)]
             for h in horizons
-            if h <= len(x) and not np.isnan(y := self.observed[origin + h - 1])
+            if h <= len(future.x) and not np.isnan(y := self.observed[origin + h - 1])
         ]

@@ -8,9 +8,9 @@ from contextlib import nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 
-from cpreg.errors import CpregError, held_warnings, is_number, warn
-from cpreg.progress import Progress, progress_bar
-from cpreg.threads import CROWDED
+from cpreg.common.errors import CpregError, held_warnings, is_number, warn
+from cpreg.common.progress import Progress, progress_bar
+from cpreg.common.threads import CROWDED
 from cpreg.workflows.relay import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")

@@ -1,20 +1,24 @@
 """Weighting fits against each other, and searching over sets of terms."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from itertools import combinations
 from typing import Any
 
-from cpreg.call import Call
+from cpreg.common.errors import CpregError, as_list, check_choice, listing
 from cpreg.design import Design, as_frame
 from cpreg.design.build import read_lags
 from cpreg.design.extend import extend
+from cpreg.design.fixed import Fixed, read_fixed
 from cpreg.design.scope import caller_names
-from cpreg.errors import CpregError, as_list, check_choice, listing
+from cpreg.inference.posterior import Posterior
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
 from cpreg.results.verdict import Asked
+from cpreg.workflows.arguments import Methods
+from cpreg.workflows.call import Call
 from cpreg.workflows.parallel import run_tasks
 
 MOST_SUBSETS = 65_536
@@ -47,7 +51,7 @@ def _update_each(fits: list[Fit], combined: Fit, new_rows: Any) -> Fit:
 def search(
     formula: str,
     data: Any,
-    method: str | Sequence[str] = "auto",
+    method: Methods = "auto",
     *,
     keep: str | Sequence[str] = (),
     ar_orders: Sequence[Any] | None = None,
@@ -108,9 +112,19 @@ def _update_search(
     return _fit_subsets(call, subsets, n_jobs, extend(fit._design, new_rows))
 
 
+def _fit_subset(call: Call, fixed: Fixed, design: Design) -> Posterior:
+    own = replace(fixed, terms=fixed.terms.intersection(design.terms))
+    settings = replace(call.settings, fixed=own.names)
+    if own.holds_all(design):
+        settings = replace(settings, n_breaks=None, max_breaks=0)
+        call = replace(call, breaks=None, break_times=None)
+    return replace(call, settings=settings).posterior(design)
+
+
 def _fit_subsets(call: Call, subsets: list[set[str]], n_jobs: int | None, design: Design) -> Fit:
-    tasks = ((design.subset(groups),) for groups in subsets)
+    fixed = read_fixed(call.settings.fixed, design)
+    tasks = ((call.quiet(), fixed, design.subset(groups)) for groups in subsets)
     progress = call.settings.progress
-    fits = run_tasks(call.quiet().posterior, tasks, len(subsets), n_jobs, progress, "Subsets")
+    fits = run_tasks(_fit_subset, tasks, len(subsets), n_jobs, progress, "Subsets")
     update = partial(_update_search, call, subsets, n_jobs)
     return call.fit(design, weigh(call.plan.label, design, fits), update)

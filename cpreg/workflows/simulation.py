@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, as_list, check_between, check_choice, check_whole
 from cpreg.core.recursion import autoregress, garch
 from cpreg.design import as_frame
 from cpreg.design.formula import quoted
 from cpreg.design.frame import find_column, read_column
-from cpreg.errors import CpregError, as_list, check_between, check_choice, check_whole
 from cpreg.workflows.processes import PROCESSES, Process, named_process
 
 

@@ -1,10 +1,10 @@
 # The functions that users call. Methods and options pass through to Python unread.
 
-prepare <- function(formula, data, time, by = NULL) {
+prepare <- function(formula, data, time, by = NULL, weights = NULL) {
   formula <- stats::as.formula(formula, env = globalenv())
   table <- as_table(data, time, formula)
-  if (length(by)) return(grouped_design(formula, table$data, table$time, by))
-  make_design(formula, in_time_order(table$data, table$time), table$time)
+  if (length(by)) return(grouped_design(formula, table$data, table$time, by, weights))
+  make_design(formula, in_time_order(table$data, table$time), table$time, weights = weights)
 }
 
 fit_with <- function(name, design, options) {
@@ -13,11 +13,11 @@ fit_with <- function(name, design, options) {
 }
 
 cpreg <- function(formula, data = NULL, method = "auto", time = NULL, by = NULL, ...) {
-  fit_with("cpreg", prepare(formula, data, time, by), list(method = method, by = by, ...))
+  fit_with("cpreg", prepare(formula, data, time, by, list(...)[["weights"]]), list(method = method, by = by, ...))
 }
 
 cpreg_search <- function(formula, data = NULL, method = "auto", time = NULL, ...) {
-  fit_with("search", prepare(formula, data, time), list(method = method, ...))
+  fit_with("search", prepare(formula, data, time, weights = list(...)[["weights"]]), list(method = method, ...))
 }
 
 cpreg_combine <- function(...) {
@@ -39,9 +39,17 @@ cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...
     design
   }
   design <- design_of(formula)
+  weights <- unlist(lapply(c(list(list(...)), models), `[[`, "weights"))
+  need_columns(weights, data)
+  design$data[weights] <- data[weights]
   for (name in names(models)) {
     if (!is.null(models[[name]][["formula"]])) {
       own <- design_of(models[[name]][["formula"]])
+      if (!is.null(own$data$.offset)) { # each model has its own
+        column <- paste0(".offset", match(name, names(models)))
+        names(own$data)[names(own$data) == ".offset"] <- column
+        own$formula <- sub(".offset", column, own$formula, fixed = TRUE)
+      }
       design$data[names(own$data)] <- own$data
       models[[name]][["formula"]] <- own$formula
     }

@@ -31,7 +31,7 @@ split_terms <- function(formula, data, spare) {
   scope <- list2env(list(lag = shifted), parent = environment(formula))
   if (!grepl("c(NA", deparse1(formula), fixed = TRUE)) scope$diff <- padded_diff
   terms <- stats::terms(formula, data = data[setdiff(names(data), spare)])
-  if (!is.null(attr(terms, "offset"))) fail("For an offset, subtract it: I(y - z) ~ x.")
+  offsets <- vapply(as.list(attr(terms, "variables"))[1 + attr(terms, "offset")], deparse1, "")
   outside <- setdiff(all.vars(terms), names(data))
   values <- lapply(outside, get0, envir = scope)
   # A vector from outside the data would miss the sorting, so only constants may come from there.
@@ -45,7 +45,7 @@ split_terms <- function(formula, data, spare) {
     term <- match.call(shifted, term)
     if (!identical(term$x, formula[[2]])) 0 else if (is.null(term$k)) 1 else eval(term$k, scope)
   }, 0)
-  kept <- c(attr(terms, "intercept"), labels[lags == 0])
+  kept <- c(attr(terms, "intercept"), labels[lags == 0], offsets)
   list(
     terms = stats::terms(stats::reformulate(kept, formula[[2]], env = scope)),
     lags = unname(lags[lags > 0])
@@ -65,6 +65,11 @@ regressors <- function(terms, frame, contrasts = NULL) {
   list(columns = columns, groups = stats::setNames(groups, names(columns)), contrasts = attr(x, "contrasts"))
 }
 
+offset_column <- function(frame) {
+  offset <- stats::model.offset(frame)
+  if (!is.null(offset)) list(.offset = as.vector(offset))
+}
+
 # Python's check that text is no number in disguise, with the remedies in R's words.
 check_text <- function(columns) {
   tryCatch(call_python("cpreg.r.exchange", "check_columns", list(columns)), cpreg_error = function(e) {
@@ -79,8 +84,12 @@ check_text <- function(columns) {
 }
 
 # What Python is given (`formula`, `data`, `lags`), and what is needed to evaluate new data.
-make_design <- function(formula, data, time, by = NULL) {
-  split <- split_terms(formula, data, c(time, by))
+make_design <- function(formula, data, time, by = NULL, weights = NULL) {
+  if (!is.null(weights) && !(is.character(weights) && length(weights) == 1)) {
+    fail("weights must be the name of a column, in quotes.")
+  }
+  need_columns(weights, data)
+  split <- split_terms(formula, data, c(time, by, weights))
   text <- vapply(data, function(column) is.character(column) || is.factor(column), NA)
   for (name in names(data)[text]) data[[name]][trimws(data[[name]]) == ""] <- NA
   variables <- as.list(attr(split$terms, "variables"))[-1]
@@ -98,17 +107,18 @@ make_design <- function(formula, data, time, by = NULL) {
     fail("The response ", response, " must be one column of numbers.")
   }
   x <- regressors(terms, frame)
-  table <- list2DF(c(stats::setNames(list(as.numeric(y)), response), x$columns))
+  table <- list2DF(c(stats::setNames(list(as.numeric(y)), response), x$columns, offset_column(frame)))
   dated <- names(data)[vapply(data, inherits, NA, c("Date", "POSIXct"))]
-  for (name in setdiff(c(time, by, if (is.null(time)) dated), names(table))) table[[name]] <- data[[name]]
+  for (name in setdiff(c(time, by, weights, if (is.null(time)) dated), names(table))) table[[name]] <- data[[name]]
   attr(table, "groups_of_terms") <- x$groups
   right <- c(
     if (!attr(terms, "intercept")) "0", ticked(names(x$columns)),
+    if (!is.null(attr(terms, "offset"))) "offset(`.offset`)",
     sprintf("lag(%s, %d)", rep(ticked(response), length(split$lags)), as.integer(split$lags))
   )
   list(
     formula = paste(ticked(response), "~", if (length(right)) paste(right, collapse = " + ") else 1),
-    source = formula, by = by, data = table, time = time, terms = terms, contrasts = x$contrasts,
-    levels = stats::.getXlevels(terms, frame), past = data[intersect(all.vars(terms), names(data))]
+    source = formula, by = by, weights = weights, data = table, time = time, terms = terms, contrasts = x$contrasts,
+    levels = stats::.getXlevels(terms, frame), past = data[intersect(c(all.vars(terms), weights), names(data))]
   )
 }

@@ -56,7 +56,7 @@ updated <- function(fit, new_rows) {
   need_columns(c(names(old$past), time), new$data, "new rows")
   past <- old$past
   past[time] <- old$data[time]
-  design <- make_design(old$source, rbind(past, in_time_order(new$data, time)[names(past)]), time)
+  design <- make_design(old$source, rbind(past, in_time_order(new$data, time)[names(past)]), time, weights = old$weights)
   arguments <- origin$arguments
   arguments[1:2] <- list(design$formula, design$data)
   before <- seq_len(nrow(past))
@@ -96,8 +96,11 @@ python_method <- function(fit, name) {
       }
       if (!isTRUE(segment %in% rows$segment)) fail("segment must be from 1 to ", max(rows$segment), ".")
       right <- c(as.integer("Intercept" %in% terms), ticked(intersect(terms, names(table))))
+      if (!is.null(table$.offset)) right <- c(right, "offset(.offset)")
       formula <- stats::reformulate(right, as.name(names(table)[1]))
-      stats::lm(formula, table[rows$position[rows$segment == segment], , drop = FALSE])
+      part <- table[rows$position[rows$segment == segment], , drop = FALSE]
+      if (is.null(design$weights)) return(stats::lm(formula, part))
+      eval(bquote(stats::lm(formula, part, weights = .(as.name(design$weights)))))
     },
     function(...) call_python(python_object(fit), name, list(...))
   )

@@ -29,13 +29,14 @@ future_table <- function(design, newdata, horizon) {
     rows[[time]] <- if (is.null(times)) known[c(seq_along(known), rep(NA, length(ahead)))] else joined_times(known, times)
   }
   frame <- evaluated(stats::model.frame(with_clock(terms, rows, time, nrow(past)), rows, na.action = stats::na.pass, xlev = design$levels))
-  columns <- regressors(terms, frame, design$contrasts)$columns
+  columns <- c(regressors(terms, frame, design$contrasts)$columns, offset_column(frame))
   for (name in names(columns)) {
     if (!isTRUE(all.equal(columns[[name]][-ahead], design$data[[name]]))) {
       fail(name, " changes for past rows when future ones are added. Use scale(), or make it a column.")
     }
   }
   columns <- lapply(columns, `[`, ahead)
+  for (name in intersect(design$weights, names(newdata))) columns[[name]] <- newdata[[name]]
   if (!is.null(times)) columns[[time]] <- times
   if (!length(columns)) columns <- list(.row = ahead)
   list2DF(columns)

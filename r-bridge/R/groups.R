@@ -1,7 +1,7 @@
 # The result of cpreg(..., by = ).
 
 # Each group's terms are evaluated on its own rows, so that nothing reaches from one to the next.
-grouped_design <- function(formula, data, time, by) {
+grouped_design <- function(formula, data, time, by, weights) {
   need_columns(c(time, by), data)
   keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
   groups <- match(keys, unique(keys))
@@ -10,24 +10,24 @@ grouped_design <- function(formula, data, time, by) {
   if (!identical(order(groups), rows)) {
     caution("Column '", time, "' is not in time order, so the rows were sorted. Positions count them so.")
   }
-  design <- make_design(formula, data[rows, , drop = FALSE], time, by)
+  design <- make_design(formula, data[rows, , drop = FALSE], time, by, weights)
   # Bare columns need no second look, and there may be thousands of groups.
   if (all(vapply(as.list(attr(design$terms, "variables"))[-1], is.name, NA))) return(design)
   table <- as.list(design$data)
   for (own in split(seq_along(rows), groups[rows])) {
     part <- tryCatch(group_design(design, own)$data, cpreg_error = function(e) NULL)
-    for (name in c(names(table)[1], names(attr(design$data, "groups_of_terms")))) {
+    for (name in c(names(table)[1], names(attr(design$data, "groups_of_terms")), intersect(".offset", names(table)))) {
       table[[name]][own] <- if (is.null(part)) NA else if (is.null(part[[name]])) 0 else part[[name]]
     }
   }
-  design$data <- list2DF(table)
+  design$data <- structure(list2DF(table), groups_of_terms = attr(design$data, "groups_of_terms"))
   design
 }
 
 group_design <- function(design, rows) {
   past <- design$past[rows, , drop = FALSE]
   past[design$time] <- design$data[rows, design$time, drop = FALSE]
-  make_design(design$source, past, design$time)
+  make_design(design$source, past, design$time, weights = design$weights)
 }
 
 fitted_keys <- function(fits) attr(fits, "tables")$glance[attr(fits, "origin")$designs[[1]]$by]

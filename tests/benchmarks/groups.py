@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg import cpreg
-from cpreg.call import Call
+from cpreg.workflows.call import Call
 
 
 def panel(count):

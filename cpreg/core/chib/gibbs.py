@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
 from cpreg.core.chain import draw_edges, forward
 from cpreg.core.chib.model import (
     Data,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chain import forward, memberships
 from cpreg.core.dense import cholesky, solve_lower
 from cpreg.core.jit import helper, kernel

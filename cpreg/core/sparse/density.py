@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import LOW, helper, inlined, kernel
 
 NONE, UNIFORMS, NORMALS = range(3)  # the priors: no shrinkage, 2MU and 3MN

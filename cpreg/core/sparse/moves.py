@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chain import draw_edges, forward
 from cpreg.core.jit import LOW, helper, inlined, kernel
 from cpreg.core.sparse.density import UNIFORMS, Target, evaluate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chib.model import Data, smooth
 
 _TRIAL_STEPS, _MOST_STEPS, _FINALISTS = 5, 300, 3

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Floats
-from cpreg.core.chib.model import Prior
-from cpreg.errors import (
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import (
     CpregError,
     as_list,
     check_between,
@@ -16,6 +15,7 @@ from cpreg.errors import (
     check_numbers,
     check_whole,
 )
+from cpreg.core.chib.model import Prior
 
 POINTS = ["mode", "mean", "median", "q25", "q75"]
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chib.model import State
 from cpreg.design import Design
+from cpreg.inference.posterior import Diagnostic, Model, Outlook, Renewal, normalised
+from cpreg.inference.stationarity import keep_stationary
 from cpreg.methods.chib.evidence import log_evidence
 from cpreg.methods.chib.sampler import Sampler, take
 from cpreg.methods.mixing import effective_size, split_rhat
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.scaling import Standardised
-from cpreg.posterior import Diagnostic, Model, Outlook, Renewal, normalised
-from cpreg.stationarity import keep_stationary
 
 _WIDEST = 100.0  # a future variance is at most this times the largest past one
 

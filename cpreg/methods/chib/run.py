@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import check_held
+from cpreg.common.progress import progress_bar
 from cpreg.core.chib.model import Data
 from cpreg.design import Design
-from cpreg.errors import check_held
 from cpreg.methods.chib.evidence import dated_loglik, log_evidence
 from cpreg.methods.chib.maximum import members_of, peaks, random_edges, weighted_fits
 from cpreg.methods.chib.options import ChibOptions
 from cpreg.methods.chib.posterior import ChibPosterior, Fitted
 from cpreg.methods.chib.sampler import Sampler
-from cpreg.methods.detectors import mdl_breaks
+from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Settings
-from cpreg.progress import progress_bar
 
 _SPARE_BREAKS = 2  # beyond MDL's count, by default
 _START_SIZE = 30

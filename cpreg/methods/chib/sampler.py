@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
 from cpreg.core.chib.gibbs import sweeps
 from cpreg.core.chib.model import Data, Prior, State
 from cpreg.methods.chib.maximum import members_of, weighted_fits

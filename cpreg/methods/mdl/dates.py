@@ -6,18 +6,19 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.errors import warn
 from cpreg.core.backward import sample_starts
 from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
 from cpreg.core.scan import split_gains
 from cpreg.core.sweep import NO_PRUNING, Graph, Table, layer_expiry, mirrored
-from cpreg.errors import warn
-from cpreg.methods.mdl.partition import run_sweep
-from cpreg.methods.mdl.problem import Problem
-from cpreg.posterior import normalised
+from cpreg.inference.posterior import normalised
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import PLAUSIBLE, ranked, run_sweep
 
 _HOPELESS = 25.0  # a date this far below the best, with the other breaks in place, is left out
+_MOST_REFITTED = 400
 _MOST_DATES = 10_000  # for one break; the work is the product of the counts of neighbouring breaks
 
 
@@ -135,3 +136,25 @@ class ChainDates:
         counts = np.full(n, self._n_segments)
         starts = sample_starts(self._graph, self._problem.scoring, self._forward, counts, rng)
         return starts.reshape(n, -1)[:, 1:]
+
+
+def separate_dates(problem: Problem, breaks: Breaks) -> IndependentDates:
+    """(19) for each break with its neighbours in place, for any model."""
+    edges, model, marginals = [0, *breaks, problem.n_rows], problem.model, []
+    size = problem.limits.min_size
+    pairs = zip(supports(problem, breaks), model.date_profiles(breaks), strict=True)
+    for i, (support, profile) in enumerate(pairs):
+        # Keep clear of the midpoints, so that dates drawn independently leave min_size rows.
+        low = breaks[i] - (breaks[i] - edges[i] - size) // (2 if i else 1)
+        high = breaks[i] + (edges[i + 2] - breaks[i] - size) // (1 if i == len(breaks) - 1 else 2)
+        dates = support[(support >= low) & (support <= high)]
+        scores = profile[dates - edges[i]]
+        if model.refits_dates:
+            dates = dates[np.sort(ranked(scores, PLAUSIBLE + 10)[:_MOST_REFITTED])]
+            scores = model.scores(np.full(dates.size, edges[i]), dates)
+            scores += model.scores(dates, np.full(dates.size, edges[i + 2]))
+        else:
+            scores = scores - model.sample.penalties(dates - edges[i])
+            scores -= model.sample.penalties(edges[i + 2] - dates)
+        marginals.append((dates, normalised(scores + log_prior(problem, breaks, i, dates))))
+    return IndependentDates(marginals)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.dream import advance_chains, half_factors
+from cpreg.inference.posterior import date_shares, normalised
 from cpreg.methods.mdl.dates import log_prior, supports
-from cpreg.methods.mdl.problem import Problem
 from cpreg.methods.mixing import scale_reduction
-from cpreg.posterior import date_shares, normalised
+from cpreg.methods.searches.problem import Problem
 
 _CHAINS = 10
 _ITERATIONS = 1000

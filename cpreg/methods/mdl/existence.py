@@ -7,10 +7,9 @@ import math
 
 import numpy as np
 
-from cpreg.methods.mdl.partition import PLAUSIBLE, allowed_totals
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.mdl.student import StudentProblem
 from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.searches.programme import PLAUSIBLE, allowed_totals
 
 CERTAIN = 10.0  # a log Bayes factor that leaves no doubt worth a sum
 _MOST_SUMMED = 20_000  # rows
@@ -26,11 +25,17 @@ def _with_breaks(models: list[Segmentation]) -> float:
     n_rows, size = problem.n_rows, problem.limits.min_size
     if problem.limits.most == 0:
         return -math.inf
-    if isinstance(problem, StudentProblem):
+    if not problem.plain and problem.model.sums_dates:
+        broken = {len(model.breaks): model for model in models[::-1] if model.breaks}
+        if 1 not in broken:
+            for one in problem.refit(()).model.neighbours((), size)[:1]:
+                broken[1] = Segmentation(problem.refit(one), one, "")
+        return float(np.logaddexp.reduce([m.log_sum for m in broken.values()], initial=-np.inf))
+    if not problem.plain:
         step = -(-n_rows // _DATES_TRIED)
         dates = np.arange(size, n_rows - size + 1, step)
-        scores = problem.scores(np.zeros_like(dates), dates)
-        scores += problem.scores(dates, np.full_like(dates, n_rows))
+        scores = problem.model.scores(np.zeros_like(dates), dates)
+        scores += problem.model.scores(dates, np.full_like(dates, n_rows))
         single = problem.log_ml(scores, 1) + math.log(step)
     elif n_rows > _MOST_SUMMED:
         single = problem.gains(0, n_rows) + problem.score(())
@@ -49,7 +54,7 @@ def any_break(listed: list[Segmentation]) -> float:
         if model.log_ml > listed[0].log_ml - PLAUSIBLE:
             by_terms.setdefault(model.problem.design.terms, []).append(model)
     without = np.logaddexp.reduce(
-        [Segmentation(models[0].problem, (), "").log_ml for models in by_terms.values()]
+        [models[0].problem.refit(()).score(()) for models in by_terms.values()]
     )
     broken = listed[0].log_ml
     if broken - without < CERTAIN:

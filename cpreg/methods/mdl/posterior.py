@@ -8,19 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.errors import listing
 from cpreg.design import Design
-from cpreg.errors import listing
-from cpreg.methods.mdl.dream import DreamDates
-from cpreg.methods.mdl.existence import CERTAIN, any_break
-from cpreg.methods.mdl.partition import PLAUSIBLE, best_models
-from cpreg.methods.mdl.problem import Problem
-from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.mdl.student import StudentProblem
-from cpreg.methods.mdl.summed import AllSegmentations
-from cpreg.posterior import (
+from cpreg.inference.posterior import (
     Diagnostic,
     Draws,
+    Errors,
     Model,
     Outlook,
     Posterior,
@@ -30,7 +24,13 @@ from cpreg.posterior import (
     summarise_paths,
     tally,
 )
-from cpreg.regimes import Estimates, Regimes
+from cpreg.inference.regimes import Estimates, Regimes
+from cpreg.methods.mdl.dream import DreamDates
+from cpreg.methods.mdl.existence import CERTAIN, any_break
+from cpreg.methods.mdl.segmentation import Segmentation
+from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
 
@@ -50,7 +50,8 @@ class MdlPosterior(Posterior):
     def __init__(self, method: str, design: Design, best: Segmentation, exact: bool) -> None:
         self.method, self.design, self.best, self.exact = method, design, best, exact
         self.breaks, self.log_ml = best.breaks, best.log_ml
-        self.criterion, self.min_size = best.problem.criterion, best.problem.limits.min_size
+        self.criterion, self.min_size = best.problem.model.criterion, best.problem.limits.min_size
+        self.errors = best.problem.model.errors
 
     @property
     @abstractmethod
@@ -71,7 +72,7 @@ class MdlPosterior(Posterior):
     def _embedded(
         self, problem: Problem, starts: Ints, stops: Ints, n_breaks: Ints | int
     ) -> Regimes:
-        regimes = problem.regimes(starts, stops, n_breaks)
+        regimes = problem.model.regimes(starts, stops, n_breaks)
         if problem.design.terms == self.design.terms:
             return regimes
         return regimes.embedded(self._columns(problem), len(self.design.terms))
@@ -82,11 +83,12 @@ class MdlPosterior(Posterior):
         return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
     def models(self) -> list[Model]:
+        weights = normalised(np.array([model.log_ml for model in self.listed]))
         return [
             Model(
                 ", ".join(m.finders), m.problem.design.formula, m.breaks, m.log_ml, weight, m.extra
             )
-            for m, weight in zip(self.listed, self._weights(), strict=True)
+            for m, weight in zip(self.listed, weights, strict=True)
         ]
 
     def regimes(self, level: float) -> Estimates:
@@ -94,7 +96,16 @@ class MdlPosterior(Posterior):
 
     def changes(self, level: float) -> tuple[Estimates, Floats]:
         differences = self._regimes.differences(level)
-        return differences, np.full_like(differences.estimate, np.nan)
+        held = self._regimes.held[1:]
+        return differences, np.where(held, 0.0, np.nan)
+
+    def regime_counts(self) -> tuple[Ints, Floats]:
+        counts, weights = super().regime_counts()
+        held = self._regimes.held[0]
+        return (np.where(held, 1, counts) if held.any() else counts), weights
+
+    def held(self) -> Flags:
+        return np.asarray(self._regimes.held[0])
 
     def dates(self) -> list[tuple[Ints, Floats]]:
         return self.best.dates.marginals()
@@ -141,7 +152,7 @@ class MdlPosterior(Posterior):
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
         draw, start, stop, regime, regimes = self._sample(n, rng)
-        return Draws(draw, start, stop, regimes.sample(regime, rng))
+        return Draws(draw, start, stop, regimes.sample(regime, rng, draw))
 
     def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         # Only the breaks are drawn. Each draw then stands for one quantile of its regimes.
@@ -151,7 +162,7 @@ class MdlPosterior(Posterior):
         return summarise_paths(draws, regimes.moments()[0][regime], level)
 
     def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
-        parts, weights, values, dfs = [], [], [], []
+        parts, weights, values, errors = [], [], [], []
         n_rows = len(self.design.y)
         for problem, _, counts, starts in self._batches(n, rng):
             keys = counts * n_rows + starts[counts.cumsum() - 1]
@@ -160,24 +171,26 @@ class MdlPosterior(Posterior):
             parts.append(self._embedded(problem, last, np.full_like(last, n_rows), sizes - 1))
             weights.append(times / n)
             values.append(parts[-1].sample(place, rng))
-            if isinstance(problem, StudentProblem):
-                dfs.append(np.full(counts.size, problem.df))
-        if dfs:
-            return Outlook(np.concatenate(values), df=np.concatenate(dfs))
+            own = values[-1][:, [*self._columns(problem), -1]]
+            errors.append(problem.model.future_errors(last[place], own))
+        if any(part is not None for part in errors):
+            return Outlook(
+                np.concatenate(values), process=Errors.joined(errors, list(map(len, values)))
+            )
         return Outlook(np.concatenate(values), (np.concatenate(weights), Regimes.stack(parts)))
 
     def included(self) -> Flags:
         return np.isin(self.design.terms, self.best.problem.design.terms)
 
     def diagnostics(self) -> list[Diagnostic]:
-        found = [Diagnostic("df", "", self.best.extra["df"])] if "df" in self.best.extra else []
+        found = [Diagnostic(name, "", value) for name, value in self.best.problem.model.shared()]
         if self.best.problem.options.sampler == "dream" and isinstance(self.best.dates, DreamDates):
             found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
         return found
 
     def cautions(self) -> list[str]:
         floor, found = self.best.problem.floor, []
-        if (perfect := np.flatnonzero(self._regimes.variance <= floor * (1 + 1e-12)) + 1).size:
+        if (perfect := np.flatnonzero(self._regimes.variance <= floor * (1 + 1e-9)) + 1).size:
             found.append(
                 f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "
                 f"tell. The variance there is held at {floor:.3g} to keep the score finite."
@@ -238,7 +251,12 @@ class MixturePosterior(MdlPosterior):
     ) -> None:
         distinct: dict[object, Segmentation] = {}
         for member in members:
-            key = member.breaks, frozenset(member.problem.design.terms), member.extra.get("df")
+            model = member.problem.model
+            free = frozenset(
+                np.array(model.sample.design.terms)[model.sample.columns[: model.sample.k]]
+            )
+            kind = free, model.sample.common, model.errors, model.options.df
+            key = member.breaks, frozenset(member.problem.design.terms), kind
             first = distinct.setdefault(key, copy.copy(member))
             first.finders = list(dict.fromkeys(first.finders + member.finders))
             first.extra = {**member.extra, **first.extra}
@@ -256,3 +274,18 @@ class MixturePosterior(MdlPosterior):
     def inclusion(self) -> Floats:
         has = [np.isin(self.design.terms, m.problem.design.terms) for m in self._members]
         return np.where(np.all(has, axis=0), 1.0, (self._weights() @ has).clip(max=1.0))
+
+
+class ProfiledPosterior(MixturePosterior):
+    """The best segmentation for each number of breaks, each with shared parameters of its own."""
+
+    @property
+    def proposals(self) -> list[Segmentation]:
+        return [self.best] if self.best.problem.model.sums_dates else self.listed
+
+    @cached_property
+    def _summed_weights(self) -> Floats:
+        return normalised(np.array([model.log_sum for model in self.listed]))
+
+    def _weights(self) -> Floats:
+        return self._summed_weights

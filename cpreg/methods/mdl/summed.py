@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.backward import sample_starts
 from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, Graph, Table, entries, mirrored
-from cpreg.methods.mdl.partition import (
+from cpreg.inference.posterior import normalised, tally
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import (
     allowed_totals,
     free_graph,
     make_graph,
     run_sweep,
     sufficient_sweep,
 )
-from cpreg.methods.mdl.problem import Problem
-from cpreg.posterior import normalised, tally
 
 _MARGIN = 28.0  # paths with less than exp(-28) of the probability are pruned
 
@@ -47,7 +47,7 @@ class AllSegmentations:
         and the penalty of the shortest problem; the penalty is put right for each count afterwards.
         """
         first, longest = problems[0], problems[-1]
-        limits, n_rows, scaled = longest.limits, longest.n_rows, first.scaled
+        limits, n_rows, scaled = longest.limits, longest.n_rows, first.model.sample.scaled
         rows = (
             np.column_stack([longest.design.x, longest.design.y]) - scaled.centre
         ) / scaled.scale

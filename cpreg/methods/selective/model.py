@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.inference.posterior import normalised
 from cpreg.methods.selective.regression import Conditional, Regression
-from cpreg.posterior import normalised
 
 _IMPORTANCE_DRAWS = 1000
 

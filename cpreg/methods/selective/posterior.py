@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.inference.posterior import Draws, Model, Outlook, Posterior, normalised, tally
+from cpreg.inference.regimes import Estimates, Regimes
 from cpreg.methods.selective.model import Changes
 from cpreg.methods.selective.space import Space
-from cpreg.posterior import Draws, Model, Outlook, Posterior, normalised, tally
-from cpreg.regimes import Estimates, Regimes
 
 _DATED = 0.01  # the weight below which a model's breaks stay at the candidates
 _MOST_COMPONENTS = 400

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.subsets import DEPENDENT, tail_sums
 from cpreg.design import Design
+from cpreg.inference.regimes import Regimes
 from cpreg.methods.scaling import Scaled, variance_floor
-from cpreg.regimes import Regimes
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Flags, Ints
+from cpreg.common.arrays import Flags, Ints
+from cpreg.common.errors import CpregError, as_list, check_choice, check_flag
 from cpreg.design import Design
-from cpreg.errors import CpregError, as_list, check_choice, check_flag
-from cpreg.methods.detectors import DETECTORS, mdl_breaks
-from cpreg.methods.mdl import lrsm
-from cpreg.methods.mdl.options import MdlOptions
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.mdl.table import DETECTORS, mdl_breaks
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.searches import windows
+from cpreg.methods.searches.problem import Problem
 from cpreg.methods.selective.model import Changes
 from cpreg.methods.selective.posterior import SelectivePosterior
 from cpreg.methods.selective.regression import Regression
@@ -46,7 +46,7 @@ class SelectiveOptions:
 
 def _scanned(problem: Problem) -> Ints:
     """Section 5.1: all the breaks of the radius whose breaks together have the best MDL (20)."""
-    sets = [lrsm.scan_breaks(problem, radius) for radius in lrsm.radii(problem, None)]
+    sets = [windows.scan_breaks(problem, radius) for radius in windows.radii(problem, None)]
     roomy = [s for s in sets if np.diff([0, *s, problem.n_rows]).min() >= problem.limits.min_size]
     return max(roomy, key=lambda s: problem.score(tuple(s)), default=np.zeros(0, np.int64))
 
@@ -60,7 +60,7 @@ def _candidate_sets(name: str, problem: Problem, settings: Settings) -> list[Int
         method = DETECTORS[name]
         return [np.array(method.run(name, design, settings, method.options()).breaks, np.int64)]
     sets = [np.array(mdl_breaks(design, settings), np.int64)]
-    roomy = lrsm.usual_radius(problem.n_rows) >= 2 * problem.k
+    roomy = windows.usual_radius(problem.n_rows) >= 2 * problem.k
     if roomy and (scanned := _scanned(problem)).size * problem.k <= _MOST_SCANNED:
         sets.insert(0, scanned)
     return sets
@@ -103,7 +103,7 @@ def run(
 ) -> SelectivePosterior:
     """Fit each set of candidates, and keep the set whose models together explain most."""
     regression, known = Regression(design), settings.known is not None
-    problem = Problem(
+    problem = Problem.of(
         design, replace(settings, short_regimes=False), MdlOptions(), regression.k + 1
     )
     limits = problem.limits

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Flags, Floats
+from cpreg.common.arrays import Flags, Floats
 from cpreg.core.subsets import flipped_rss
 
 _SLAB = 10_000.0  # its variance over the spike's

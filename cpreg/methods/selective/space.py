@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.errors import CpregError
 from cpreg.core.subsets import climb, flipped_rss, lasso_supports, subset_rss
-from cpreg.errors import CpregError
 from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.selo import selo_models
 from cpreg.methods.settings import Limits

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cpreg.errors import CpregError, check_between, check_choice, check_numbers, check_whole
+from cpreg.common.errors import CpregError, check_between, check_choice, check_numbers, check_whole
 
 PRIORS = ["none", "2mu", "3mn"]  # in the order of the kernels' codes
 

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.recursion import autoregress
 from cpreg.core.sparse.density import NONE, UNIFORMS, survey
 from cpreg.core.sparse.moves import KINDS
 from cpreg.design import Design
+from cpreg.inference.posterior import Diagnostic, Model, Outlook, bounds, normalised
+from cpreg.inference.regimes import Estimates
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.sparse.prior import Units
 from cpreg.methods.sparse.smc import Cloud, advance
-from cpreg.posterior import Diagnostic, Model, Outlook, bounds, normalised
-from cpreg.regimes import Estimates
 
 _NEAR = 4  # rows beyond a break's own range within which another particle's change is the same one
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.sparse.density import NONE, UNIFORMS, Target
 from cpreg.design import Design
+from cpreg.inference.stationarity import explosive
 from cpreg.methods.durations import log_duration
 from cpreg.methods.scaling import Standardised
-from cpreg.stationarity import explosive
 
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.
 _RATE = 0.1

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpreg.arrays import Floats
+from cpreg.common.arrays import Floats
+from cpreg.common.errors import CpregError, check_held, listing, warn
+from cpreg.common.progress import progress_bar
 from cpreg.core.sparse.density import Target
 from cpreg.design import Design
-from cpreg.errors import CpregError, check_held, listing, warn
-from cpreg.methods.detectors import mdl_breaks
+from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.settings import Settings
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
 from cpreg.methods.sparse.posterior import SparsePosterior
 from cpreg.methods.sparse.prior import plain_target, shrunk_target
 from cpreg.methods.sparse.smc import Cloud, sample
-from cpreg.progress import progress_bar
 
 _USUAL_BREAKS, _SPARE_BREAKS = 5, 3
 _FAR = 20.0  # standard deviations from zero, beyond which a regressor's slope mimics the intercept

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.threads import available_threads
 from cpreg.core.sparse.density import Target, survey
 from cpreg.core.sparse.moves import KINDS, move
+from cpreg.inference.posterior import normalised
 from cpreg.methods.durations import log_duration, log_reach
 from cpreg.methods.sparse.options import SparseOptions
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
-from cpreg.posterior import normalised
-from cpreg.threads import available_threads
 
 _CHUNK = 50  # particles that share a random stream. Fixed, so that threads cannot change a result.
 _NEAR = 2  # rows; from further away, the ratio of densities would have heavy tails

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError
 from cpreg.core.scan import peaks, split_gains, window_gains
-from cpreg.errors import CpregError
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import best_models
+from cpreg.methods.searches.refine import refine
 
 _GRID_SIZE = 30
 
@@ -39,3 +41,14 @@ def scan_breaks(problem: Problem, radius: int) -> Ints:
         size = min(max(reach - radius, problem.k + 1, problem.limits.min_size), radius)
         found.append(start + split_gains(problem.rows, start, stop, size, likelihood).argmax())
     return np.unique(np.array(found, np.int64))
+
+
+def candidates(problem: Problem, given: list[int] | None, refined: bool) -> Ints:
+    """The breaks of the radius whose best subset is the best; refined, with the others' too."""
+    sets = [scan_breaks(problem, radius) for radius in radii(problem, given)]
+    chosen = [(model, found) for found in sets for model in best_models(problem, found)]
+    best = max(chosen, key=lambda pair: pair[0].log_ml)[1] if chosen else sets[0]
+    if not refined:
+        return best
+    others = np.array([p for model, _ in chosen for p in model.breaks], np.int64)
+    return refine(problem, np.union1d(best, others))

@@ -1,39 +1,95 @@
 """The call."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
-from cpreg.call import Call
 from cpreg.design import as_frame
 from cpreg.design.scope import caller_names
+from cpreg.results import Fit
+from cpreg.results.collection import Fits
+from cpreg.workflows.arguments import ErrorModels, Methods
+from cpreg.workflows.call import Call
 from cpreg.workflows.grouped import fit_groups
 from cpreg.workflows.parallel import check_jobs
+
+
+@overload
+def cpreg(
+    formula: str,
+    data: Any,
+    method: Methods = ...,
+    *,
+    time: str | None = ...,
+    ar: int | Sequence[int] = ...,
+    min_size: float | None = ...,
+    max_breaks: int | None = ...,
+    n_breaks: int | None = ...,
+    breaks: int | Sequence[int] | None = ...,
+    break_times: Any = ...,
+    fixed: str | Sequence[str] | None = ...,
+    weights: str | None = ...,
+    errors: ErrorModels = ...,
+    level: float = ...,
+    seed: int = ...,
+    progress: bool | str = ...,
+    by: None = ...,
+    n_jobs: int | None = ...,
+    **options: Any,
+) -> Fit: ...
+
+
+@overload
+def cpreg(
+    formula: str,
+    data: Any,
+    method: Methods = ...,
+    *,
+    time: str | None = ...,
+    ar: int | Sequence[int] = ...,
+    min_size: float | None = ...,
+    max_breaks: int | None = ...,
+    n_breaks: int | None = ...,
+    breaks: int | Sequence[int] | None = ...,
+    break_times: Any = ...,
+    fixed: str | Sequence[str] | None = ...,
+    weights: str | None = ...,
+    errors: ErrorModels = ...,
+    level: float = ...,
+    seed: int = ...,
+    progress: bool | str = ...,
+    by: str | Sequence[str],
+    n_jobs: int | None = ...,
+    **options: Any,
+) -> Fits: ...
 
 
 def cpreg(
     formula: str,
     data: Any,
-    method: str | Sequence[str] = "auto",
+    method: Methods = "auto",
     *,
     time: str | None = None,
     ar: int | Sequence[int] = 0,
     min_size: float | None = None,
     max_breaks: int | None = None,
     n_breaks: int | None = None,
-    breaks: Sequence[int] | None = None,
-    break_times: Sequence[Any] | None = None,
+    breaks: int | Sequence[int] | None = None,
+    break_times: Any = None,
+    fixed: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    errors: ErrorModels = "normal",
     level: float = 0.95,
     seed: int = 0,
     progress: bool | str = "auto",
     by: str | Sequence[str] | None = None,
     n_jobs: int | None = None,
     **options: Any,
-) -> Any:
+) -> Fit | Fits:
     """Fit a linear regression whose coefficients and variance change at unknown times.
 
     Args:
-        formula: A patsy formula, with `lag(x, k)`, `trend()`, `season()`, `.` and backticks. It is
-            run as code.
+        formula: A patsy formula, with `lag(x, k)`, `trend()`, `season()`, `offset(x)`, `.` and
+            backticks. It is run as code.
         data: A pandas or polars frame, a dict of columns, or the response alone as a Series,
             an array or a list. It is never changed.
         method: The method's name. "auto" is the exact "gmdl" where that is affordable, else
@@ -46,6 +102,10 @@ def cpreg(
         n_breaks: The exact number of breaks.
         breaks: Known breaks, each the position of the last row of a regime.
         break_times: Known breaks, each the time of the last row of a regime.
+        fixed: Parameters that keep one value in all regimes: terms as the formula or
+            `coefficients` spells them, "Intercept" or "sigma2".
+        weights: The column of precision weights: a row's variance is `sigma2` over its weight.
+        errors: The model of the errors: "normal" or "student".
         level: The probability of every interval.
         seed: The seed of everything random.
         progress: Whether to show a progress bar; "auto" does for long work that someone watches.
@@ -70,6 +130,9 @@ def cpreg(
         n_breaks=n_breaks,
         breaks=breaks,
         break_times=break_times,
+        fixed=fixed,
+        weights=weights,
+        errors=errors,
         level=level,
         seed=seed,
         progress=progress,

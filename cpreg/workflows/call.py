@@ -7,17 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.arrays import Breaks
+from cpreg.common.arrays import Breaks
+from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
+from cpreg.common.progress import check_progress
 from cpreg.design import Design, build_design
 from cpreg.design.extend import extend
 from cpreg.design.times import locate
-from cpreg.errors import CpregError, as_list, check_between, check_whole, warn
+from cpreg.inference.posterior import Posterior
+from cpreg.methods.mdl.binding import no_room
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import FIRST_RELEASE, Settings
-from cpreg.posterior import Posterior
-from cpreg.progress import check_progress
 from cpreg.results.fit import Fit, Update
 from cpreg.results.verdict import Asked
+
+
+def _names(argument: str, value: Any) -> tuple[str, ...]:
+    names = [] if value is None else as_list(value)
+    if not all(isinstance(name, str) for name in names):
+        raise CpregError(f"{argument} must be the name of a term or a list of them, not {value!r}.")
+    return tuple(map(str, names))
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Call:
     breaks: Any
     break_times: Any
     level: float
+    weights: str | None = None
 
     @classmethod
     def of(
@@ -46,6 +55,8 @@ class Call:
         n_breaks: Any = None,
         breaks: Any = None,
         break_times: Any = None,
+        fixed: Any = None,
+        weights: Any = None,
         level: Any = 0.95,
         seed: Any = 0,
         progress: Any = "auto",
@@ -60,12 +71,20 @@ class Call:
             short_regimes=not first_release,
             max_breaks=None if max_breaks is None else check_whole("max_breaks", max_breaks),
             n_breaks=None if n_breaks is None else check_whole("n_breaks", n_breaks),
+            fixed=_names("fixed", fixed),
             seed=check_whole("seed", seed),
             progress=check_progress(progress),
         )
         level = check_between("level", level, 0, 1)
         given = [None if value is None else as_list(value) for value in (breaks, break_times)]
-        return cls(formula, time, ar, Plan.of(method, options), settings, given[0], given[1], level)
+        if isinstance(errors := options.get("errors"), str) and errors == "normal":
+            del options["errors"]  # which is what every method has
+        plan = Plan.of(method, options)
+        if weights is not None and not isinstance(weights, str):
+            raise CpregError(f"weights must be the name of a column, not {type(weights).__name__}.")
+        for name in ["fixed"] * bool(settings.fixed) + ["weights"] * (weights is not None):
+            plan.check_takes(name)
+        return cls(formula, time, ar, plan, settings, given[0], given[1], level, weights)
 
     def quiet(self) -> "Call":
         """The call without progress bars, to be run under a bar of its caller's."""
@@ -73,7 +92,7 @@ class Call:
 
     def design(self, data: pd.DataFrame, visible: Mapping[str, Any]) -> Design:
         """The design of a frame. `visible` holds the variables of the user's code."""
-        return build_design(self.formula, data, self.time, self.ar, visible)
+        return build_design(self.formula, data, self.time, self.ar, visible, self.weights)
 
     def posterior(
         self, design: Design, earlier: tuple[Design, Posterior] | None = None
@@ -97,8 +116,8 @@ class Call:
         for caution in posterior.cautions() + limiting:
             warn(caution)
         searched = settings.known is None
-        no_room = 2 * posterior.min_size > len(design.y) and searched
-        one_count = settings.n_breaks is not None or settings.max_breaks == 0 or no_room
+        cramped = searched and no_room(posterior, len(design.y))
+        one_count = settings.n_breaks is not None or settings.max_breaks == 0 or cramped
         chooses = not searched and posterior.tests_given_breaks
         asked = Asked(
             dates_given=not searched,

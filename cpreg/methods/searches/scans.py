@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 from cpreg.core.scan import peaks, window_gains
-from cpreg.methods.mdl.problem import Problem, usual_size
-from cpreg.methods.mdl.refine import refine
+from cpreg.methods.searches.problem import Problem, usual_size
+from cpreg.methods.searches.refine import refine
 
 _ALWAYS_KEPT = 150  # peaks of each scan, however weak
 _STEPS_PER_RADIUS = 8

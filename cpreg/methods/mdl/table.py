@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from cpreg.arrays import Breaks
+from cpreg.common.arrays import Breaks
+from cpreg.common.errors import held_warnings
 from cpreg.design import Design
-from cpreg.errors import held_warnings
-from cpreg.methods.mdl import detectors as mdl
-from cpreg.methods.mdl import options
-from cpreg.methods.mdl.problem import usual_size
+from cpreg.methods import options
+from cpreg.methods.mdl import run as mdl
+from cpreg.methods.searches.problem import usual_size
 from cpreg.methods.settings import Method, Settings
 
 DETECTORS = {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpreg.arrays import Flags, Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 
 _MOST_TRIES = 50
 _LEEWAY = 0.05

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Ints
-from cpreg.methods.mdl.partition import best_models
-from cpreg.methods.mdl.problem import Problem
+from cpreg.common.arrays import Breaks, Ints
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import best_models
 
 _MOST_ROUNDS = 30
 _STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
@@ -29,8 +29,8 @@ def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> 
     pool = feasible(problem, candidates)
     previous = -math.inf
     for _ in range(_MOST_ROUNDS):
-        best = best_models(problem, pool)[0]
-        if best.log_ml <= previous + 1e-6:
+        best = next(iter(best_models(problem, pool)), None)
+        if best is None or best.log_ml <= previous + 1e-6:
             break
         previous = best.log_ml
         grown = np.union1d(pool, _moves(problem, best.breaks, threshold))

@@ -3,7 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cpreg.errors import CpregError, as_list, check_between, check_choice, check_flag, check_whole
+from cpreg.common.errors import (
+    CpregError,
+    as_list,
+    check_between,
+    check_choice,
+    check_flag,
+    check_whole,
+)
 
 
 @dataclass
@@ -17,7 +24,6 @@ class MdlOptions:
     n_iter: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("errors", self.errors, ["normal", "student"])
         check_choice("break_prior", self.break_prior, ["flat", "binomial"])
         check_choice("sampler", self.sampler, ["exact", "dream"])
         if self.df is not None:
@@ -28,8 +34,6 @@ class MdlOptions:
             self.n_iter = check_whole("n_iter", self.n_iter, 10, 1_000_000)
             if self.sampler != "dream":
                 raise CpregError("n_iter needs sampler='dream'.")
-        if self.errors == "student" and self.sampler == "dream":
-            raise CpregError("sampler='dream' needs errors='normal'. Drop one of the two.")
 
 
 @dataclass

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cpreg.errors import CpregError
+from cpreg.common.errors import CpregError
 
 Progress = bool | str
 _PATIENCE = 1.0  # seconds before "auto" shows a bar

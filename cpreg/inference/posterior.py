@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Flags, Floats, Ints
+from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.design import Design
-from cpreg.quantiles import tails
-from cpreg.regimes import Estimates, Regimes
+from cpreg.inference.quantiles import tails
+from cpreg.inference.regimes import Estimates, Regimes
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,39 @@ class Renewal(NamedTuple):
     values: Floats
 
 
+class Errors(NamedTuple):
+    """For each of n draws, how the errors go on. They are those of rows of weight 1."""
+
+    df: Floats  # (n,), of the innovations; infinite for normal ones
+    ar: Floats  # (n, p)
+    latest: Floats  # (n, p): the latest errors, newest first
+    garch: Floats  # (n, 4): constant, weights of the last square and variance, and next variance
+
+    @classmethod
+    def independent(cls, n: int) -> "Errors":
+        """Normal ones. GARCH's variances are shares of the regime's."""
+        none = np.zeros((n, 0))
+        return cls(np.full(n, np.inf), none, none, np.tile([1.0, 0.0, 0.0, 1.0], (n, 1)))
+
+    @classmethod
+    def joined(cls, parts: list["Errors | None"], counts: list[int]) -> "Errors":
+        """The draws of all parts, in order."""
+        known = [part or cls.independent(n) for part, n in zip(parts, counts, strict=True)]
+        order = max(part.ar.shape[1] for part in known)
+        padded = [
+            part._replace(ar=np.pad(part.ar, pad), latest=np.pad(part.latest, pad))
+            for part in known
+            for pad in [((0, 0), (0, order - part.ar.shape[1]))]
+        ]
+        return cls(*map(np.concatenate, zip(*padded, strict=True)))
+
+
 class Outlook(NamedTuple):
     """n draws of the state after the last row, which is all that a forecast needs."""
 
     values: Floats  # (n, K + 1)
     conjugate: tuple[Floats, Regimes] | None = None  # the same distribution as a weighted mixture
-    df: Floats | None = None  # (n,), of Student-t errors
+    process: Errors | None = None  # where the errors are not independent and normal
     errors: Floats | None = None  # (n, q): the latest errors, newest first, for moving averages
     # Random walks of the coefficients and the log variance: the deviations (n, K + 1) of
     # independent steps, and the matrix that mixes them.
@@ -91,6 +118,7 @@ class Posterior(ABC):
     breaks: Breaks  # of the best model
     log_ml: float
     min_size: int
+    errors: str = "normal"
     tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
 
@@ -153,6 +181,10 @@ class Posterior(ABC):
 
     def fitted(self) -> Floats | None:
         """The fitted values (T,); None where they are the regressors times `regimes`."""
+        return None
+
+    def held(self) -> Flags | None:
+        """Which parameters (K + 1,) were given as fixed; None for none."""
         return None
 
     def included(self) -> Flags | None:

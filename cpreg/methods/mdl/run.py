@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Ints
+from cpreg.common.arrays import Ints
+from cpreg.common.errors import CpregError, warn
 from cpreg.design import Design
-from cpreg.errors import warn
-from cpreg.methods.mdl import binary, lrsm, pgmdl
-from cpreg.methods.mdl.bp import least_squares_breaks
-from cpreg.methods.mdl.options import (
+from cpreg.inference.posterior import Posterior
+from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
+from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.options import (
     BpOptions,
     BsmdlOptions,
     BsOptions,
@@ -21,15 +23,11 @@ from cpreg.methods.mdl.options import (
     MdlOptions,
     RefineOptions,
 )
-from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
-from cpreg.methods.mdl.partition import best_models
-from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
-from cpreg.methods.mdl.problem import Problem, usual_size
-from cpreg.methods.mdl.refine import refine
-from cpreg.methods.mdl.student import StudentProblem
-from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.searches import binary, scans, windows
+from cpreg.methods.searches.least_squares import least_squares_breaks
+from cpreg.methods.searches.problem import Problem, usual_size
+from cpreg.methods.searches.refine import refine
 from cpreg.methods.settings import Settings
-from cpreg.posterior import Posterior
 
 _AFFORDABLE = 10.0  # seconds
 _A_MOMENT = 0.1
@@ -48,8 +46,11 @@ def detector(
 
     def run(name: str, design: Design, settings: Settings, options: MdlOptions) -> MdlPosterior:
         size = None if default_share is None else math.floor(default_share * len(design.y))
-        kind = StudentProblem if options.errors == "student" else Problem
-        problem = kind(design, settings, options, size)
+        if name == "bp" and settings.fixed:  # least squares has one variance
+            settings = replace(settings, fixed=(*settings.fixed, "sigma2"))
+        problem = Problem.of(design, settings, options, size)
+        if options.sampler == "dream" and not problem.plain:
+            raise CpregError("sampler='dream' needs errors='normal' and no fixed. Drop one.")
         if settings.known is not None or (problem.limits.most == 0 and name != "bp"):
             return given(name.replace("auto", "gmdl"), problem, settings.known or (), exact=True)
         return detect(name, problem, options)
@@ -71,51 +72,61 @@ def _warn_if_slow(problem: Problem) -> None:
         )
 
 
+def _everywhere(problem: Problem) -> None:
+    return None
+
+
+def _scanned(problem: Problem) -> Ints:
+    return scans.candidates(problem, True)
+
+
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """The exact maximum of (9)."""
     _warn_if_slow(problem)
-    if options.errors == "student":
-        warn("With errors='student' the search is over candidates, and not exact.")
-    return best_subset(name, problem, None)
+    if not problem.model.fast:
+        warn(f"With errors={options.errors!r} the search is over candidates, and not exact.")
+    return best_subset(name, problem, _everywhere)
 
 
 def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlPosterior:
     """`pgmdl`: the maximum of (9) over scanned candidates."""
-    candidates = pgmdl.candidates(problem, options.refine)
+    candidates = partial(scans.candidates, refined=options.refine)
     return best_subset(name, problem, candidates, -math.inf if options.refine else None)
 
 
 def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl` where that is affordable, else `pgmdl`."""
-    if options.errors == "normal":
+    if problem.model.fast:
         if _worst_seconds(problem) <= _AFFORDABLE:
-            return best_subset("gmdl", problem, None)
+            return best_subset("gmdl", problem, _everywhere)
         warn(
             f"With {problem.n_rows:,} rows the search is approximate (pgmdl). Pass method='pgmdl' "
             "to silence this, or method='gmdl' to wait for the exact answer."
         )
-    return best_subset("pgmdl", problem, pgmdl.candidates(problem, True))
+    return best_subset("pgmdl", problem, _scanned)
 
 
-def quick_breaks(problem: Problem) -> Breaks:
-    """The best breaks that can be had in a moment, for a check beside the fit."""
-    exact = problem.options.errors == "normal" and _worst_seconds(problem) <= _A_MOMENT
-    return best_subset("", problem, None if exact else pgmdl.candidates(problem, True)).breaks
+def quick_fit(problem: Problem) -> MdlPosterior:
+    """The best that can be had in a moment, for a check beside the fit."""
+    exact = problem.model.fast and _worst_seconds(problem) <= _A_MOMENT
+    return best_subset("", problem, _everywhere if exact else _scanned)
 
 
 def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPosterior:
     """`bsmdl`, and with random intervals `wbsmdl`."""
-    thresholds = options.threshold
-    n_intervals = getattr(options, "n_intervals", 1)
+    thresholds, n_intervals = options.threshold, getattr(options, "n_intervals", 1)
     split = cache(lambda own: binary.mdl_breaks(own, thresholds, n_intervals))
-    fits = []
-    for i, threshold in enumerate(thresholds):
+
+    def at(i: int) -> MdlPosterior:
+        threshold = thresholds[i]
         label = name if len(thresholds) == 1 else f"{name}({threshold:g})"
-        if options.refine:
-            pool = refine(problem, split(problem)[i], threshold)
-            fits.append(best_subset(label, problem, pool, threshold))
-        else:
-            fits.append(_as_split(label, problem, lambda own, i=i: split(own)[i]))  # type: ignore[misc]
+        if not options.refine:
+            return _as_split(label, problem, lambda own: split(own)[i])
+        return best_subset(
+            label, problem, lambda own: refine(own, split(own)[i], threshold), threshold
+        )
+
+    fits = [at(i) for i in range(len(thresholds))]
     if len(fits) == 1:
         return fits[0]
     return MixturePosterior(name, problem.design, [fit.best for fit in fits])
@@ -134,43 +145,45 @@ def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> 
 
     On a few rows a statistic passes its threshold by chance, and no later split undoes that.
     """
-    found = np.array(without_weak_short(problem, tuple(split(problem).tolist())), np.int64)
     size = usual_size(problem.n_rows, problem.k)
+
+    def supported(own: Problem) -> Ints:
+        return np.array(without_weak_short(own, tuple(split(own).tolist())), np.int64)
+
+    def roomy(own: Problem) -> Ints:
+        found = split(own.limited(replace(own.limits, min_size=size)))
+        return found if found.size >= own.limits.fewest else supported(own)
+
     if not problem.settings.short_rule or size <= problem.limits.min_size:
-        return as_found(name, problem, found)
-    usual = split(problem.limited(replace(problem.limits, min_size=size)))
-    if min(usual.size, found.size) < problem.limits.fewest:
-        return as_found(name, problem, max(found, usual, key=len))
-    fit, other = as_found(name, problem, usual), as_found(name, problem, found)
+        return as_found(name, problem, supported)
+    fit = as_found(name, problem, roomy)
+    try:
+        other = as_found(name, problem, supported)
+    except CpregError:  # too few for n_breaks
+        return fit
     shorter = np.diff([0, *other.breaks, problem.n_rows]).min() < size
     return other if shorter and other.log_ml > fit.log_ml else fit
 
 
 def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPosterior:
     """`lrsm`: the best subset of each radius's breaks, and the best of those."""
-    sets = [lrsm.scan_breaks(problem, radius) for radius in lrsm.radii(problem, options.radius)]
-    chosen = [(model, found) for found in sets for model in best_models(problem, found)]
-    best = max(chosen, key=lambda pair: pair[0].log_ml)[1] if chosen else sets[0]
-    if not options.refine:
-        return best_subset(name, problem, best, None)
-    others = np.array([p for model, _ in chosen for p in model.breaks], np.int64)
-    return best_subset(name, problem, refine(problem, np.union1d(best, others)))
+    candidates = partial(windows.candidates, given=options.radius, refined=options.refine)
+    return best_subset(name, problem, candidates, -math.inf if options.refine else None)
 
 
 def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     """`bp`."""
     _warn_if_slow(problem)
     breaks, measures = least_squares_breaks(problem, options.ic)
-    return given(name, problem, breaks, exact=True, extra=measures)
+    exact = not problem.model.sample.n_fixed or problem.limits.most == 0
+    return given(name, problem, breaks, exact, measures)
 
 
 def _alike(first: Problem, other: Problem) -> bool:
     """Whether the first's criterion can stand for the other's. The variances in it can jump."""
-    if first.scoring.short_below != other.scoring.short_below or other.limits.most == 0:
-        return False
     return (
         first.limits.min_size == other.limits.min_size
-        and first.limits.most > 0
+        and first.scoring.short_below == other.scoring.short_below
         and 0.8 < first.floor / other.floor < 1.25
         and abs(first.pooled - other.pooled) <= 0.1 * other.pooled
     )
@@ -180,7 +193,7 @@ def share_sums(posteriors: list[Posterior]) -> None:
     """Let exact posteriors of ever longer samples share one sweep, where their rows allow it."""
     groups: list[list[SummedPosterior]] = []
     for posterior in posteriors:
-        if isinstance(posterior, SummedPosterior):
+        if isinstance(posterior, SummedPosterior) and posterior.design.weights is None:
             if not groups or not _alike(groups[-1][0].best.problem, posterior.best.problem):
                 groups.append([])
             groups[-1].append(posterior)

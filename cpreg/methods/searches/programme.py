@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.arrays import Breaks, Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.progress import progress_bar
 from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
+from cpreg.core.restart import add_heads
 from cpreg.core.sweep import NO_PRUNING, Graph, Table, best_path, entries, sweep
-from cpreg.methods.mdl.problem import Problem
-from cpreg.progress import progress_bar
+from cpreg.methods.searches.problem import Problem
 
 PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
 
@@ -24,15 +25,26 @@ class Scored(NamedTuple):
 
 def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
     """The graph in which a break may lie at any of the candidates, or anywhere."""
-    n_rows, size = problem.n_rows, problem.limits.min_size
+    n_rows, size = problem.n_rows, max(problem.limits.min_size, problem.model.least_rows)
     inner = np.arange(n_rows) if candidates is None else np.unique(candidates)
     inner = inner[(inner >= size) & (inner <= n_rows - size) & (problem.limits.most > 0)]
     positions = np.concatenate([[0], inner, [n_rows]]).astype(np.int64)
+    if not problem.model.fast:
+        return free_graph(np.zeros((0, 1)), np.zeros(0), positions, positions, size)
+    rows, _, restart = problem.model.least_squares
+    bodies = np.minimum(positions + len(restart.filters), n_rows)
     if candidates is None:
-        rows, weights, offsets = problem.rows, np.ones(n_rows), positions
+        graph, places = free_graph(rows, np.ones(n_rows), positions, positions, size), bodies
     else:
-        rows, weights, offsets = condense(problem.rows, positions)
-    return free_graph(rows, weights, offsets, positions, size)
+        cuts = np.union1d(positions, bodies) if len(restart.filters) else positions
+        rows, weights, offsets = condense(rows, cuts)
+        graph = free_graph(rows, weights, offsets[cuts.searchsorted(positions)], positions, size)
+        places = offsets[cuts.searchsorted(bodies)]
+    if not len(restart.filters):
+        return graph
+    heads = np.zeros((positions.size, rows.shape[1], rows.shape[1]))
+    add_heads(heads, restart, positions, bodies)
+    return graph._replace(heads=heads, bodies=places)
 
 
 def free_graph(rows: Floats, weights: Floats, offsets: Ints, positions: Ints, size: int) -> Graph:
@@ -46,7 +58,8 @@ def run_sweep(problem: Problem, graph: Graph, slack: float, summed: bool) -> Tab
     """`sweep` on the problem's criterion, with a progress bar."""
     label = "Summing" if summed else "Searching"
     with progress_bar(problem.settings.progress, label, problem.n_rows) as report:
-        return sweep(graph, problem.scoring, slack, summed, report)
+        scorer = None if problem.model.fast else problem.model.scores
+        return sweep(graph, problem.scoring, slack, summed, report, scorer)
 
 
 def capped(graph: Graph, most_breaks: int) -> Graph:
@@ -81,10 +94,10 @@ def sufficient_sweep(
         table = run_sweep(problem, graph, slack, summed)
         counts, totals = entries(table, end)
         best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
-        unseen = problem.log_ml(totals.max() - slack, limits.fewest)  # at best
+        unseen = problem.log_ml(totals.max(initial=LOW) - slack, limits.fewest)  # at best
         if best - margin >= unseen - 1e-9:
             return graph, table
-        if not limits.fewest < counts[totals.argmax()] <= limits.most + 1:
+        if not counts.size or not limits.fewest < counts[totals.argmax()] <= limits.most + 1:
             break
     graph = capped(graph, limits.most)
     return graph, run_sweep(problem, graph, NO_PRUNING, summed)

@@ -9,18 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpreg.arrays import Breaks
+from cpreg.common.arrays import Breaks
 from cpreg.core.jit import LOW
 from cpreg.core.scan import split_gains
 from cpreg.design import Design
-from cpreg.methods.mdl.detectors import quick_breaks
-from cpreg.methods.mdl.options import MdlOptions
+from cpreg.inference.posterior import Posterior, bounds
 from cpreg.methods.mdl.posterior import MdlPosterior
-from cpreg.methods.mdl.problem import Problem, with_short_rule
+from cpreg.methods.mdl.run import quick_fit
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.searches.problem import Problem
 from cpreg.methods.settings import Limits, Settings
-from cpreg.posterior import Posterior, bounds
 
 _STRONG = 3.0  # the log Bayes factor by which an answer beyond a limit must be better
+
+
+def no_room(posterior: Posterior, n_rows: int) -> bool:
+    """Whether the limits allowed no break."""
+    if isinstance(posterior, MdlPosterior):
+        return posterior.best.problem.limits.most == 0
+    return 2 * posterior.min_size > n_rows
 
 
 def limit_cautions(
@@ -30,20 +37,20 @@ def limit_cautions(
     if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
         return []
     breaks, size, n_rows = posterior.breaks, posterior.min_size, len(design.y)
-    if settings.min_size is None and 2 * size > n_rows:
+    if settings.min_size is None and no_room(posterior, n_rows):
         return [
-            f"No break was looked for: two regimes of this model need {2 * size} rows, and "
-            f"{n_rows} are complete. Use fewer terms or more rows."
+            f"No break was looked for: {n_rows} complete rows are too few for two regimes of this "
+            "model. Use fewer terms or more rows."
         ]
     if isinstance(posterior, MdlPosterior):
         problem, own_criterion = posterior.best.problem, variance_breaks
     elif posterior.criterion == "none" or (size == 1 and settings.max_breaks is None):
         return []
     else:
-        problem, own_criterion = Problem(design, Settings(), MdlOptions()), False
+        problem, own_criterion = Problem.of(design, Settings(), MdlOptions()), False
     judge = _judge(problem, breaks, variance_breaks)
     found = [_date_beyond(judge, settings, breaks, size)]
-    if settings.n_breaks is None and size > problem.k + 2 and not found[0]:
+    if settings.n_breaks is None and size > max(problem.k, 1) + 2 and not found[0]:
         found.append(_regime_beyond(judge, settings, breaks, size))
     cap = settings.max_breaks
     if settings.n_breaks is None and cap and (own_criterion or len(breaks) >= cap - 1):
@@ -54,20 +61,19 @@ def limit_cautions(
 
 def _judge(problem: Problem, breaks: Breaks, variance_breaks: bool) -> Problem:
     """The problem with the rule for short regimes and, if need be, with one variance."""
-    judge = copy.copy(problem)
-    if not judge.scoring.short_below:
-        judge.scoring = with_short_rule(judge.scoring, judge.rows)
-    if not variance_breaks:
-        spare = max(judge.n_rows - judge.k * (len(breaks) + 1), 1)
-        variance = max(judge.rss(breaks) / spare, judge.scoring.floor)
-        judge.scoring = judge.scoring._replace(floor=variance, ceiling=variance)
-    return judge
+    sample = problem.model.sample.with_short_rule()
+    if not (variance_breaks or sample.common):
+        sample, floor = copy.copy(sample), sample.scoring.floor
+        spare = max(problem.n_rows - problem.k * (len(breaks) + 1), 1)
+        variance = max(problem.rss(breaks) / spare, floor)
+        sample.scoring = sample.scoring._replace(floor=variance, ceiling=variance)
+    return problem if sample is problem.model.sample else problem.under(problem.model.on(sample))
 
 
 def _fit(judge: Problem, *edges: int) -> float:
     """The score of the rows from the first edge to the last, cut at the others."""
     cuts = np.array(sorted(edges), np.int64)
-    return float(judge.scores(cuts[:-1], cuts[1:]).sum())
+    return float(judge.model.scores(cuts[:-1], cuts[1:]).sum())
 
 
 def _best_split(judge: Problem, start: int, stop: int, size: int) -> tuple[int, ...]:
@@ -107,7 +113,7 @@ def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) 
     edges, short = [0, *breaks, judge.n_rows], judge.short(breaks)
     for i, date in enumerate(breaks if size > 1 else ()):
         start, stop = edges[i], edges[i + 2]
-        if size <= judge.k + 2 and not (short[i] or short[i + 1]):
+        if size <= max(judge.k, 1) + 2 and not (short[i] or short[i + 1]):
             continue
         (wanted,) = _best_split(judge, start, stop, 1)
         if (rows := min(wanted - start, stop - wanted)) >= size:
@@ -127,7 +133,7 @@ def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) 
 
 def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) -> str | None:
     """The warning for a regime that was not found because it is shorter than `size`."""
-    least = judge.k + 2
+    least = max(judge.k, 1) + 2
     for start, stop in zip(
         *(edges.tolist() for edges in bounds(breaks, judge.n_rows)), strict=True
     ):
@@ -178,8 +184,10 @@ def _count_beyond(
         return None
     free = scorer.limited(Limits(size, 0, room))
     free.settings = replace(free.settings, progress=False)
-    better = quick_breaks(free)
-    if len(better) <= cap or (gain := scorer.score(better) - scorer.score(breaks)) <= margin:
+    better = quick_fit(free).breaks
+    if len(better) <= cap:
+        return None
+    if (gain := scorer.refit(better).score(better) - scorer.score(breaks)) <= margin:
         return None
     return (
         f"max_breaks={cap} decides the number of breaks: {len(better)} fit better, by {gain:.1f} "

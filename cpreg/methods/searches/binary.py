@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpreg.arrays import Ints
+from cpreg.common.arrays import Ints
 from cpreg.core.scan import best_cusum_split, best_wild_split
-from cpreg.methods.mdl.problem import Problem
+from cpreg.methods.scaling import least_squares_residuals
+from cpreg.methods.searches.problem import Problem
 
 Splitter = Callable[[Ints], tuple[int, float]]
 
@@ -53,10 +54,10 @@ def mdl_breaks(problem: Problem, thresholds: list[float], n_intervals: int) -> l
 
 def cusum_breaks(problem: Problem, constant: float, n_intervals: int) -> Ints:
     """The breaks by (13) in the residuals of the fit without breaks: for `y ~ 1`, in y itself."""
-    residuals = problem.scaled.residuals()
+    residuals = least_squares_residuals(problem.rows)
     moves = np.diff(residuals)
     sigma = 1.4826 * np.median(np.abs(moves - np.median(moves))) / math.sqrt(2)
-    sigma = max(sigma, math.sqrt(problem.scoring.floor))
+    sigma = max(sigma, math.sqrt(problem.model.sample.scoring.floor))
     sums = np.concatenate([[0.0], residuals.cumsum()])
     found = _segment(
         problem,

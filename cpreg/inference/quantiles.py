@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpreg.arrays import Floats, Ints
+from cpreg.common.arrays import Floats, Ints
 
 
 def solve_quantile(

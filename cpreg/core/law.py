@@ -1,0 +1,207 @@
+"""The log likelihood of a segment's rows, and its derivatives, under any of the error models.
+
+The errors are autoregressive (or not), their innovations have a GARCH(1, 1) variance (or a constant
+one), and those are Student-t (or normal). Each process starts afresh in each segment.
+
+Rows have K columns that break, P that do not, and the response. A regime's *own* parameters are its
+K coefficients and its log variance. The *shared* ones are, in order: P coefficients, the partial
+autocorrelations, a seasonal autocorrelation, GARCH's persistence and the share of it that is news,
+the inverse of the degrees of freedom, and a common log variance; each only where the `Law` has it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats
+from cpreg.core.givens import push
+from cpreg.core.jit import helper, kernel
+
+# What `walk` adds to a factor, which has a column for each parameter and one for the response.
+NOTHING, OWN, ALL, COEFFICIENTS = range(4)
+
+
+class Law(NamedTuple):
+    """Which parameters there are."""
+
+    n_free: int
+    n_fixed: int
+    order: int = 0
+    season: int = 0  # the lag of a seasonal factor
+    garch: bool = False
+    student: bool = False
+    common: bool = False
+
+
+@helper
+def places(law: Law) -> tuple[int, int, int, int]:
+    """Where GARCH's parameters, the Student-t's and the common variance lie, and the count."""
+    garch = law.n_fixed + law.order + (law.season > 0)
+    student = garch + 2 * law.garch
+    return garch, student, student + law.student, student + law.student + law.common
+
+
+@helper
+def fill_filters(law: Law, shared: Floats, filters: Floats) -> None:
+    """Line i of `filters` (p + 1, p + 2) gives the innovation of a row with i rows before it.
+
+    Its last entry is the log of that innovation's variance, over that of line p.
+    """
+    p, last = law.order + law.season, filters[law.order + law.season]
+    filters.fill(0.0)
+    for i in range(law.order + 1):  # Durbin and Levinson's recursion
+        filters[i, 0] = 1.0
+        for j in range(1, i + 1):
+            filters[i, j] = filters[i - 1, j] - shared[law.n_fixed + i - 1] * filters[i - 1, i - j]
+    if law.season:
+        for j in range(law.order + 1):
+            last[j] += filters[law.order, j]
+            last[j + law.season] -= shared[law.n_fixed + law.order] * filters[law.order, j]
+    for i in range(p, 0, -1):  # and the same backwards
+        rest = max(1 - filters[i, i] ** 2, 1e-14)
+        for j in range(i if law.season else 0):
+            filters[i - 1, j] = (
+                (filters[i, j] - filters[i, i] * filters[i, i - j]) / rest if j else 1.0
+            )
+        filters[i - 1, p + 1] = filters[i, p + 1] - math.log(rest)
+
+
+@kernel
+def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
+    """The filters and, if asked, after them their derivative in each autocorrelation."""
+    p, count = law.order + law.season, (law.order + (law.season > 0)) * slopes
+    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared.copy()
+    for k in range(count):
+        at = law.n_fixed + k
+        width = 1e-4 * (1 - abs(shared[at]))
+        for side in range(2):
+            moved[at] = shared[at] + (2 * side - 1) * width
+            fill_filters(law, moved, tables[side * (k + 1)])
+        moved[at] = shared[at]
+        for i in range(p + 1):
+            for j in range(p + 2):
+                tables[k + 1, i, j] = (tables[k + 1, i, j] - tables[0, i, j]) / (2 * width)
+    fill_filters(law, shared, tables[0])
+    return tables
+
+
+@helper
+def _student_constant(eta: float) -> float:
+    return math.lgamma(0.5 / eta + 0.5) - math.lgamma(0.5 / eta) + 0.5 * math.log(2 * eta)
+
+
+@kernel
+def walk(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    mode: int,
+    factor: Floats,
+    trace: Floats,
+) -> float:
+    """The log likelihood of `rows[start:stop]`, without -n ln(2 pi) / 2.
+
+    With the modes OWN and ALL it adds to `factor` the weighted rows whose least-squares fit is a
+    step of Fisher's scoring in those parameters; with COEFFICIENTS, those of the K + P coefficients
+    at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, its log density, its
+    weight, and its variance over the regime's; of the last there is one more.
+    """
+    k, n_fixed, p, width = law.n_free, law.n_fixed, tables.shape[1] - 1, len(factor)
+    at_garch, at_student, at_common, _ = places(law)
+    variance = math.exp(own[k])
+    eta = shared[at_student] if law.student else 0.0
+    persistence, share = (shared[at_garch], shared[at_garch + 1]) if law.garch else (0.0, 0.0)
+    news, memory = persistence * share * (1 - 2 * eta), persistence * (1 - share)
+    constant = _student_constant(eta) if law.student else 0.0
+    information = 1 / (1 + 3 * eta)  # of a log variance, over the normal's
+    base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
+    c_variance = base + at_common if law.common and mode == ALL else k
+    steps = mode in (OWN, ALL)
+    moves_variance = mode == ALL or (mode == OWN and not law.common)
+    # A row for the mean, a row for the variance, and the derivatives of GARCH's variance.
+    lines, work = np.zeros((3, width)), np.empty((2, width))
+    level, log_level, total = variance, own[k], 0.0
+    n_alike, alike, of_variance, of_eta = 0, 0.0, 0.0, 0.0
+    if moves_variance:
+        lines[2, c_variance] = variance
+    for t in range(stop - start):
+        row, i = start + t, min(t, p)
+        error = rows[row, k + n_fixed]
+        for c in range(k + n_fixed):
+            error -= rows[row, c] * (own[c] if c < k else shared[c - k])
+        trace[0, t] = error
+        for j in range(1, i + 1):
+            error += tables[0, i, j] * trace[0, t - j]
+        shrink = math.exp(-tables[0, i, p + 1]) if i < p else 1.0
+        square = error * error * shrink
+        z2, weight = square / level, 1.0
+        misfit = z2
+        if law.student:
+            weight, log_term = (1 + eta) / (1 + eta * z2), math.log1p(eta * z2)
+            misfit = (1 + eta) / eta * log_term
+            of_eta += (log_term / eta - weight * z2) / (2 * eta)
+        trace[1, t] = constant - 0.5 * (log_level + tables[0, i, p + 1] + misfit)
+        trace[2, t], trace[3, t] = weight / (1 + eta) * variance / level, level / variance
+        total += trace[1, t]
+        if mode != NOTHING:
+            for c in range(k if mode == OWN else k + n_fixed):
+                filtered = rows[row, c]
+                for j in range(1, i + 1):
+                    filtered += tables[0, i, j] * rows[row - j, c]
+                lines[0, c if c < k else base + c - k] = filtered
+            for a in range(1, len(tables) if mode == ALL else 0):
+                filtered = 0.0
+                for j in range(1, i + 1):
+                    filtered -= tables[a, i, j] * trace[0, t - j]
+                lines[0, base + n_fixed + a - 1] = filtered
+            lines[0, width - 1] = error
+            push(factor, lines, 0, weight * shrink / level * (1.0 if steps else variance), work)
+            of_variance += weight * z2 - 1
+            if steps and (law.garch or i < p):
+                for c in range(width - 1):
+                    lines[1, c] = lines[2, c] / level
+                for a in range(1, len(tables) if mode == ALL else 0):
+                    lines[1, base + n_fixed + a - 1] += tables[a, i, p + 1]
+                if law.student and mode == ALL:
+                    lines[1, base + at_student] += 2 / (1 + eta)
+                lines[1, width - 1] = (weight * z2 - 1) / information
+                push(factor, lines, 1, information / 2, work)
+            else:
+                n_alike, alike = n_alike + 1, alike + weight * z2 - 1
+        if law.garch:
+            if steps:
+                for c in range(width - 1):
+                    lines[2, c] = memory * lines[2, c] - 2 * news * shrink * error * lines[0, c]
+                if moves_variance:
+                    lines[2, c_variance] += variance * (1 - persistence)
+            if mode == ALL:
+                for a in range(1, len(tables)):
+                    lines[2, base + n_fixed + a - 1] -= news * square * tables[a, i, p + 1]
+                surprise = (1 - 2 * eta) * square - level
+                lines[2, base + at_garch] += level + share * surprise - variance
+                lines[2, base + at_garch + 1] += persistence * surprise
+                if law.student:
+                    lines[2, base + at_student] -= 2 * persistence * share * square
+            level = variance * (1 - persistence) + news * square + memory * level
+            log_level = math.log(level)
+    trace[3, stop - start] = level / variance
+    if moves_variance and n_alike:  # rows of one variance add the same line, so they go in together
+        lines[1].fill(0.0)
+        lines[1, c_variance], lines[1, width - 1] = 1.0, alike / n_alike / information
+        if law.student and mode == ALL:
+            lines[1, base + at_student] = 2 / (1 + eta)
+        push(factor, lines, 1, n_alike * information / 2, work)
+    if law.student and mode == ALL:
+        # What the rows say of eta beyond what they say of the variance. The weight is rough.
+        weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
+        slope = (_student_constant(eta * 1.001) - _student_constant(eta * 0.999)) / (0.002 * eta)
+        lines[1].fill(0.0)
+        lines[1, base + at_student] = 1.0
+        lines[1, width - 1] = ((stop - start) * slope + of_eta - of_variance / (1 + eta)) / weight
+        push(factor, lines, 1, weight, work)
+    return total

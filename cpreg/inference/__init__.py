@@ -1,0 +1,1 @@
+"""What methods hand to results: the protocol of a posterior, and its distributions."""

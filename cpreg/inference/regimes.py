@@ -1,0 +1,246 @@
+"""Normal-inverse-gamma posteriors of many regimes at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.inference.quantiles import solve_quantile, tails
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+
+
+class Estimates(NamedTuple):
+    """Posterior means, standard deviations and equal-tailed intervals, all of one shape."""
+
+    estimate: Floats
+    std_error: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, draws: Floats, level: float) -> "Estimates":
+        """From draws along the first axis."""
+        lower, upper = np.quantile(draws, tails(level), axis=0)
+        return cls(draws.mean(axis=0), draws.std(axis=0), lower, upper)
+
+
+class Tie(NamedTuple):
+    """What regimes share. Their coefficients move by `loading` times one Student-t draw."""
+
+    loading: Floats  # (S, K, P)
+    df: Floats  # (S,)
+    held: Flags  # (S, K + 1): the parameters that have one value in all regimes
+
+
+def _satterthwaite(*parts: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The scale and degrees of freedom of a Student-t near the sum of (squared scale, df) parts."""
+    total = sum(square for square, _ in parts)
+    spread = sum((square / np.maximum(total, 1e-300)) ** 2 / df for square, df in parts)
+    return np.sqrt(total), 1 / np.maximum(spread, 1e-9)
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """sigma2 ~ IG(df / 2, df * variance / 2), and beta ~ N(mean, sigma2 * root @ root.T).
+
+    They are independent of each other, but for any `tie`.
+    """
+
+    mean: Floats  # (S, K), 0 where aliased
+    root: Floats  # (S, K, any number)
+    variance: Floats  # (S,)
+    df: Floats  # (S,)
+    aliased: Flags  # (S, K)
+    tie: Tie | None = None
+
+    @property
+    def held(self) -> Flags:
+        """The parameters (S, K + 1) that have one value in all regimes."""
+        count, k = self.mean.shape
+        return np.zeros((count, k + 1), bool) if self.tie is None else self.tie.held
+
+    @classmethod
+    def stack(cls, parts: list["Regimes"]) -> "Regimes":
+        """The regimes of all parts, in order."""
+
+        def padded(arrays: list[Floats]) -> Floats:
+            width = max(a.shape[2] for a in arrays)
+            return np.concatenate(
+                [np.pad(a, ((0, 0), (0, 0), (0, width - a.shape[2]))) for a in arrays]
+            )
+
+        tie = None
+        if any(part.tie is not None for part in parts):
+            ties = [p.tie or Tie(np.zeros((*p.mean.shape, 0)), p.df, p.held) for p in parts]
+            loadings, *others = zip(*ties, strict=True)
+            tie = Tie(padded(list(loadings)), *map(np.concatenate, others))
+        mean, variance, df, aliased = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("mean", "variance", "df", "aliased")
+        )
+        return cls(mean, padded([part.root for part in parts]), variance, df, aliased, tie)
+
+    def embedded(self, columns: Ints, k: int) -> "Regimes":
+        """The same regimes among `k` terms, of which all but `columns` are exactly zero."""
+
+        def spread(values: Any, places: Any = columns, size: int = k) -> Any:
+            wider = np.zeros((len(values), size, *values.shape[2:]), values.dtype)
+            wider[:, places] = values
+            return wider
+
+        root, tie = np.zeros((self.df.size, k, k)), self.tie
+        root[:, :, columns[: self.root.shape[2]]] = spread(self.root)
+        if tie is not None:
+            tie = Tie(spread(tie.loading), tie.df, spread(tie.held, [*columns, k], k + 1))
+        return replace(
+            self, mean=spread(self.mean), root=root, aliased=spread(self.aliased), tie=tie
+        )
+
+    def widened(self, factor: Floats | float, df_share: float = 1.0) -> "Regimes":
+        """With the coefficients' spread (one, or (S, K)) and the degrees of freedom multiplied."""
+        factor, tie = np.asarray(factor)[..., None], self.tie
+        if tie is not None:
+            tie = tie._replace(loading=tie.loading * factor, df=tie.df * df_share)
+        return replace(self, root=self.root * factor, df=self.df * df_share, tie=tie)
+
+    def sample(self, regime: Ints, rng: np.random.Generator, draw: Ints | None = None) -> Floats:
+        """The K + 1 parameters for each entry of `regime`. Those of one `draw` share their tie."""
+        df = self.df[regime]
+        precision = rng.chisquare(df) / df
+        beta = self.mean[regime]
+        if (tie := self.tie) is not None:
+            first = np.arange(regime.size) if draw is None else draw.searchsorted(draw)
+            joint = (rng.chisquare(tie.df[regime]) / tie.df[regime])[first]
+            precision = np.where(tie.held[regime, -1], joint, precision)
+            for j in range(tie.loading.shape[2]):
+                shift = rng.standard_normal(regime.size)[first] / np.sqrt(joint)
+                beta += tie.loading[regime, :, j] * shift[:, None]
+        sigma2 = self.variance[regime] / precision
+        noise = rng.standard_normal((regime.size, self.root.shape[2])) * np.sqrt(sigma2)[:, None]
+        for j in range(noise.shape[1]):
+            beta += self.root[regime, :, j] * noise[:, j, None]
+        return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
+
+    def _students(self, own: Floats, loading: Floats | None) -> tuple[Floats, Floats]:
+        """Scales and degrees of freedom (S, any), from own squared scales and any loadings."""
+        df = np.broadcast_to(self.df[:, None], own.shape)
+        if self.tie is None or loading is None:
+            return np.sqrt(own), df
+        scale, mixed = _satterthwaite((own, df), ((loading**2).sum(axis=2), self.tie.df[:, None]))
+        return scale, np.where(self.held[:, -1:], df, mixed)
+
+    @property
+    def _own_squares(self) -> Floats:
+        return np.asarray((self.root**2).sum(axis=2) * self.variance[:, None])
+
+    def marginals(self) -> tuple[Floats, Floats]:
+        """The scale and the degrees of freedom (S, K) of each coefficient's Student-t."""
+        return self._students(self._own_squares, None if self.tie is None else self.tie.loading)
+
+    def predictive(self, x: Floats, weight: float = 1.0) -> tuple[Floats, Floats]:
+        """The same (S,) for the response in a row with these regressors and this weight."""
+        leverage = (np.einsum("k,skj->sj", x, self.root) ** 2).sum(axis=1)
+        loading = None if self.tie is None else (x @ self.tie.loading)[:, None]
+        scale, df = self._students((self.variance * (1 / weight + leverage))[:, None], loading)
+        return scale[:, 0], df[:, 0]
+
+    def quantile(self, regime: Ints, p: Floats | float) -> Floats:
+        """Quantile p (one, or one for each entry of `regime`) of all K + 1 parameters."""
+        df, (scale, each) = self.df[regime], self.marginals()
+        each = df[:, None] if self.tie is None else each[regime]
+        beta = self.mean[regime] + scale[regime] * special.stdtrit(each, np.asarray(p)[..., None])
+        sigma2 = df * self.variance[regime] / (2 * special.gammainccinv(df / 2, p))
+        return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Means and standard deviations (S, K + 1); missing where they do not exist."""
+        sigma2, (scale, df) = self.variance * _inflation(self.df), self.marginals()
+        sigma2_sd = sigma2 * np.sqrt(2 / np.where(self.df > 4, self.df - 4, np.nan))
+        blank = np.where(self.aliased, np.nan, 1.0)
+        return (
+            np.column_stack([self.mean * blank, sigma2]),
+            np.column_stack([scale * np.sqrt(_inflation(df)) * blank, sigma2_sd]),
+        )
+
+    def estimates(self, level: float) -> Estimates:
+        """Every regime's parameters."""
+        every = np.arange(self.df.size)
+        lower, upper = (self.quantile(every, p) for p in tails(level))
+        return Estimates(*self.moments(), lower, upper)
+
+    def differences(self, level: float) -> Estimates:
+        """Each regime's parameters less those of the one before."""
+        (mean, sd), (scale, df) = self.moments(), self.marginals()
+        steps, spread = np.diff(mean, axis=0), np.hypot(sd[1:], sd[:-1])
+        if (tie := self.tie) is not None:
+            own, moved = self._own_squares, (np.diff(tie.loading, axis=0) ** 2).sum(axis=2)
+            parts = [(own[i], self.df[i, None]) for i in (slice(1, None), slice(-1))]
+            scale, df = _satterthwaite(*parts, (moved, tie.df[1:, None]))
+            df = np.where(tie.held[1:, -1:], tie.df[1:, None], df)
+            spread[:, :-1] = scale * np.sqrt(_inflation(df))
+        ends = []
+        for p in tails(level):
+            if tie is None:
+                beta = _difference_quantile(_t_quantile, _t_cdf, scale, df, p)
+            else:
+                beta = scale * special.stdtrit(df, p)
+            sigma2 = _difference_quantile(_ig_quantile, _ig_cdf, self.variance, self.df, p)
+            ends.append(np.column_stack([steps[:, :-1] + beta, sigma2]))
+        return Estimates(*(np.where(self.held[1:], 0.0, part) for part in (steps, spread, *ends)))
+
+
+def _inflation(df: Floats) -> Floats:
+    """The variance of a Student-t of scale 1."""
+    return np.asarray(df / np.where(df > 2, df - 2, np.nan))
+
+
+def _t_quantile(df: Floats, p: Floats) -> Floats:
+    return np.asarray(special.stdtrit(df, p))
+
+
+def _t_cdf(df: Floats, x: Floats) -> Floats:
+    return np.asarray(special.stdtr(df, x))
+
+
+def _ig_quantile(df: Floats, p: Floats) -> Floats:
+    return np.asarray(df / (2 * special.gammainccinv(df / 2, p)))
+
+
+def _ig_cdf(df: Floats, x: Floats) -> Floats:
+    return np.asarray(special.gammaincc(df / 2, df / (2 * np.maximum(x, 1e-200))))
+
+
+def _difference_quantile(
+    quantile: Callable[[Floats, Floats], Floats],
+    cdf: Callable[[Floats, Floats], Floats],
+    scale: Floats,
+    df: Floats,
+    p: float,
+) -> Floats:
+    """Quantile p of each variable less the one before it, each a standard one times `scale`.
+
+    The distribution function of the wider of a pair is smooth, and is averaged over the narrower
+    by Gauss-Hermite quadrature.
+    """
+    scale = np.where(scale > 0, scale, 1.0)  # aliased; its mean is missing
+    width = scale * (quantile(df, np.array(0.75)) - quantile(df, np.array(0.25)))
+    later_wider = (width[1:] >= width[:-1]).ravel()
+    (wide, narrow), (wide_df, narrow_df) = (
+        np.where(later_wider, [a[1:].ravel(), a[:-1].ravel()], [a[:-1].ravel(), a[1:].ravel()])
+        for a in (scale, df)
+    )
+    nodes = special.ndtr(_NODES).clip(1e-15, 1 - 1e-15)
+    taken = quantile(narrow_df[:, None], nodes) * (narrow / wide)[:, None]
+    target = np.where(later_wider, p, 1 - p)
+
+    def wide_less_narrow(x: Floats, i: Ints) -> Floats:
+        return np.asarray(cdf(wide_df[i, None], x[:, None] + taken[i]) @ _WEIGHTS / _WEIGHTS.sum())
+
+    own = quantile(wide_df, target)
+    low = own - quantile(narrow_df, np.array(0.75)) * narrow / wide
+    root = solve_quantile(wide_less_narrow, target, low, low + np.abs(own) / 8 + 1e-3)
+    return np.asarray(np.where(later_wider, root, -root) * wide).reshape(scale[1:].shape)

@@ -1,0 +1,1 @@
+"""Segment models: what some rows score, what their parameters are, and what they predict."""

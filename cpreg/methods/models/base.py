@@ -1,0 +1,107 @@
+"""What every segment model offers."""
+
+import copy
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.core.scan import split_gains
+from cpreg.inference.posterior import Errors, bounds
+from cpreg.inference.regimes import Regimes
+from cpreg.methods.models.conjugate import SegmentFits, tied_regimes
+from cpreg.methods.models.sample import LeastSquares, Sample
+from cpreg.methods.options import MdlOptions
+
+Model = TypeVar("Model", bound="SegmentModel")
+
+
+class Shared(NamedTuple):
+    """An estimate that belongs to no regime."""
+
+    name: str
+    value: float
+
+
+class SegmentModel(ABC):
+    """A likelihood for the rows of one regime, at given values of what all regimes share.
+
+    Only `scores` is required. The rest defaults to least squares, which also proposes the dates
+    that are then scored. A model is never changed: `refit` returns another.
+    """
+
+    errors = "normal"  # its name in `glance()`
+    criterion = "mdl"  # models with one criterion can be weighted against each other
+    fast = False  # whether `least_squares` gives its very scores, so that every date can be tried
+    has_shared = False  # whether `refit` changes anything
+    sums_dates = False  # whether a number of breaks is weighed by all its dates, or by its best
+    refits_dates = True  # whether `date_profiles` only pick the dates that are worth a score
+    takes_fixed = False  # whether it estimates the parameters in `fixed=`
+    least_rows = 1  # in a regime that a search may try
+
+    def __init__(self, sample: Sample, options: MdlOptions) -> None:
+        self.sample, self.options = sample, options
+
+    @abstractmethod
+    def scores(self, starts: Ints, stops: Ints) -> Floats:
+        """Each segment's greatest log likelihood less `sample.penalties`.
+
+        The likelihood is that of `sample.rows`, times (2 pi) ** (n / 2).
+        """
+
+    @property
+    def charge(self) -> float:
+        """What the criterion charges once, for the model's shared parameters."""
+        return 0.0
+
+    @cached_property
+    def least_squares(self) -> LeastSquares:
+        """The terms that break, and what they are to explain."""
+        return LeastSquares.of(self.sample.rows, self.sample.scoring)
+
+    def refit(self: Model, breaks: Breaks) -> Model:
+        """The model whose shared parameters suit these breaks best."""
+        return self
+
+    def total(self, breaks: Breaks) -> float:
+        """The sum of a segmentation's scores."""
+        return float(self.scores(*bounds(breaks, self.sample.n_rows)).sum())
+
+    def shared(self) -> list[Shared]:
+        """The shared parameters that are no coefficients."""
+        return []
+
+    def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
+        """The posteriors of segments, each part of a segmentation with `n_breaks` breaks."""
+        squares = self.least_squares
+        fits = SegmentFits.by_least_squares(squares, self.sample.k, starts, stops)
+        return tied_regimes(self.sample, squares.scoring, fits, n_breaks, np.zeros(0), None)
+
+    def future_errors(self, starts: Ints, values: Floats) -> Errors | None:
+        """How errors go on after drawn last regimes; None if they are independent and normal."""
+        return None
+
+    def date_profiles(self, breaks: Breaks) -> list[Floats]:
+        """For each break, about the log likelihood of each date from one neighbour to the other."""
+        edges, (rows, scoring, _) = [0, *breaks, self.sample.n_rows], self.least_squares
+        unpenalised = scoring._replace(length_penalty=0.0)
+        return [
+            split_gains(rows, a, b, 1, unpenalised) for a, b in zip(edges, edges[2:], strict=False)
+        ]
+
+    def row_weights(self, breaks: Breaks) -> Floats:
+        """Weights under which least squares is near to this model's fit."""
+        return np.ones(self.sample.n_rows)
+
+    def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
+        """Segmentations that may be better only once the shared parameters move with them."""
+        return []
+
+    def on(self: Model, sample: Sample) -> Model:
+        """The same shared parameters, on a sample that differs in its penalties."""
+        other = copy.copy(self)
+        other.sample = sample
+        vars(other).pop("least_squares", None)
+        return other

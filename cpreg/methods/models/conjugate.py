@@ -1,0 +1,126 @@
+"""The posterior (A23) of a regime's parameters under the prior of Proposition 2."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.givens import segment_factors, solve
+from cpreg.core.likelihood import Scoring, segment_variance, variance_rows
+from cpreg.inference.regimes import Regimes, Tie
+from cpreg.methods.models.sample import LeastSquares, Sample
+
+_RULED_OUT = 1e-4  # a tail probability
+
+
+def _stirling_rest(x: Floats) -> Floats:
+    return 1 / (12 * x) - 1 / (360 * x**3) + 1 / (1260 * x**5)
+
+
+def prior_g(n: Floats, n_breaks: Ints | int, n_rows: int, k: int) -> Floats:
+    """g of (10) for regimes of n rows."""
+    rest = _stirling_rest((n + np.sqrt(n)) / 2) - _stirling_rest(np.sqrt(n) / 2)
+    base = np.maximum(n_breaks, 1) ** (1 / (n_breaks + 1)) * n**0.25 * n_rows
+    return np.asarray((base / np.sqrt(1 / np.sqrt(n) + 1) * np.exp(rest)) ** (2 / k) * n - 1)
+
+
+def _variances(rss: Floats, n: Ints, scoring: Scoring) -> Floats:
+    """The criterion's, unless a short regime's own rules out the pooled variance."""
+    spare, variances = (n - scoring.n_terms).clip(min=1), segment_variance(rss, n, scoring)
+    if not (short := (n < scoring.short_below) & (n > scoring.n_terms)).any():
+        return np.asarray(variances)
+    rank = special.chdtr(spare, rss / scoring.pooled)
+    own = (rss / spare).clip(scoring.floor, scoring.ceiling)
+    return np.where(short & (np.minimum(rank, 1 - rank) < _RULED_OUT), own, variances)
+
+
+class SegmentFits(NamedTuple):
+    """Segments fitted at given fixed coefficients."""
+
+    factors: Floats  # of all the terms and a response, weighted as the errors ask
+    coefficients: Floats  # of the terms that break
+    variances: Floats
+    lengths: Ints
+
+    @classmethod
+    def by_least_squares(
+        cls, wide: LeastSquares, k: int, starts: Ints, stops: Ints
+    ) -> "SegmentFits":
+        """From rows of `k` terms that break, any fixed ones, and the response less their part."""
+        factors, own = wide.factors(starts, stops), [*range(k), -1]
+        pivots = np.diagonal(factors, axis1=1, axis2=2)
+        rss = pivots[:, -1] + (pivots[:, k:-1] * factors[:, k:-1, -1] ** 2).sum(axis=1)
+        coefficients, n = solve(factors[:, own][:, :, own])[0], stops - starts
+        return cls(factors, coefficients, _variances(rss, n, wide.scoring), n)
+
+
+def _fixed_root(whole: SegmentFits, k: int) -> Floats:
+    """R with R R' the covariance of the fixed coefficients, from all the regimes together."""
+    tails = whole.factors[:, k:, k:]
+    size = tails.shape[1]
+    roots = np.sqrt(
+        np.diagonal(tails, axis1=1, axis2=2) / whole.variances[:, None] * whole.variances.min()
+    )
+    rows = (roots[:, :, None] * (np.triu(tails, 1) + np.eye(size))).reshape(-1, size)
+    merged = segment_factors(rows, np.array([0]), np.array([len(rows)]))
+    return np.asarray(solve(merged)[1][0] * np.sqrt(whole.variances.min()))
+
+
+def tied_regimes(
+    sample: Sample,
+    scoring: Scoring,
+    fits: SegmentFits,
+    n_breaks: Ints | int,
+    fixed: Floats,
+    whole: SegmentFits | None,
+) -> Regimes:
+    """The posteriors of segments, in the user's units and the design's order.
+
+    `whole` has the regimes from which the `fixed` coefficients or a common variance were estimated.
+    Those have the intervals of least squares: their prior is flat.
+    """
+    k, n, count = sample.k, fits.lengths.astype(float), fits.lengths.size
+    own = [*range(k), -1]
+    root = np.zeros((count, k + fixed.size, k))
+    root[:, :k] = solve(fits.factors[:, own][:, :, own])[1]
+    variances, tie = fits.variances, None
+    df = np.where(n < scoring.short_below, variance_rows(n, scoring), n + np.sqrt(n))
+    aliased = np.zeros((count, k + fixed.size), bool)
+    aliased[:, :k] = np.diagonal(fits.factors, axis1=1, axis2=2)[:, :k] == 0
+    matrix, shift = sample.to_user()
+    if k and not sample.common:
+        g = prior_g(n, n_breaks, sample.n_rows, k)
+        root *= np.sqrt(g / (1 + g))[:, None, None]
+    if whole is not None:
+        spare = max(sample.n_rows - fixed.size - k * whole.lengths.size, 1)
+        inflation = sample.n_rows / spare
+        if sample.common:
+            perfect = variances <= scoring.floor * (1 + 1e-9)
+            variances, df = (
+                np.where(perfect, variances, variances * inflation),
+                np.full(count, float(spare)),
+            )
+        elif fixed.size:
+            variances = np.where(
+                variances <= scoring.floor * (1 + 1e-9),
+                variances,
+                variances * (1 + fixed.size / spare),
+            )
+        spread = _fixed_root(whole, k) * np.sqrt(inflation)
+        upper = np.triu(fits.factors[:, :k, :k], 1) + np.eye(k)
+        pull = np.linalg.inv(upper) @ fits.factors[:, :k, k:-1]
+        loading = np.concatenate(
+            [-pull @ spread, np.broadcast_to(spread, (count, *spread.shape))], axis=1
+        )
+        aliased[:, k:] = np.diag(spread) == 0
+        held = np.append(np.argsort(sample.columns) >= k, sample.common)
+        tie = Tie(matrix @ loading, np.full(count, float(spare)), np.tile(held, (count, 1)))
+    return Regimes(
+        mean=np.column_stack([fits.coefficients, np.tile(fixed, (count, 1))]) @ matrix.T + shift,
+        root=matrix / sample.unit @ root,
+        variance=variances * sample.unit**2,
+        df=df,
+        aliased=aliased[:, np.argsort(sample.columns)],
+        tie=tie,
+    )

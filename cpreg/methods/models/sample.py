@@ -1,0 +1,125 @@
+"""A design made ready for a segment model: its units, what may break, and the penalties."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.givens import segment_factors, solve
+from cpreg.core.likelihood import Scoring, segment_penalty, segment_score
+from cpreg.core.pooled import pooled_variance
+from cpreg.core.restart import Restart, restarted_factors
+from cpreg.design import Design
+from cpreg.design.fixed import Fixed
+from cpreg.methods.scaling import Scaled, variance_floor
+
+_LEAST_FULL = 12  # rows. With 10, as for one term, (9) splits 6% of noise series of 20 rows.
+_MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
+
+
+class LeastSquares(NamedTuple):
+    """Rows whose least-squares fits give segments' scores. The fast kernels work on these."""
+
+    rows: Floats
+    scoring: Scoring
+    restart: Restart
+
+    @classmethod
+    def of(cls, rows: Floats, scoring: Scoring) -> "LeastSquares":
+        """For independent rows."""
+        return cls(rows, scoring, Restart.none(rows))
+
+    def factors(self, starts: Ints, stops: Ints) -> Floats:
+        """Each segment's Givens factor."""
+        return restarted_factors(self.rows, self.restart, starts, stops)
+
+    def scores(self, starts: Ints, stops: Ints) -> Floats:
+        """Each segment's share of the criterion."""
+        return segment_score(self.factors(starts, stops)[:, -1, -1], stops - starts, self.scoring)
+
+
+class Sample:
+    """`rows` has the `k` terms that break, the `n_fixed` that do not, and the response.
+
+    They are scaled and weighted. `columns` has the place in the design of each of those terms.
+    """
+
+    def __init__(self, design: Design, fixed: Fixed, short_rule: bool) -> None:
+        self.design, self.common, self.n_rows = design, fixed.variance, len(design.y)
+        held = np.array([term in fixed.terms for term in design.terms])
+        self.columns = np.argsort(held, kind="stable")
+        self.n_fixed = int(held.sum())
+        self.k = held.size - self.n_fixed
+        # Centring a term that breaks moves the intercept with it, so that must be free to move.
+        self.scaled = Scaled.of(design, centred=held if held[0] else None)
+        self.rows, self.unit = self.scaled.rows, float(self.scaled.scale[-1])
+        floor = variance_floor(self.scaled)
+        self.constant = -self.n_rows * (0.5 * math.log(2 * math.pi) + math.log(self.unit))
+        self.constant -= (self.n_fixed + self.common) / 2 * math.log(self.n_rows)
+        if self.n_fixed:
+            self.rows = np.ascontiguousarray(self.rows[:, [*self.columns, -1]])
+        if design.weights is not None:
+            typical = np.exp(np.log(design.weights).mean() / 2)
+            self.rows = self.rows * (np.sqrt(design.weights) / typical)[:, None]
+            self.unit *= typical  # of the errors of a row of weight 1
+        self.scoring = Scoring(floor, (self.k + (not self.common)) / 2, math.log(self.n_rows))
+        self.short_rule = short_rule
+        # The fixed terms could all serve one regime of up to so many rows, and fit it exactly.
+        if short_rule or (self.n_fixed and not self.common):
+            self.scoring = self._with_short_rule(short_rule)
+
+    def _with_short_rule(self, in_full: bool) -> Scoring:
+        full = self.k + self.n_fixed + 2
+        if in_full:
+            full = max(10 * self.k, _LEAST_FULL) + 3 * self.n_fixed * (not self.common)
+        surcharge = min(max(math.log(self.n_rows / (5 * full)), 0.0), _MOST_SURCHARGE)
+        return self.scoring._replace(
+            short_below=float(min(full, self.n_rows)),  # the whole sample is never short
+            log_full=math.log(full),
+            surcharge=surcharge,
+            pooled=self.pooled_variance(self.rows),
+            n_terms=float(self.k),
+        )
+
+    def pooled_variance(self, rows: Floats) -> float:
+        """The variance within regimes, of these rows or of filtered ones."""
+        variance = pooled_variance(rows, self.scoring.floor)
+        if self.n_fixed and len(rows) > self.k + self.n_fixed:
+            whole = segment_factors(rows, np.array([0]), np.array([len(rows)]))
+            less = pooled_variance(
+                self.less_fixed(rows, solve(whole)[0][0, self.k :]), self.scoring.floor
+            )
+            variance = min(
+                variance, less * (1 + self.n_fixed / (len(rows) - self.k - self.n_fixed))
+            )
+        return variance
+
+    def with_short_rule(self) -> "Sample":
+        """The same, with the rule for short regimes."""
+        if self.short_rule:
+            return self
+        other = copy.copy(self)
+        other.scoring, other.short_rule = self._with_short_rule(True), True
+        return other
+
+    def less_fixed(self, rows: Floats, coefficients: Floats) -> Floats:
+        """The terms that break, and the response less the fixed terms' part."""
+        if not self.n_fixed:
+            return rows
+        response = rows[:, -1] - rows[:, self.k : -1] @ coefficients
+        return np.ascontiguousarray(np.column_stack([rows[:, : self.k], response]))
+
+    def penalties(self, lengths: Ints) -> Floats:
+        """What the criterion charges for segments of these lengths."""
+        return np.asarray(segment_penalty(lengths, self.scoring))
+
+    def to_user(self) -> tuple[Floats, Floats]:
+        """(A, b) such that the design's coefficients are `A @ those of rows + b`."""
+        matrix, shift = self.scaled.to_user()
+        return matrix[:, self.columns], shift
+
+    def all_breaking(self) -> "Sample":
+        """The sample in which no coefficient is fixed."""
+        return Sample(self.design, Fixed(), self.short_rule)

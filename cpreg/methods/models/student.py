@@ -1,0 +1,44 @@
+"""Independent Student-t errors, whose degrees of freedom all regimes share."""
+
+import math
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.law import Law, places
+from cpreg.inference.posterior import Errors
+from cpreg.inference.regimes import Regimes
+from cpreg.methods.models.base import Shared
+from cpreg.methods.models.regression import Regression
+
+_DF_RANGE = (2.1, 200.0)
+_FIRST_DF = 5.0
+
+
+class Student(Regression):
+    """A segment's fit takes iterations, so only candidates are scored."""
+
+    errors, criterion, fast = "student", "mdl_student", False
+
+    def _adopt(self, law: Law) -> None:
+        super()._adopt(law := law._replace(student=True))
+        df, at = self.options.df, places(law)[1]
+        self.theta[at] = 1 / (df or _FIRST_DF)
+        self.box[:, at] = 1 / df if df else 1 / np.array(_DF_RANGE[::-1])
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom."""
+        return self.options.df or float(1 / self.theta[places(self.law)[1]])
+
+    def shared(self) -> list[Shared]:
+        return [Shared("df", self.df), *super().shared()]
+
+    def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
+        """(A23) on the weighted rows, widened to match the Student-t's Fisher information."""
+        plain = super().regimes(starts, stops, n_breaks)
+        return plain.widened(math.sqrt((self.df + 3) / (self.df + 1)), self.df / (self.df + 3))
+
+    def future_errors(self, starts: Ints, values: Floats) -> Errors:
+        errors = super().future_errors(starts, values) or Errors.independent(len(values))
+        return errors._replace(df=np.full(len(values), self.df))

@@ -1,0 +1,1 @@
+"""Searches: which segmentations are tried. None asks which segment model it has."""

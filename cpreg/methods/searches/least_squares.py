@@ -1,0 +1,65 @@
+"""Bai and Perron's least-squares programme, with the number of breaks chosen by BIC or LWZ."""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks
+from cpreg.core.likelihood import Scoring
+from cpreg.core.sweep import NO_PRUNING, best_path
+from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import capped, make_graph, run_sweep
+from cpreg.methods.searches.shared import profile_fast
+from cpreg.methods.settings import Limits
+
+
+def most_breaks(limits: Limits, n_rows: int) -> int:
+    """As in strucchange, leave out the count at which every regime has exactly min_size rows."""
+    return max(min(limits.most, max(math.ceil(n_rows / limits.min_size) - 2, 1)), limits.fewest)
+
+
+def _scored_by(problem: Problem, scoring: Scoring) -> Problem:
+    """The Gaussian problem with other penalties, and one variance: given, or to be estimated."""
+    sample = copy.copy(problem.model.sample)
+    sample.scoring, sample.common = scoring, scoring.ceiling > scoring.floor
+    limits = replace(
+        problem.limits, most=min(problem.limits.most, most_breaks(problem.limits, sample.n_rows))
+    )
+    return Problem(Gaussian(sample, problem.options), problem.settings, limits)
+
+
+def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:
+    """Without fixed coefficients: the least sum of squares for each number of breaks."""
+    # At a given variance a segment scores its sum of squares, but for a constant.
+    variance = problem.rss(()) + problem.n_rows * problem.model.sample.scoring.floor
+    squares = _scored_by(problem, Scoring(variance, 0.0, 0.0, variance))
+    graph = capped(make_graph(squares, None), squares.limits.most)
+    table, end = run_sweep(squares, graph, NO_PRUNING, summed=False), graph.positions.size - 1
+    counts = range(squares.limits.fewest, squares.limits.most + 1)
+    found = [tuple(graph.positions[best_path(table, end, m + 1)].tolist()) for m in counts]
+    return [(breaks, squares.rss(breaks)) for breaks in found]
+
+
+def _likely_counts(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
+    """With fixed coefficients: the same by the outer loop, for the counts that may win."""
+    n = problem.n_rows
+    each = math.log(n) if ic == "bic" else 0.299 * math.log(n) ** 2.1 + 1
+    scoring = Scoring(problem.model.sample.scoring.floor, 0.0, (problem.k + 1) * each / 2)
+    ranking = profile_fast(_scored_by(problem, scoring), lambda own: None, width=4).ranking()
+    return sorted(((f.breaks, f.problem.rss(f.breaks)) for f in ranking), key=lambda f: len(f[0]))
+
+
+def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, float]]:
+    """The chosen breaks, and their `rss`, `bic` (strucchange's) and `lwz` (Bai and Perron's)."""
+    n, sample, found = problem.n_rows, problem.model.sample, []
+    least, unit2 = n * sample.scoring.floor, sample.unit**2
+    for breaks, rss in _likely_counts(problem, ic) if sample.n_fixed else _all_counts(problem):
+        size = (len(breaks) + 1) * problem.k + sample.n_fixed + len(breaks)
+        log_rss = math.log(max(rss, least) * unit2)
+        bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
+        lwz = log_rss - math.log(max(n - size, 1e-9)) + size / n * 0.299 * math.log(n) ** 2.1
+        found.append((breaks, {"rss": rss * unit2, "bic": bic, "lwz": lwz}))
+    return found[int(np.argmin([measures[ic] for _, measures in found]))]

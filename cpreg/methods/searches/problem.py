@@ -1,0 +1,137 @@
+"""A segment model, and the limits within which its segmentations are searched."""
+
+import copy
+import math
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Flags, Floats, Ints
+from cpreg.common.errors import CpregError, check_choice
+from cpreg.core.likelihood import Scoring
+from cpreg.core.scan import split_gains
+from cpreg.design import Design
+from cpreg.design.fixed import read_fixed
+from cpreg.inference.posterior import bounds
+from cpreg.methods.models.base import SegmentModel
+from cpreg.methods.models.sample import Sample
+from cpreg.methods.models.table import MODELS
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.settings import Limits, Settings
+
+
+def usual_size(n_rows: int, k: int) -> int:
+    """The paper's `min_size` of 10 K, or less in a short sample."""
+    return min(10 * max(k, 1), max(3 * k, 3, n_rows // 5))
+
+
+class Problem:
+    """Criterion (9) under one model. `k` counts the terms that break."""
+
+    def __init__(self, model: SegmentModel, settings: Settings, limits: Limits) -> None:
+        self.model, self.settings, self.limits = model, settings, limits
+        self.design, self.options = model.sample.design, model.options
+        self.n_rows, self.k = model.sample.n_rows, model.sample.k
+        self._splits: dict[tuple[int, int], tuple[int, float]] = {}
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        settings: Settings,
+        options: MdlOptions,
+        default_size: int | None = None,
+    ) -> "Problem":
+        """The problem that a call states."""
+        kind = MODELS[check_choice("errors", options.errors, MODELS)]
+        fixed = read_fixed(settings.fixed, design)
+        if settings.fixed and not kind.takes_fixed:
+            raise CpregError(f"fixed does not work with errors={options.errors!r}.")
+        if fixed.holds_all(design) and 0 not in (settings.max_breaks, settings.n_breaks):
+            raise CpregError("fixed holds every parameter, so nothing can break. Leave one out.")
+        sample = Sample(design, fixed, settings.short_rule)
+        n, k = sample.n_rows, sample.k
+        if default_size is None:
+            default_size = max(k, 1) + 2 if settings.short_rule else usual_size(n, k)
+        limits = settings.limits(n, default_size, k + 1, sample.n_fixed)
+        return cls(kind(sample, options), settings, limits)
+
+    def under(self, model: SegmentModel) -> "Problem":
+        """The same limits under another model."""
+        return self if model is self.model else Problem(model, self.settings, self.limits)
+
+    def refit(self, breaks: Breaks) -> "Problem":
+        """The problem whose shared parameters suit these breaks best."""
+        return self.under(self.model.refit(breaks))
+
+    def limited(self, limits: Limits) -> "Problem":
+        """The same criterion within other limits."""
+        other = copy.copy(self)
+        other.limits, other._splits = limits, {}
+        return other
+
+    @property
+    def rows(self) -> Floats:
+        """The rows on which scans look for dates."""
+        return self.model.least_squares.rows
+
+    @property
+    def scoring(self) -> Scoring:
+        """What a segment of `rows` scores."""
+        return self.model.least_squares.scoring
+
+    @property
+    def plain(self) -> bool:
+        """Whether the kernels' scores of `rows` are the whole criterion."""
+        return self.model.fast and not self.model.has_shared
+
+    @property
+    def floor(self) -> float:
+        """The least variance, in the user's units."""
+        return float(self.model.sample.scoring.floor * self.model.sample.unit**2)
+
+    @property
+    def pooled(self) -> float:
+        """The variance towards which those of short regimes are shrunk, in the user's units."""
+        return float(self.scoring.pooled * self.model.sample.unit**2)
+
+    def short(self, breaks: Breaks) -> Flags:
+        """Which regimes are scored by the rule for short ones."""
+        return np.diff([0, *breaks, self.n_rows]) < self.scoring.short_below
+
+    def rss(self, breaks: Breaks) -> float:
+        """The residual sum of squares of a segmentation, in scaled units."""
+        factors = self.model.least_squares.factors(*bounds(breaks, self.n_rows))
+        return float(factors[:, -1, -1].sum())
+
+    def log_ml(self, total: Floats | float, n_breaks: Ints | int) -> Floats:
+        """(9) in the user's units, from the sum of the segments' scores."""
+        constant = self.model.sample.constant - self.model.charge
+        return np.asarray(total - np.log(np.maximum(n_breaks, 1)) + constant)
+
+    def score(self, breaks: Breaks) -> float:
+        """(9) of one segmentation, at the shared parameters as they are."""
+        return float(self.log_ml(self.model.total(breaks), len(breaks)))
+
+    def log_bf(self, breaks: Breaks) -> Floats:
+        """By how much (9) falls without each break, the others staying where they are."""
+        if not breaks:
+            return np.zeros(0)
+        if self.model.has_shared and self.model.sums_dates:
+            fewer = [breaks[:i] + breaks[i + 1 :] for i in range(len(breaks))]
+            return self.score(breaks) - np.array([self.refit(b).score(b) for b in fewer])
+        starts, stops = bounds(breaks, self.n_rows)
+        apart, joined = self.model.scores(starts, stops), self.model.scores(starts[:-1], stops[1:])
+        return apart[:-1] + apart[1:] - joined - math.log(len(breaks) / max(len(breaks) - 1, 1))
+
+    def gains(self, start: int, stop: int) -> Floats:
+        """(14) for a break at each of start, ..., stop."""
+        return split_gains(self.rows, start, stop, self.limits.min_size, self.scoring)
+
+    def best_split(self, start: int, stop: int) -> tuple[int, float]:
+        """The position at which (14) is largest, and its value there."""
+        if stop - start < 2 * self.limits.min_size:
+            return start, -math.inf
+        if (start, stop) not in self._splits:
+            gains = self.gains(start, stop)
+            self._splits[start, stop] = start + int(gains.argmax()), float(gains.max())
+        return self._splits[start, stop]

@@ -1,0 +1,187 @@
+"""The outer loop: the breaks, and the parameters that all regimes share, in turn.
+
+The programme finds the best breaks for given shared parameters, and those are then estimated for
+the breaks found. Such alternation can stop short, so it starts from several places, and each result
+is tried against its neighbours with the shared parameters moving along.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Ints
+from cpreg.core.scan import split_gains
+from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.searches import scans
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import PLAUSIBLE, best_models
+from cpreg.methods.searches.refine import feasible
+from cpreg.methods.settings import Limits
+
+_MOST_ROUNDS = 10
+_MOST_CLIMBS = 100
+_NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
+_CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
+
+Search = Callable[[Problem], list[Breaks]]  # the best for the shared parameters as they are, first
+
+
+class Fitted(NamedTuple):
+    """A segmentation, the problem whose shared parameters suit it, and its score there."""
+
+    breaks: Breaks
+    problem: Problem
+    log_ml: float
+
+
+class Profile:
+    """The segmentations tried so far, each scored at its own shared parameters."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._tried: dict[Breaks, Fitted] = {}
+        self._climbed: set[Breaks] = set()
+        self._searched: set[Breaks] = set()
+
+    def fit(self, breaks: Breaks) -> Fitted:
+        """Score a segmentation."""
+        if breaks not in self._tried:
+            own = self.problem.refit(breaks)
+            self._tried[breaks] = Fitted(breaks, own, own.score(breaks))
+        return self._tried[breaks]
+
+    def _allowed(self, breaks: Breaks) -> bool:
+        limits = self.problem.limits
+        shortest = min(
+            b - a for a, b in zip((0, *breaks), (*breaks, self.problem.n_rows), strict=True)
+        )
+        return limits.fewest <= len(breaks) <= limits.most and shortest >= limits.min_size
+
+    def ranking(self, margin: float = math.inf) -> list[Fitted]:
+        """The best for each allowed number of breaks, best first."""
+        best: dict[int, Fitted] = {}
+        for fitted in sorted(self._tried.values(), key=lambda fitted: -fitted.log_ml):
+            if len(fitted.breaks) not in best and self._allowed(fitted.breaks):
+                best[len(fitted.breaks)] = fitted
+        found = list(best.values())
+        return [fitted for fitted in found if fitted.log_ml >= found[0].log_ml - margin]
+
+    def alternate(self, search: Search, start: Problem, rounds: int = _MOST_ROUNDS) -> list[Breaks]:
+        """Search and refit until the best breaks stay; return what the last search found."""
+        found: list[Breaks] = []
+        for _ in range(rounds):
+            if not (found := search(start)) or self.fit(found[0]).problem is start:
+                break
+            start = self.fit(found[0]).problem
+        return found
+
+    def climb(self, width: int) -> None:
+        """Try the neighbours of the `width` best counts, until none is better."""
+        for _ in range(_MOST_CLIMBS):
+            leaders = [f for f in self.ranking(_NEAR)[:width] if f.breaks not in self._climbed]
+            if not leaders:
+                return
+            breaks, own, _ = leaders[0]
+            self._climbed.add(breaks)
+            offered = own.model.neighbours(breaks, own.limits.min_size)
+            self.try_all(offered)
+            if len(breaks) > 3 and len(offered) > 1:  # several of the changes may pay at once
+                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
+                self.try_all(model.breaks for model in best_models(own, pool))
+
+    def try_all(self, segmentations: Iterable[Breaks]) -> None:
+        """Score those that the limits allow."""
+        for breaks in filter(self._allowed, segmentations):
+            self.fit(breaks)
+
+    def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
+        """From each seed's shared parameters, and then from the best's: search, and climb."""
+        for turn in range(len(seeds) + _MOST_ROUNDS):
+            if turn < len(seeds):
+                breaks = seeds[turn]
+            elif not (ranking := self.ranking()) or (breaks := ranking[0].breaks) in self._searched:
+                return
+            if breaks not in self._searched:
+                self._searched.add(breaks)
+                self.try_all(search(self.fit(breaks).problem))
+            if turn >= len(seeds) - 1:
+                self.climb(width)
+
+
+def is_cheap(problem: Problem) -> bool:
+    """Whether trying every date costs about as little as scanning for some."""
+    return problem.n_rows**2 * (problem.k + 1) <= _CHEAP
+
+
+def _seeds(problem: Problem) -> list[Breaks]:
+    """No break, and the breaks of the model in which everything breaks."""
+    sample, size = problem.model.sample, problem.limits.min_size
+    size = max(size, len(sample.columns) + 2)
+    if not sample.n_fixed or 2 * size > sample.n_rows:
+        return [()]
+    room = sample.n_rows // size - 1
+    limits = Limits(size, min(problem.limits.fewest, room), room)
+    free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
+    found = best_models(free, None if is_cheap(free) else scans.candidates(free, True), _NEAR)
+    return [(), *(model.breaks for model in found[:2])]
+
+
+def profile_fast(
+    problem: Problem, candidates: Callable[[Problem], Ints | None], width: int = 3
+) -> Profile:
+    """For a model whose scores are fast. `candidates` gives the dates to try, or None for all."""
+
+    def among(choose: Callable[[Problem], Ints | None]) -> Search:
+        return lambda own: [model.breaks for model in best_models(own, choose(own), _NEAR)]
+
+    profile, seeds = Profile(problem), _seeds(problem)
+    profile.try_all([()])
+    if is_cheap(problem):
+        profile.settle(among(candidates), seeds, width)
+    else:  # scans bring the shared parameters near, so that the costly search runs once or twice
+        profile.settle(among(lambda own: scans.candidates(own, True)), seeds, width)
+        profile._searched.clear()
+        profile.settle(among(candidates), [], width)
+    return profile
+
+
+def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
+    """Each break's best date, and each segment's best split with the rows weighted by the model."""
+    size, edges, model = problem.limits.min_size, [0, *breaks, problem.n_rows], problem.model
+    found = [
+        edges[i] + size + int(profile[size:-size].argmax())
+        for i, profile in enumerate(model.date_profiles(breaks))
+    ]
+    rows = problem.rows * np.sqrt(model.row_weights(breaks))[:, None]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        gains = split_gains(rows, start, stop, size, problem.scoring)
+        if gains.max() > threshold and stop - start >= 2 * size:
+            found.append(start + int(gains.argmax()))
+    return found
+
+
+def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -> Profile:
+    """For any model: among `seeds` and, unless `threshold` is None, the splits that pass it."""
+    pool = seeds if threshold is None else feasible(problem, seeds)
+    last: list[Breaks] = []
+
+    def search(own: Problem) -> list[Breaks]:
+        nonlocal pool, last
+        if threshold is not None and last:
+            # The runners-up are refined too: a weak break may pay only once it is well placed.
+            moves = [p for breaks in last[:3] for p in _moves(own, breaks, threshold)]
+            pool = np.unique(np.array([p for breaks in last for p in breaks] + moves, np.int64))
+        last = [model.breaks for model in best_models(own, pool, PLAUSIBLE)]
+        return last
+
+    profile, previous = Profile(problem), None
+    for _ in range(_MOST_ROUNDS):
+        if not (found := search(problem)) or found[0] == previous:
+            break
+        previous, problem = found[0], profile.fit(found[0]).problem
+    profile.try_all(last)
+    if threshold is not None:
+        profile.climb(1)
+    return profile

@@ -1,0 +1,23 @@
+"""The names that arguments take, for editors and type checkers. The tables decide at run time."""
+
+from typing import Literal
+
+MethodName = Literal[
+    "auto",
+    "gmdl",
+    "pgmdl",
+    "bsmdl",
+    "wbsmdl",
+    "lrsm",
+    "bs",
+    "wbs",
+    "bp",
+    "wbsts",
+    "sel",
+    "selective",
+    "chib",
+    "sparse",
+    "tvp",
+]
+Methods = MethodName | list[MethodName] | tuple[MethodName, ...] | list[str]
+ErrorModels = Literal["normal", "student"]
