@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import merge, push
+from cpreg.core.givens import merge, push, solve_back
 from cpreg.core.jit import helper, kernel
 from cpreg.core.law import ALL, NOTHING, OWN, Law, filters_of, places, walk
 from cpreg.core.likelihood import PRIOR_ROWS, Scoring, segment_variance, variance_rows
@@ -17,16 +17,6 @@ from cpreg.core.likelihood import PRIOR_ROWS, Scoring, segment_variance, varianc
 _MOST_WALKS = 300
 _MOST_HALVINGS = 8
 _TOLERANCE = 1e-8  # in log likelihood
-
-
-@helper
-def _solve_back(factor: Floats, step: Floats, count: int) -> None:
-    """Fill in the first `count` entries of `step`, given the later ones."""
-    last = len(factor) - 1
-    for i in range(count - 1, -1, -1):
-        step[i] = factor[i, last]
-        for j in range(i + 1, last):
-            step[i] -= factor[i, j] * step[j]
 
 
 @helper
@@ -59,7 +49,7 @@ def _shared_step(factors: Floats, law: Law, shared: Floats, box: Floats, step: F
     for j in range(law.n_fixed, shared.size):
         _pull(total, j, 0.1, 0.0)  # GARCH's persistence, for one, means nothing without news
     for _ in range(shared.size + 1):
-        _solve_back(total, step, shared.size)
+        solve_back(total, step, shared.size)
         worst, reach = -1, 1 - 1e-6
         for j in range(law.n_fixed, places(law)[2]):
             room = box[int(step[j] > 0), j] - shared[j]
@@ -102,7 +92,7 @@ def _begin(
         walk(
             rows, starts[s], stops[s], plain, shared, own[s], tables, counting * OWN, factor, trace
         )
-        _solve_back(factor, own[s], k)
+        solve_back(factor, own[s], k)
         # A head's rows for the variance are in the last entry too, so the residuals are taken anew.
         walk(
             rows,
@@ -178,7 +168,7 @@ def maximise(
             for s in range(count):
                 for j in range(k + 1, width - 1):
                     steps[s, j] = steps[0, j]
-                _solve_back(factors[s], steps[s], k + 1)
+                solve_back(factors[s], steps[s], k + 1)
             pace = 1 / (1 + 3 * shared[places(law)[1]]) if law.student else 1.0
         else:
             length /= 2

@@ -65,6 +65,16 @@ def push_range(factor: Floats, rows: Floats, start: int, stop: int, step: int, r
         rss[i] = factor[-1, -1]
 
 
+@helper
+def solve_back(factor: Floats, coefficients: Floats, count: int) -> None:
+    """Fill in the first `count` coefficients of a factor's fit, given the later ones."""
+    last = len(factor) - 1
+    for i in range(count - 1, -1, -1):
+        coefficients[i] = factor[i, last]
+        for j in range(i + 1, last):
+            coefficients[i] -= factor[i, j] * coefficients[j]
+
+
 @kernel
 def condense(rows: Floats, cuts: Ints) -> tuple[Floats, Floats, Ints]:
     """Replace the rows between neighbouring `cuts` by at most K + 1 weighted rows.

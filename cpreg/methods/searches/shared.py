@@ -23,6 +23,7 @@ from cpreg.methods.settings import Limits
 _MOST_ROUNDS = 10
 _MOST_CLIMBS = 100
 _NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
+_SAME = 0.5  # shared parameters that cost the best breaks less than this are as good as their own
 _CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
 
 Search = Callable[[Problem], list[Breaks]]  # the best for the shared parameters as they are, first
@@ -87,6 +88,11 @@ class Profile:
             self._climbed.add(breaks)
             offered = own.model.neighbours(breaks, own.limits.min_size)
             self.try_all(offered)
+            if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
+                for i in range(len(breaks)):  # a break may belong beyond its neighbour
+                    fewer = self.fit(breaks[:i] + breaks[i + 1 :])
+                    others = fewer.problem.model.neighbours(fewer.breaks, own.limits.min_size)
+                    self.try_all(other for other in others if len(other) == len(breaks))
             if len(breaks) > 3 and len(offered) > 1:  # several of the changes may pay at once
                 pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
                 self.try_all(model.breaks for model in best_models(own, pool))
@@ -96,13 +102,23 @@ class Profile:
         for breaks in filter(self._allowed, segmentations):
             self.fit(breaks)
 
+    def _near_searched(self, best: Fitted) -> bool:
+        """Whether a search has run at about these shared parameters."""
+        if best.breaks in self._searched or is_cheap(self.problem):
+            return best.breaks in self._searched
+        return any(self.fit(b).problem.score(best.breaks) > best.log_ml - _SAME for b in self._searched)
+
+    def forget_searches(self) -> None:
+        """Let `settle` start again from where it has been, with another search."""
+        self._searched.clear()
+
     def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
         """From each seed's shared parameters, and then from the best's: search, and climb."""
         for turn in range(len(seeds) + _MOST_ROUNDS):
-            if turn < len(seeds):
-                breaks = seeds[turn]
-            elif not (ranking := self.ranking()) or (breaks := ranking[0].breaks) in self._searched:
+            ranking = self.ranking()
+            if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):
                 return
+            breaks = seeds[turn] if turn < len(seeds) else ranking[0].breaks
             if breaks not in self._searched:
                 self._searched.add(breaks)
                 self.try_all(search(self.fit(breaks).problem))
@@ -141,9 +157,11 @@ def profile_fast(
     if is_cheap(problem):
         profile.settle(among(candidates), seeds, width)
     else:  # scans bring the shared parameters near, so that the costly search runs once or twice
-        profile.settle(among(lambda own: scans.candidates(own, True)), seeds, width)
-        profile._searched.clear()
-        profile.settle(among(candidates), [], width)
+        dates = np.array([p for breaks in seeds for p in breaks], np.int64)
+        dates = np.union1d(dates, scans.candidates(profile.fit(seeds[-1]).problem, True))
+        profile.settle(among(lambda own: dates), seeds, 0)
+        profile.forget_searches()
+        profile.settle(among(candidates), [], 1)
     return profile
 
 

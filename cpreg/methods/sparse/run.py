@@ -54,7 +54,7 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
         )
     if shrunk and settings.n_breaks and settings.known is None:
         raise CpregError(
-            "A shrinkage prior decides the number of breaks. Use max_breaks or prior='none'."
+            "n_breaks needs prior='none', since a shrinkage prior decides it. Or use max_breaks."
         )
     limits = settings.limits(n, 1, 1)
     most = limits.most
