@@ -33,7 +33,7 @@ COLUMNS = {
     "augment": "position:i time:M observed:f segment:i fitted:f residual:f",
     "tidy": "segment:i time_start:M time_end:M term:O estimate:f std_error:f lower:f upper:f",
     "glance": "formula:O method:O criterion:O exact:b n:i n_dropped:i n_terms:i min_size:i "
-    "n_breaks:i log_ml:f rss:f r_squared:f",
+    "n_breaks:i log_ml:f rss:f r_squared:f errors:O",
 }
 NEW = pd.DataFrame({"x": [1.0, -1.0]})
 

@@ -93,3 +93,14 @@ def test_r_markdown(rscript, tmp_path):
     )
     crisis, law = rscript(code, source).split()[-2:]
     assert "1973-10" <= crisis <= "1974-12" and "1982-12" <= law <= "1983-02"
+
+
+def test_real_series(vignette, rscript):
+    if "TRUE" not in rscript("cat(requireNamespace('strucchange', quietly = TRUE))"):
+        pytest.skip("the R package strucchange is not installed")
+    found = {
+        name: fit.breaks.time.tolist() for name, fit in vignette("real_series")["fits"].items()
+    }
+    assert found["Nile"] == [1898] and found["UK driver deaths"] == pytest.approx([1983])
+    counts = [3, 0, 1, 2, 1, 1, 0, 0, 0, 0, 3, 1]  # as the page tells them
+    assert [len(times) for times in found.values()] == counts

@@ -8,7 +8,7 @@ import pytest
 import cpreg
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.table import METHODS, SHORTHANDS
-from cpreg.workflows.arguments import ErrorModels, MethodName
+from cpreg.workflows.arguments import ErrorName, MethodName
 
 PACKAGE = Path(cpreg.__file__).parent
 ORDER = ["common", "core", "design", "inference", "methods", "results", "workflows", "r"]
@@ -41,14 +41,14 @@ def test_searches_and_results_know_no_segment_model():
             assert all(rooms.index(n[0]) <= rooms.index(room) for n in inner if n[0] in rooms), path
         if room != "models":  # but for least squares, which proposes dates for every model
             known = {name[1] for name in inner if name[0] == "models"}
-            assert known <= {"base", "sample", "table", "gaussian"}, path
+            assert known <= {"base", "sample", "table", "gaussian", "orders"}, path
             assert not re.search(r"isinstance\([\w.]*model\b|fit: Any", path.read_text()), path
     assert [path.name for path in PACKAGE.glob("*.py")] == ["__init__.py"]
 
 
 def test_the_types_name_what_the_tables_have():
     assert set(get_args(MethodName)) == {*METHODS, *SHORTHANDS}
-    assert set(get_args(ErrorModels)) == set(MODELS)
+    assert set(get_args(ErrorName)) == {"auto", *(name for name in MODELS if "+" not in name)}
 
 
 def test_mypy_knows_the_result_and_the_names(tmp_path):

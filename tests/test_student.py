@@ -52,7 +52,7 @@ def test_gmdl_admits_that_it_is_not_exact(nile):
 
 def test_summary_names_the_option_that_helps():
     heavy, slow = simulate({}, 1000, errors="student", df=3), simulate({"ar1": 0.4}, 1000)
-    assert 'errors="student"' in str(cpreg("y ~ 1", heavy).summary())
-    assert "heavy" not in str(cpreg("y ~ 1", heavy, errors="student").summary())
-    assert "ar=" in str(cpreg("y ~ 1", slow).summary())
+    assert 'errors="student"' in str(cpreg("y ~ 1", heavy, max_breaks=0).summary())
+    assert "residuals" not in str(cpreg("y ~ 1", heavy, errors="student").summary())
+    assert 'errors="a' in str(cpreg("y ~ 1", slow).summary())
     assert "residuals" not in str(cpreg("y ~ 1", slow, ar=1).summary())

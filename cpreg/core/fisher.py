@@ -17,6 +17,7 @@ from cpreg.core.likelihood import PRIOR_ROWS, Scoring, segment_variance, varianc
 _MOST_WALKS = 300
 _MOST_HALVINGS = 8
 _TOLERANCE = 1e-8  # in log likelihood
+_SCORE_TOLERANCE = 1e-6  # for the many segments that are only scored; GARCH's converge slowly
 
 
 @helper
@@ -84,7 +85,7 @@ def _begin(
     """Least squares in each segment, at the shared parameters."""
     k, squares = law.n_free, 0.0
     counting = starts.ndim  # 1, but no constant, for each of which numba would compile `walk` anew
-    plain = Law(k, law.n_fixed, law.order, law.season, False, False, True)
+    plain = Law(k, law.n_fixed, law.order, law.season, False, False, True, 0.0)
     tables, factor = filters_of(law, shared, joint), np.empty((k + 2, k + 2))
     for s in range(starts.size):
         own[s].fill(0.0)
@@ -147,6 +148,7 @@ def maximise(
     _begin(rows, starts, stops, law, shared, scoring, joint, own, trace)
     factors, steps = np.empty((count, width, width)), np.zeros((count, width - 1))
     best_own, best_shared, best_logliks = own.copy(), shared.copy(), logliks.copy()
+    tolerance = _TOLERANCE if joint else _SCORE_TOLERANCE * (100 if law.garch else 1)
     best, length, pace = -np.inf, 1.0, 1.0
     for _ in range(_MOST_WALKS):
         tables, total = filters_of(law, shared, joint), 0.0
@@ -172,7 +174,7 @@ def maximise(
             pace = 1 / (1 + 3 * shared[places(law)[1]]) if law.student else 1.0
         else:
             length /= 2
-        if abs(gain) < _TOLERANCE or length < 0.5**_MOST_HALVINGS:
+        if abs(gain) < tolerance or length < 0.5**_MOST_HALVINGS:
             break
         for j in range(shared.size * joint):
             moved = best_shared[j] + length * steps[0, k + 1 + j]

@@ -16,9 +16,9 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.core.givens import push
-from cpreg.core.jit import helper, kernel
+from cpreg.core.jit import helper, inlined, kernel
 
-# What `walk` adds to a factor, which has a column for each parameter and one for the response.
+# What `walk` puts in a factor, which has a column for each parameter and one for the response.
 NOTHING, OWN, ALL, COEFFICIENTS = range(4)
 
 
@@ -32,6 +32,7 @@ class Law(NamedTuple):
     garch: bool = False
     student: bool = False
     common: bool = False
+    floor: float = 0.0  # of GARCH's variance
 
 
 @helper
@@ -91,6 +92,36 @@ def _student_constant(eta: float) -> float:
     return math.lgamma(0.5 / eta + 0.5) - math.lgamma(0.5 / eta) + 0.5 * math.log(2 * eta)
 
 
+@inlined
+def _add(products: Floats, lines: Floats, line: int, weight: float) -> None:
+    """Add a row's cross-products. They lose digits that rotations keep, but a step need not be
+    exact, since the next one starts from exact residuals; and they take a third of the time."""
+    width = np.uint64(len(products))
+    for a in range(width):
+        left = weight * lines[line, a]
+        if left != 0.0:
+            for b in range(a, width):
+                products[a, b] += left * lines[line, b]
+
+
+@helper
+def _factorise(products: Floats) -> None:
+    """Turn cross-products into the Givens factor of the same rows."""
+    width = len(products)
+    sizes = np.empty(width)
+    for a in range(width):
+        sizes[a] = products[a, a]
+    for a in range(width - 1):
+        aliased = products[a, a] <= 1e-14 * sizes[a] + 1e-30
+        for b in range(a + 1, width):
+            ratio = 0.0 if aliased else products[a, b] / products[a, a]
+            for c in range(b, width):
+                products[b, c] -= ratio * products[a, c]
+            products[a, b] = ratio
+        products[a, a] *= not aliased
+    products[width - 1, width - 1] = max(products[width - 1, width - 1], 0.0)
+
+
 @kernel
 def walk(
     rows: Floats,
@@ -106,8 +137,8 @@ def walk(
 ) -> float:
     """The log likelihood of `rows[start:stop]`, without -n ln(2 pi) / 2.
 
-    With the modes OWN and ALL it adds to `factor` the weighted rows whose least-squares fit is a
-    step of Fisher's scoring in those parameters; with COEFFICIENTS, those of the K + P coefficients
+    With the modes OWN and ALL it makes the empty `factor` that of rows whose least-squares fit
+    is a step of Fisher's scoring in those parameters; with COEFFICIENTS, that of the K + P terms
     at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, its log density, its
     weight, and its variance over the regime's; of the last there is one more.
     """
@@ -160,7 +191,10 @@ def walk(
                     filtered -= tables[a, i, j] * trace[0, t - j]
                 lines[0, base + n_fixed + a - 1] = filtered
             lines[0, width - 1] = error
-            push(factor, lines, 0, weight * shrink / level * (1.0 if steps else variance), work)
+            if steps:
+                _add(factor, lines, 0, weight * shrink / level)
+            else:
+                push(factor, lines, 0, weight * shrink / level * variance, work)
             of_variance += weight * z2 - 1
             if steps and (law.garch or i < p):
                 for c in range(width - 1):
@@ -170,7 +204,7 @@ def walk(
                 if law.student and mode == ALL:
                     lines[1, base + at_student] += 2 / (1 + eta)
                 lines[1, width - 1] = (weight * z2 - 1) / information
-                push(factor, lines, 1, information / 2, work)
+                _add(factor, lines, 1, information / 2)
             else:
                 n_alike, alike = n_alike + 1, alike + weight * z2 - 1
         if law.garch:
@@ -188,6 +222,9 @@ def walk(
                 if law.student:
                     lines[2, base + at_student] -= 2 * persistence * share * square
             level = variance * (1 - persistence) + news * square + memory * level
+            if level < law.floor:
+                level = law.floor
+                lines[2].fill(0.0)
             log_level = math.log(level)
     trace[3, stop - start] = level / variance
     if moves_variance and n_alike:  # rows of one variance add the same line, so they go in together
@@ -195,7 +232,7 @@ def walk(
         lines[1, c_variance], lines[1, width - 1] = 1.0, alike / n_alike / information
         if law.student and mode == ALL:
             lines[1, base + at_student] = 2 / (1 + eta)
-        push(factor, lines, 1, n_alike * information / 2, work)
+        _add(factor, lines, 1, n_alike * information / 2)
     if law.student and mode == ALL:
         # What the rows say of eta beyond what they say of the variance. The weight is rough.
         weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
@@ -203,5 +240,37 @@ def walk(
         lines[1].fill(0.0)
         lines[1, base + at_student] = 1.0
         lines[1, width - 1] = ((stop - start) * slope + of_eta - of_variance / (1 + eta)) / weight
-        push(factor, lines, 1, weight, work)
+        _add(factor, lines, 1, weight)
+    if steps:
+        _factorise(factor)
     return total
+
+
+@kernel
+def later_logliks(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    memory: int,
+    mode: int,
+) -> Floats:
+    """Entry i is the log likelihood of `rows[start + i : stop]`, for processes that forget their
+    start within `memory` rows."""
+    n = stop - start
+    trace, unused = np.empty((4, n + 1)), np.zeros((1, 1))
+    walk(rows, start, stop, law, shared, own, tables, mode, unused, trace)
+    rest, logliks = np.zeros(n + 1), np.zeros(n + 1)
+    for i in range(n - 1, -1, -1):
+        rest[i] = rest[i + 1] + trace[1, i]
+    for i in range(n):
+        end = min(i + memory, n)
+        logliks[i] = rest[end]
+        if memory:
+            logliks[i] += walk(
+                rows, start + i, start + end, law, shared, own, tables, mode, unused, trace
+            )
+    return logliks

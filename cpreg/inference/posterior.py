@@ -119,6 +119,7 @@ class Posterior(ABC):
     log_ml: float
     min_size: int
     errors: str = "normal"
+    error_share: float = 1.0  # the errors' variance over `sigma2`, which is their innovations'
     tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
 
@@ -198,6 +199,10 @@ class Posterior(ABC):
     def diagnostics(self) -> list[Diagnostic]:
         """How the sampler fared, and estimates that belong to no regime."""
         return []
+
+    def explanation(self) -> str | None:
+        """What model of the errors was chosen, and why."""
+        return None
 
     def cautions(self) -> list[str]:
         """What the user should be warned of when given this posterior."""

@@ -17,18 +17,20 @@ from cpreg.common.errors import (
 class MdlOptions:
     """What all of them take."""
 
-    errors: str = "normal"
+    errors: Any = "normal"  # becomes a key of the table of models, or "auto"
     df: float | None = None
     break_prior: str = "flat"
     sampler: str = "exact"
     n_iter: int | None = None
 
     def __post_init__(self) -> None:
+        parts = [part for name in as_list(self.errors) for part in str(name).split("+")]
+        self.errors = "+".join(sorted(set(parts) - {"normal"})) or "normal"
         check_choice("break_prior", self.break_prior, ["flat", "binomial"])
         check_choice("sampler", self.sampler, ["exact", "dream"])
         if self.df is not None:
             self.df = check_between("df", self.df, 1, 1e6)
-            if self.errors != "student":
+            if "student" not in parts:
                 raise CpregError("df needs errors='student'.")
         if self.n_iter is not None:
             self.n_iter = check_whole("n_iter", self.n_iter, 10, 1_000_000)
@@ -113,3 +115,8 @@ class BpOptions(MdlOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("ic", self.ic, ["bic", "lwz"])
+        if {"ar", "garch", "auto"}.intersection(self.errors.split("+")):
+            raise CpregError(
+                f"errors={self.errors!r} does not work with 'bp', which is least squares whatever "
+                "the errors. Use the default method with fixed='sigma2'."
+            )

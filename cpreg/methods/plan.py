@@ -7,6 +7,7 @@ from cpreg.common.errors import CpregError, as_list, check_choice, listing, near
 from cpreg.design import Design
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.mdl.binding import limit_cautions
+from cpreg.methods.mdl.doubts import doubts
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
@@ -42,7 +43,16 @@ class Plan:
                     + (f"Did you mean {close!r}? " if close else "")
                     + f"Its options: {listing(valid, 30)}."
                 )
-        check_choice("errors", options.get("errors", "normal"), MODELS)
+        for part in as_list(options.get("errors", [])):
+            check_choice("errors", part, [*MODELS, "auto"])
+        if len(parts := set(as_list(options.get("errors", []))) - {"normal"}) > 1 and not parts <= {
+            "ar",
+            "garch",
+            "student",
+        }:
+            raise CpregError(
+                "A list of errors can join 'ar', 'garch' and 'student', and no others."
+            )
         steps = {
             name: METHODS[name].options(**{key: options[key] for key in options if key in own})
             for name, own in taken.items()
@@ -72,6 +82,14 @@ class Plan:
         """The warnings about the limits of a fit by these methods."""
         variance_breaks = any(METHODS[name].variance_breaks for name in self.steps)
         return limit_cautions(design, settings, posterior, variance_breaks)
+
+    def doubts(self, settings: Settings, posterior: Posterior) -> list[str]:
+        """The warning, if any, that the paper's errors are not those of the data."""
+        chosen = any(METHODS[name].variance_breaks for name in self.steps)  # by the criterion
+        if not (chosen and settings.n_breaks is None and isinstance(posterior, MdlPosterior)):
+            return []
+        doubt = doubts(posterior.best.problem, posterior.breaks, posterior.log_ml)
+        return [doubt] if doubt else []
 
     def run(self, design: Design, settings: Settings) -> Posterior:
         """Fit."""

@@ -61,7 +61,7 @@ def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
         fits.append(as_found(label, problem, partial(_these, breaks)))
         if len(fits[-1].breaks) < found.size:
             warn(f"Of wbsts' {found.size} breaks, {len(fits[-1].breaks)} are within the limits.")
-    return MixturePosterior(name, design, [fit.best for fit in fits])
+    return MixturePosterior(name, design, [model for fit in fits for model in fit.proposals])
 
 
 def register() -> None:

@@ -317,6 +317,7 @@ class Fit:
             "log_ml": self.log_ml,
             "rss": rss,
             "r_squared": 1 - rss / total if np.ptp(y) > 0 else np.nan,
+            "errors": self._posterior.errors,
         }
         return pd.DataFrame([row])
 

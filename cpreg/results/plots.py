@@ -56,7 +56,12 @@ def _series(fit: "Fit") -> Figure:
     for segment, sigma2 in zip(fit.segments.segment, fit.segments.sigma2, strict=True):
         part = (rows.segment == segment).to_numpy()
         weights = fit._design.weights
-        fitted, sd = rows.fitted[part], np.sqrt(sigma2 / (1 if weights is None else weights[part]))
+        fitted, sd = (
+            rows.fitted[part],
+            np.sqrt(
+                sigma2 * fit._posterior.error_share / (1 if weights is None else weights[part])
+            ),
+        )
         label = "fitted, ± 2 standard deviations" if segment == 1 else None
         axes.plot(x[part], fitted, color=ACCENT, linewidth=1.0, label=label)
         axes.fill_between(x[part], fitted - 2 * sd, fitted + 2 * sd, color=ACCENT, alpha=0.15, lw=0)
@@ -150,7 +155,7 @@ def _models(fit: "Fit") -> Figure:
     models = fit.models.head(10)
     figure, (axes,) = new_figure(height=1.2 + 0.5 * len(models))
     labels = [f"{m.model}. {count_breaks(m.n_breaks)}" for m in models.itertuples()]
-    for column in ("formula", "changes", "method"):
+    for column in ("formula", "changes", "errors", "variance", "method"):
         if column in models and models[column].nunique() > 1:
             told = [textwrap.shorten(value, 48, placeholder=" …") for value in models[column]]
             gap = "\n" if column == "method" else "; "

@@ -24,7 +24,8 @@ def residual_notes(fit: "Fit") -> list[str]:
         return notes
     z = (z - z.mean()) / z.std()
     excess = float(np.mean(z**4)) - 3
-    if fit.glance().criterion[0] != "mdl_student" and excess > max(1.0, 4 * np.sqrt(24 / z.size)):
+    errors, mdl = fit._posterior.errors, fit._posterior.criterion.startswith("mdl")
+    if errors == "normal" and excess > max(1.0, 4 * np.sqrt(24 / z.size)):
         notes.append(
             f"The residuals are heavy-tailed (excess kurtosis {excess:.1f}), so outliers may pass "
             'for breaks. errors="student" guards the MDL methods against that.'
@@ -33,9 +34,14 @@ def residual_notes(fit: "Fit") -> list[str]:
     correlations = np.array([z[k:] @ z[:-k] for k in lags]) / z.size
     ljung_box = z.size * (z.size + 2) * np.sum(correlations**2 / (z.size - lags))
     worst = int(np.abs(correlations).argmax())
-    if special.chdtrc(_LAGS, ljung_box) < 0.005 and abs(correlations[worst]) > 0.1:
+    if (
+        "ar" not in errors.split("+")
+        and special.chdtrc(_LAGS, ljung_box) < 0.005
+        and abs(correlations[worst]) > 0.1
+    ):
         notes.append(
             f"The residuals are autocorrelated ({correlations[worst]:.2f} at lag {lags[worst]}), "
-            "so slow swings may pass for breaks and intervals may mislead. Add lags with ar=."
+            "so slow swings may pass for breaks and intervals may mislead. "
+            + ('errors="ar" or "auto" allows for that.' if mdl else "Add lags with ar=.")
         )
     return notes

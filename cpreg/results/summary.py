@@ -97,7 +97,11 @@ def _heading(fit: "Fit") -> list[str]:
 
 
 def _models_table(models: pd.DataFrame) -> pd.DataFrame:
-    varying = [c for c in ("formula", "changes") if c in models and models[c].nunique() > 1]
+    varying = [
+        c
+        for c in ("formula", "changes", "errors", "variance")
+        if c in models and models[c].nunique() > 1
+    ]
     best = models.head(5)
     return best[["model", "method", "n_breaks"]].assign(
         log_ml=best.log_ml.map("{:.2f}".format),
@@ -109,9 +113,14 @@ def _models_table(models: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _notes(fit: "Fit") -> list[str]:
+    notes = [note for note in (fit._posterior.explanation(), *fit._asked.notes) if note]
+    return notes if fit._asked.doubted else notes + residual_notes(fit)
+
+
 def summarise(fit: "Fit") -> Summary:
     """The report of a `Fit`."""
-    sections, notes, changes = [], [*fit._asked.notes, *residual_notes(fit)], fit.changes
+    sections, notes, changes = [], _notes(fit), fit.changes
     if fit.positions:
         table, title = _breaks_table(fit.breaks, fit.level), "Breaks"
         if fit._asked.dates_given:

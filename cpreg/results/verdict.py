@@ -11,6 +11,7 @@ class Asked(NamedTuple):
     dates_given: bool = False
     count_given: bool = False
     notes: tuple[str, ...] = ()  # on the limits that decided the answer
+    doubted: bool = False  # whether the notes say that the errors are not as assumed
 
 
 def count_breaks(n_breaks: int) -> str:

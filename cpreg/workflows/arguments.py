@@ -20,4 +20,5 @@ MethodName = Literal[
     "tvp",
 ]
 Methods = MethodName | list[MethodName] | tuple[MethodName, ...] | list[str]
-ErrorModels = Literal["normal", "student"]
+ErrorName = Literal["normal", "student", "ar", "garch", "auto"]
+ErrorModels = ErrorName | list[ErrorName] | tuple[ErrorName, ...] | list[str]

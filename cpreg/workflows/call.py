@@ -41,6 +41,7 @@ class Call:
     break_times: Any
     level: float
     weights: str | None = None
+    checks_errors: bool = True  # unless the user has chosen their model
 
     @classmethod
     def of(
@@ -77,14 +78,17 @@ class Call:
         )
         level = check_between("level", level, 0, 1)
         given = [None if value is None else as_list(value) for value in (breaks, break_times)]
-        if isinstance(errors := options.get("errors"), str) and errors == "normal":
-            del options["errors"]  # which is what every method has
+        errors = options.pop("errors", None)
+        if errors is not None and as_list(errors) != ["normal"]:  # which every method has
+            options["errors"] = errors
         plan = Plan.of(method, options)
         if weights is not None and not isinstance(weights, str):
             raise CpregError(f"weights must be the name of a column, not {type(weights).__name__}.")
         for name in ["fixed"] * bool(settings.fixed) + ["weights"] * (weights is not None):
             plan.check_takes(name)
-        return cls(formula, time, ar, plan, settings, given[0], given[1], level, weights)
+        return cls(
+            formula, time, ar, plan, settings, given[0], given[1], level, weights, errors is None
+        )
 
     def quiet(self) -> "Call":
         """The call without progress bars, to be run under a bar of its caller's."""
@@ -112,8 +116,9 @@ class Call:
         """The result, of running the methods unless that is done, with its warnings."""
         posterior = posterior or self.posterior(design)
         settings = replace(self.settings, known=self.known(design))
-        limiting = self.plan.cautions(design, settings, posterior)
-        for caution in posterior.cautions() + limiting:
+        doubts = self.doubts(posterior)
+        limiting = doubts + self.plan.cautions(design, settings, posterior)
+        for caution in limiting + posterior.cautions():
             warn(caution)
         searched = settings.known is None
         cramped = searched and no_room(posterior, len(design.y))
@@ -123,8 +128,16 @@ class Call:
             dates_given=not searched,
             count_given=one_count or not (searched or chooses),
             notes=tuple(limiting),
+            doubted=bool(doubts),
         )
         return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
+
+    def doubts(self, posterior: Posterior) -> list[str]:
+        """The warning, if any, that the breaks rest on a wrong model of the errors."""
+        given = self.breaks is not None or self.break_times is not None
+        return (
+            self.plan.doubts(self.settings, posterior) if self.checks_errors and not given else []
+        )
 
     def known(self, design: Design) -> Breaks | None:
         """The user's breaks as numbers of fitted rows."""

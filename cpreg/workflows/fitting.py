@@ -28,7 +28,7 @@ def cpreg(
     break_times: Any = ...,
     fixed: str | Sequence[str] | None = ...,
     weights: str | None = ...,
-    errors: ErrorModels = ...,
+    errors: ErrorModels | None = ...,
     level: float = ...,
     seed: int = ...,
     progress: bool | str = ...,
@@ -53,7 +53,7 @@ def cpreg(
     break_times: Any = ...,
     fixed: str | Sequence[str] | None = ...,
     weights: str | None = ...,
-    errors: ErrorModels = ...,
+    errors: ErrorModels | None = ...,
     level: float = ...,
     seed: int = ...,
     progress: bool | str = ...,
@@ -77,7 +77,7 @@ def cpreg(
     break_times: Any = None,
     fixed: str | Sequence[str] | None = None,
     weights: str | None = None,
-    errors: ErrorModels = "normal",
+    errors: ErrorModels | None = None,
     level: float = 0.95,
     seed: int = 0,
     progress: bool | str = "auto",
@@ -105,7 +105,9 @@ def cpreg(
         fixed: Parameters that keep one value in all regimes: terms as the formula or
             `coefficients` spells them, "Intercept" or "sigma2".
         weights: The column of precision weights: a row's variance is `sigma2` over its weight.
-        errors: The model of the errors: "normal" or "student".
+        errors: The model of the errors: "normal", "student", "ar", "garch", a list of the last
+            three, or "auto" to choose. By default they are normal, with a warning if the breaks
+            rest on that and the data contradict it.
         level: The probability of every interval.
         seed: The seed of everything random.
         progress: Whether to show a progress bar; "auto" does for long work that someone watches.

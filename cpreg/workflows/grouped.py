@@ -14,6 +14,7 @@ from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.groups import split_rows
 from cpreg.design.source import Source, read_source
 from cpreg.design.times import Times, read_times
+from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.results.collection import Fits, Packed
 from cpreg.results.frames import text
 from cpreg.workflows.call import Call
@@ -44,6 +45,10 @@ def _fit_batch(
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)
         found.append((outcome, said))
     return found
+
+
+def _is_no_doubt(message: str) -> bool:
+    return not message.startswith(DOUBT)
 
 
 def _each(work: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> list[Any]:
@@ -84,8 +89,14 @@ def fit_groups(
         if not fits:
             raise CpregError(f"No group could be fitted. Group {key!r}: {reason}")
         warn(f"{len(reasons)} of {len(results)} groups failed; see errors. Group {key!r}: {reason}")
-    if warned := [(key, said[0]) for key, (_, said) in results.items() if said and key in fits]:
-        key, reason = warned[0]
+    # A doubt about the breaks themselves goes before any other warning.
+    warned = [
+        (key, min(said, key=_is_no_doubt))
+        for key, (_, said) in results.items()
+        if said and key in fits
+    ]
+    if warned:
+        key, reason = min(warned, key=lambda pair: _is_no_doubt(pair[1]))
         warn(f"{len(warned)} of {len(results)} groups gave warnings. Group {key!r}: {reason}")
     fitted = np.array([key in fits for key in results])
     errors = keys[~fitted].reset_index(drop=True).assign(reason=text(reasons.values()))

@@ -47,6 +47,9 @@ class Contender:
                     f"Model {self.name!r} fails at the origin {self.times[origin - 1]} (position "
                     f"{origin}): {error}"
                 ) from None
+        if origins[-1] + horizons[0] == len(self.times):  # the last fit speaks for all
+            for doubt in self.call.doubts(posteriors[-1]):
+                warn(doubt)
         if window is None:
             self.call.plan.share(posteriors)
         fits = zip(origins, designs, posteriors, strict=True)

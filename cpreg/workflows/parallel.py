@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from cpreg.common.errors import CpregError, held_warnings, is_number, warn
 from cpreg.common.progress import Progress, progress_bar
 from cpreg.common.threads import CROWDED
+from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.workflows.relay import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")
@@ -74,6 +75,6 @@ def run_tasks(
                 others += raised
                 report(len(results))
     raise_again(others)
-    if distinct := list(dict.fromkeys(messages)):
+    if distinct := sorted(dict.fromkeys(messages), key=lambda said: not said.startswith(DOUBT)):
         warn(distinct[0] + (f" ({len(distinct) - 1} more warnings.)" if distinct[1:] else ""))
     return results

@@ -17,9 +17,15 @@ def cases():
     yield "96 months", "y ~ season()", seasonal, [{"fixed": "season()"}]
     process = {"Intercept": [0, 1, 0], "x": [1, 1, 2], "z": 1}
     some = [{"fixed": "z"}, {"fixed": "sigma2"}, {"fixed": "z", "method": "bp"}]
+    some += [{"errors": "ar"}, {"errors": "auto"}]
     for n in (100, 1000, 10_000):
         yield f"{n} rows", "y ~ x + z", simulate(process, n, breaks=[n // 3, 2 * n // 3]), some
-    yield "banks", BANK_FORMULA, banks(), [{"fixed": ["rmw", "cma"]}, {"fixed": "sigma2"}]
+    yield (
+        "banks",
+        BANK_FORMULA,
+        banks(),
+        [{"fixed": ["rmw", "cma"]}, {"fixed": "sigma2"}, {"errors": "auto"}],
+    )
 
 
 def main():

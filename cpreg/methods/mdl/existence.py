@@ -25,12 +25,6 @@ def _with_breaks(models: list[Segmentation]) -> float:
     n_rows, size = problem.n_rows, problem.limits.min_size
     if problem.limits.most == 0:
         return -math.inf
-    if not problem.plain and problem.model.sums_dates:
-        broken = {len(model.breaks): model for model in models[::-1] if model.breaks}
-        if 1 not in broken:
-            for one in problem.refit(()).model.neighbours((), size)[:1]:
-                broken[1] = Segmentation(problem.refit(one), one, "")
-        return float(np.logaddexp.reduce([m.log_sum for m in broken.values()], initial=-np.inf))
     if not problem.plain:
         step = -(-n_rows // _DATES_TRIED)
         dates = np.arange(size, n_rows - size + 1, step)

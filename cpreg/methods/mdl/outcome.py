@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,14 @@ from cpreg.common.errors import CpregError
 from cpreg.methods.mdl.posterior import (
     MdlPosterior,
     MixturePosterior,
-    ProfiledPosterior,
     SubsetPosterior,
     SummedPosterior,
 )
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.models.table import MODELS
+from cpreg.methods.searches.automatic import Contest
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.programme import PLAUSIBLE, best_models
+from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
 from cpreg.methods.searches.shared import Profile, profile_candidates, profile_fast
 
 Candidates = Callable[[Problem], Ints | None]  # the dates to try; None for all
@@ -38,8 +39,31 @@ def given(
     extra: dict[str, float] | None = None,
 ) -> MdlPosterior:
     """The posterior of just these breaks."""
+    if problem.options.errors == "auto":
+        return _automatic(name, Contest(problem, None, None), problem, exact)
     only = Segmentation(problem.refit(breaks), breaks, name, extra=extra)
     return MixturePosterior(name, problem.design, [only], exact)
+
+
+def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> MdlPosterior:
+    """The mixture over the error models, with the paper's own listed however far behind it is."""
+    if not (found := contest.run()):
+        raise _too_few(name, problem)
+    listed = []
+    for fitted in found:
+        model = fitted.problem.model
+        variance = "breaks" if fitted.breaks and not model.sample.common else "constant"
+        extra = {
+            "errors": model.errors,
+            "variance": variance,
+            "log_prior": contest.log_prior(fitted),
+        }
+        listed.append(
+            Segmentation(fitted.problem, fitted.breaks, name, fitted.log_ml, extra, summed=True)
+        )
+    least = max(member.merit for member in listed) - PLAUSIBLE
+    kept = [member for member in listed if member.merit >= least or member is listed[0]]
+    return MixturePosterior(name, problem.design, kept, exact)
 
 
 def without_weak_short(problem: Problem, breaks: Breaks) -> Breaks:
@@ -53,48 +77,83 @@ def without_weak_short(problem: Problem, breaks: Breaks) -> Breaks:
 
 
 def by_least_squares(problem: Problem) -> Problem:
-    """The problem itself if its scores are fast, and otherwise its Gaussian one."""
+    """The problem itself if its scores are fast, and otherwise that with normal innovations."""
     model = problem.model
-    return problem if model.fast else problem.under(Gaussian(model.sample, model.options))
+    if model.fast:
+        return problem
+    return problem.under(
+        MODELS["ar" if "ar" in model.options.errors.split("+") else "normal"](
+            model.sample, model.options
+        )
+    )
 
 
 def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> MdlPosterior:
     """The posterior of the breaks found, or of their best subset if they overstep a limit."""
 
-    def search(own: Problem) -> list[Breaks]:
+    def search(own: Problem) -> list[Scored]:
         found, limits = find(own), own.limits
         spaced = np.diff([0, *found, own.n_rows]).min() >= limits.min_size
         if spaced and limits.fewest <= found.size <= limits.most:
-            return [tuple(found.tolist())]
-        return [model.breaks for model in best_models(own, found)]
+            return [Scored(tuple(found.tolist()), math.nan)]
+        return best_models(own, found)
 
+    if problem.options.errors == "auto" or (problem.model.sums_dates and problem.model.shared()):
+        # The detectors' statistics know no such errors, so what they find are only candidates.
+        raw = find(problem.under(MODELS["normal"](problem.model.sample, problem.options)).refit(()))
+        return best_subset(name, problem, lambda own: np.union1d(raw, find(own)), None)
     fast = by_least_squares(problem)
-    found = search(fast) if fast.plain else Profile(fast).alternate(search, fast.refit(()))
+    found = Profile(fast).alternate(search, fast.refit(()))
     if not found:
         raise _too_few(name, problem)
     return given(name, problem, found[0])
 
 
-def profiled(problem: Problem, candidates: Candidates, threshold: float | None) -> Profile:
-    """The outer loop. A model without fast scores starts from the dates of the Gaussian one."""
+def _profile_fast(
+    problem: Problem, candidates: Candidates, refines: bool, margin: float, **options: Any
+) -> Profile:
+    """The outer loop for a model whose scores are fast. A plain one needs a single search."""
+
+    def search(own: Problem) -> list[Scored]:
+        return best_models(own, candidates(own), margin)
+
+    if refines and not problem.plain:
+        return profile_fast(problem, candidates, **options)
+    profile = Profile(problem)
+    profile.try_all(profile.alternate(search, problem.refit(())))
+    return profile
+
+
+def _profiled(problem: Problem, candidates: Candidates, threshold: float | None) -> Profile:
+    """The outer loop. A model without fast scores starts from the dates of one that has them."""
     fast = by_least_squares(problem)
-    if fast.plain:
-        seeds = [model.breaks for model in best_models(fast, candidates(fast), PLAUSIBLE)]
-    elif threshold is None:
-        profile = Profile(fast)
-        seeds = profile.alternate(
-            lambda own: [m.breaks for m in best_models(own, candidates(own), PLAUSIBLE)],
-            fast.refit(()),
-        )
-        profile.try_all(seeds)
-    else:
-        profile = profile_fast(fast, candidates)
-        seeds = [fitted.breaks for fitted in profile.ranking(PLAUSIBLE)]
+    profile = _profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
     if problem.model.fast:
         return profile
+    seeds = [fitted.breaks for fitted in profile.ranking(math.inf if fast.plain else PLAUSIBLE)]
+    if problem.model.sums_dates and seeds:
+        seeds, anchors = seeds[:4], Profile(problem)
+        problem = max(map(anchors.fit, [(), seeds[0]]), key=lambda fitted: fitted.log_ml).problem
+    elif seeds and not fast.plain:
+        problem = problem.refit(seeds[0])
     pool = np.unique(np.array([p for breaks in seeds for p in breaks], np.int64))
-    start = problem.refit(seeds[0]) if seeds and not fast.plain else problem
-    return profile_candidates(start, pool, threshold)
+    return profile_candidates(problem, pool, threshold)
+
+
+def _contest(problem: Problem, candidates: Candidates, threshold: float | None) -> Contest:
+    """That of `errors="auto"`. The paper's model, which is searched first, seeds the others."""
+    seeds: list[Breaks] = [()]
+
+    def fast(own: Problem) -> Profile:
+        profile = _profile_fast(
+            own, candidates, threshold is not None, PLAUSIBLE / 2, width=1, seeds=seeds[:]
+        )
+        if ranking := profile.ranking():
+            profile.try_all([()])
+            seeds[1:] = [ranking[0].breaks]
+        return profile
+
+    return Contest(problem, fast, threshold)
 
 
 def best_subset(
@@ -105,11 +164,14 @@ def best_subset(
     With shared parameters they are only where the search starts. It adds splits that pass
     `threshold`, or none if that is None.
     """
+    if problem.options.errors == "auto":
+        return _automatic(name, _contest(problem, candidates, threshold), problem, False)
     if not problem.plain:
-        if not (ranking := profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
+        if not (ranking := _profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
             raise _too_few(name, problem)
-        listed = [Segmentation(own, breaks, name, log_ml) for breaks, own, log_ml in ranking]
-        return ProfiledPosterior(name, problem.design, listed)
+        summed = problem.model.sums_dates
+        listed = [Segmentation(f.problem, f.breaks, name, f.log_ml, summed=summed) for f in ranking]
+        return MixturePosterior(name, problem.design, listed)
     dates = candidates(problem)
     if not (models := best_models(problem, dates)):
         raise _too_few(name, problem)

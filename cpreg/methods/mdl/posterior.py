@@ -27,12 +27,14 @@ from cpreg.inference.posterior import (
 from cpreg.inference.regimes import Estimates, Regimes
 from cpreg.methods.mdl.dream import DreamDates
 from cpreg.methods.mdl.existence import CERTAIN, any_break
+from cpreg.methods.mdl.explanation import explanation
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.mdl.summed import AllSegmentations
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
+_HOPELESS = 14.0  # in log marginal likelihood
 
 
 class Batch(NamedTuple):
@@ -51,7 +53,7 @@ class MdlPosterior(Posterior):
         self.method, self.design, self.best, self.exact = method, design, best, exact
         self.breaks, self.log_ml = best.breaks, best.log_ml
         self.criterion, self.min_size = best.problem.model.criterion, best.problem.limits.min_size
-        self.errors = best.problem.model.errors
+        self.errors, self.error_share = best.problem.model.errors, best.problem.model.error_share
 
     @property
     @abstractmethod
@@ -64,7 +66,10 @@ class MdlPosterior(Posterior):
         return [self.best]
 
     def _weights(self) -> Floats:
-        return normalised(np.array([model.log_ml for model in self.listed]))
+        best = self.listed[0].merit  # the dates of the hopeless are not worked out
+        return normalised(
+            np.array([m.log_sum if m.merit > best - _HOPELESS else m.merit for m in self.listed])
+        )
 
     def _columns(self, problem: Problem) -> Ints:
         return np.array([self.design.terms.index(term) for term in problem.design.terms])
@@ -83,7 +88,7 @@ class MdlPosterior(Posterior):
         return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
     def models(self) -> list[Model]:
-        weights = normalised(np.array([model.log_ml for model in self.listed]))
+        weights = normalised(np.array([model.merit for model in self.listed]))
         return [
             Model(
                 ", ".join(m.finders), m.problem.design.formula, m.breaks, m.log_ml, weight, m.extra
@@ -124,7 +129,12 @@ class MdlPosterior(Posterior):
         return tally([len(model.breaks) for model in self.listed], self._weights())
 
     def any_break(self) -> float:
+        if self.best.summed:
+            return float(1 - self.n_breaks_probability()[0])
         return any_break(self.listed)
+
+    def explanation(self) -> str | None:
+        return explanation(self.listed, self._weights)
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
         chosen = rng.choice(len(self.listed), n, p=self._weights())
@@ -172,7 +182,7 @@ class MdlPosterior(Posterior):
             weights.append(times / n)
             values.append(parts[-1].sample(place, rng))
             own = values[-1][:, [*self._columns(problem), -1]]
-            errors.append(problem.model.future_errors(last[place], own))
+            errors.append(problem.model.future_errors(last[place], own, rng))
         if any(part is not None for part in errors):
             return Outlook(
                 np.concatenate(values), process=Errors.joined(errors, list(map(len, values)))
@@ -250,17 +260,13 @@ class MixturePosterior(MdlPosterior):
         self, method: str, design: Design, members: list[Segmentation], exact: bool = False
     ) -> None:
         distinct: dict[object, Segmentation] = {}
-        for member in members:
-            model = member.problem.model
-            free = frozenset(
-                np.array(model.sample.design.terms)[model.sample.columns[: model.sample.k]]
-            )
-            kind = free, model.sample.common, model.errors, model.options.df
-            key = member.breaks, frozenset(member.problem.design.terms), kind
+        for member in sorted(members, key=lambda member: -member.merit * member.summed):
+            # One that stands for all the dates near its own stands for others' dates too.
+            key = (len(member.breaks) if member.summed else member.breaks), member.kind
             first = distinct.setdefault(key, copy.copy(member))
             first.finders = list(dict.fromkeys(first.finders + member.finders))
             first.extra = {**member.extra, **first.extra}
-        self._members = sorted(distinct.values(), key=lambda member: -member.log_ml)
+        self._members = sorted(distinct.values(), key=lambda member: -member.merit)
         super().__init__(method, design, self._members[0], exact)
 
     @property
@@ -274,18 +280,3 @@ class MixturePosterior(MdlPosterior):
     def inclusion(self) -> Floats:
         has = [np.isin(self.design.terms, m.problem.design.terms) for m in self._members]
         return np.where(np.all(has, axis=0), 1.0, (self._weights() @ has).clip(max=1.0))
-
-
-class ProfiledPosterior(MixturePosterior):
-    """The best segmentation for each number of breaks, each with shared parameters of its own."""
-
-    @property
-    def proposals(self) -> list[Segmentation]:
-        return [self.best] if self.best.problem.model.sums_dates else self.listed
-
-    @cached_property
-    def _summed_weights(self) -> Floats:
-        return normalised(np.array([model.log_sum for model in self.listed]))
-
-    def _weights(self) -> Floats:
-        return self._summed_weights

@@ -49,7 +49,7 @@ def detector(
         if name == "bp" and settings.fixed:  # least squares has one variance
             settings = replace(settings, fixed=(*settings.fixed, "sigma2"))
         problem = Problem.of(design, settings, options, size)
-        if options.sampler == "dream" and not problem.plain:
+        if options.sampler == "dream" and (not problem.plain or options.errors == "auto"):
             raise CpregError("sampler='dream' needs errors='normal' and no fixed. Drop one.")
         if settings.known is not None or (problem.limits.most == 0 and name != "bp"):
             return given(name.replace("auto", "gmdl"), problem, settings.known or (), exact=True)
@@ -129,7 +129,11 @@ def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPoste
     fits = [at(i) for i in range(len(thresholds))]
     if len(fits) == 1:
         return fits[0]
-    return MixturePosterior(name, problem.design, [fit.best for fit in fits])
+    return MixturePosterior(
+        name,
+        problem.design,
+        [m for fit in fits for m in (fit.proposals if fit.best.summed else [fit.best])],
+    )
 
 
 def split_by_cusum(name: str, problem: Problem, options: BsOptions) -> MdlPosterior:
@@ -154,7 +158,11 @@ def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> 
         found = split(own.limited(replace(own.limits, min_size=size)))
         return found if found.size >= own.limits.fewest else supported(own)
 
-    if not problem.settings.short_rule or size <= problem.limits.min_size:
+    if (
+        not problem.settings.short_rule
+        or problem.options.errors not in ("normal", "student")
+        or size <= problem.limits.min_size
+    ):
         return as_found(name, problem, supported)
     fit = as_found(name, problem, roomy)
     try:

@@ -1,6 +1,7 @@
 """One model of the MDL methods: a set of breaks with its score and its uncertainty about dates."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,13 @@ class Segmentation:
         breaks: Breaks,
         finder: str,
         log_ml: float | None = None,
-        extra: dict[str, float] | None = None,
+        extra: dict[str, Any] | None = None,
+        summed: bool = False,
     ) -> None:
-        self.extra = {**(extra or {}), **dict(problem.model.shared())}
+        shared = problem.model.shared_values
+        self.extra: dict[str, Any] = dict(extra or {})
+        self.extra.update((name, shared[name]) for name in ("df", "ar_order") if name in shared)
+        self.summed = summed  # whether it stands for all the dates near its own
         self.problem, self.breaks, self.finders = problem, breaks, [finder]
         self.log_ml = problem.score(breaks) if log_ml is None else float(log_ml)
 
@@ -38,10 +43,22 @@ class Segmentation:
         return ChainDates(problem, self.breaks)
 
     @property
+    def merit(self) -> float:
+        """`log_ml`, and the log prior of its model where the models' priors differ."""
+        return float(self.log_ml + self.extra.get("log_prior", 0.0))
+
+    @cached_property
     def log_sum(self) -> float:
-        """`log_ml`, summed over the dates where the model does that."""
-        if not self.problem.model.sums_dates or self.problem.plain:
-            return self.log_ml
-        marginals = zip(self.breaks, self.dates.marginals(), strict=True)
-        own = [chances[dates == date].sum() for date, (dates, chances) in marginals]
-        return self.log_ml - float(np.log(np.maximum(own, 1e-3 / self.problem.n_rows)).sum())
+        """`merit`, over all the dates that it stands for."""
+        if not self.summed:
+            return self.merit
+        return self.merit - sum(
+            float(np.log(chances.max())) for _, chances in self.dates.marginals()
+        )
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """What tells its model from others, the breaks apart."""
+        model, sample = self.problem.model, self.problem.model.sample
+        held = sample.fixed if self.breaks else None
+        return frozenset(sample.design.terms), held, model.errors, model.options.df

@@ -32,13 +32,13 @@ class SegmentModel(ABC):
     that are then scored. A model is never changed: `refit` returns another.
     """
 
-    errors = "normal"  # its name in `glance()`
     criterion = "mdl"  # models with one criterion can be weighted against each other
     fast = False  # whether `least_squares` gives its very scores, so that every date can be tried
     has_shared = False  # whether `refit` changes anything
     sums_dates = False  # whether a number of breaks is weighed by all its dates, or by its best
     refits_dates = True  # whether `date_profiles` only pick the dates that are worth a score
     takes_fixed = False  # whether it estimates the parameters in `fixed=`
+    fitted_to: Breaks | None = None  # the breaks that the shared parameters were estimated for
     least_rows = 1  # in a regime that a search may try
 
     def __init__(self, sample: Sample, options: MdlOptions) -> None:
@@ -55,6 +55,21 @@ class SegmentModel(ABC):
     def charge(self) -> float:
         """What the criterion charges once, for the model's shared parameters."""
         return 0.0
+
+    @property
+    def parts(self) -> list[str]:
+        """How its errors depart from independent normal ones, as `errors=` names that."""
+        return []
+
+    @property
+    def errors(self) -> str:
+        """Its name in `glance()`."""
+        return "+".join(self.parts) or "normal"
+
+    @property
+    def error_share(self) -> float:
+        """The variance of the errors over that of their innovations, which is `sigma2`."""
+        return 1.0
 
     @cached_property
     def least_squares(self) -> LeastSquares:
@@ -73,13 +88,24 @@ class SegmentModel(ABC):
         """The shared parameters that are no coefficients."""
         return []
 
+    @property
+    def shared_values(self) -> dict[str, float]:
+        """The same by name."""
+        return dict(self.shared())
+
+    def described(self) -> list[str]:
+        """What the errors are, in words."""
+        return []
+
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
         """The posteriors of segments, each part of a segmentation with `n_breaks` breaks."""
         squares = self.least_squares
         fits = SegmentFits.by_least_squares(squares, self.sample.k, starts, stops)
         return tied_regimes(self.sample, squares.scoring, fits, n_breaks, np.zeros(0), None)
 
-    def future_errors(self, starts: Ints, values: Floats) -> Errors | None:
+    def future_errors(
+        self, starts: Ints, values: Floats, rng: np.random.Generator
+    ) -> Errors | None:
         """How errors go on after drawn last regimes; None if they are independent and normal."""
         return None
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.fisher import maximise, maximise_each
-from cpreg.core.law import COEFFICIENTS, NOTHING, Law, filters_of, places, walk
+from cpreg.core.law import COEFFICIENTS, NOTHING, Law, filters_of, later_logliks, places, walk
 from cpreg.core.likelihood import Scoring
 from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
@@ -20,20 +20,17 @@ from cpreg.methods.models.sample import LeastSquares, Sample
 from cpreg.methods.options import MdlOptions
 
 Model = TypeVar("Model", bound="Regression")
+_GARCH_MEMORY = 60  # rows after which it matters little where the variance started
 _ROWS_AT_ONCE = 1_000_000  # between returns to Python, which is when Ctrl-C is heard
 
 
 class Regression(SegmentModel):
-    """`theta` holds the shared parameters in the order of `core.law`, and `box` their bounds.
-
-    `fitted_to` has the breaks that they were estimated for.
-    """
+    """`theta` holds the shared parameters in the order of `core.law`, and `box` their bounds."""
 
     takes_fixed = True
 
     def __init__(self, sample: Sample, options: MdlOptions) -> None:
         super().__init__(sample, options)
-        self.fitted_to: Breaks | None = None
         self._adopt(Law(sample.k, sample.n_fixed, common=sample.common))
 
     def _adopt(self, law: Law) -> None:
@@ -58,7 +55,7 @@ class Regression(SegmentModel):
         starts, stops = bounds(breaks, self.sample.n_rows)
         scoring = other._scoring()
         logliks, other._own = maximise(
-            self.sample.rows, starts, stops, law, other.theta, other.box, scoring, True
+            self.sample.rows, starts, stops, other.law, other.theta, other.box, scoring, True
         )
         other.fitted_to, other._loglik = breaks, float(logliks.sum())
         return other
@@ -152,13 +149,17 @@ class Regression(SegmentModel):
         if self.fast:
             return self._joint(breaks).date_profiles()
         own, edges, profiles = self._parameters(breaks), [0, *breaks, self.sample.n_rows], []
+        tables = filters_of(self.law, self.theta, False)
+        memory = tables.shape[1] - 1 + _GARCH_MEMORY * self.law.garch
         for i in range(len(breaks)):
-            old, new = (self._trace(edges[i], edges[i + 2], own[j])[1, :-1] for j in (i, i + 1))
-            profiles.append(np.concatenate([[0.0], np.cumsum(old - new)]))
+            old = self._trace(edges[i], edges[i + 2], own[i])[1, :-1]
+            given = self.law, self.theta, own[i + 1], tables, memory, NOTHING
+            new = later_logliks(self.sample.rows, edges[i], edges[i + 2], *given)
+            profiles.append(np.concatenate([[0.0], old.cumsum()]) + new)
         return profiles
 
     def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
-        if not (self.law.n_fixed or self.law.common or self.least_rows > 1 or self.law.order):
+        if not (self.law.n_fixed or self.law.common or self.sums_dates):
             return []
         return self._joint(breaks).neighbours(max(min_size, self.least_rows))
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from cpreg.core.pooled import pooled_variance
 from cpreg.core.restart import Restart, restarted_factors
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
-from cpreg.methods.scaling import Scaled, variance_floor
+from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor
 
 _LEAST_FULL = 12  # rows. With 10, as for one term, (9) splits 6% of noise series of 20 rows.
 _MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
@@ -47,7 +48,8 @@ class Sample:
     """
 
     def __init__(self, design: Design, fixed: Fixed, short_rule: bool) -> None:
-        self.design, self.common, self.n_rows = design, fixed.variance, len(design.y)
+        self.design, self.fixed, self.n_rows = design, fixed, len(design.y)
+        self.common = fixed.variance
         held = np.array([term in fixed.terms for term in design.terms])
         self.columns = np.argsort(held, kind="stable")
         self.n_fixed = int(held.sum())
@@ -95,6 +97,14 @@ class Sample:
                 variance, less * (1 + self.n_fixed / (len(rows) - self.k - self.n_fixed))
             )
         return variance
+
+    @cached_property
+    def pooled_innovations(self) -> float:
+        """The same once the first autocorrelation of the fit without breaks is filtered out."""
+        residuals = least_squares_residuals(self.rows)
+        rho = residuals[1:] @ residuals[:-1] / (residuals[:-1] @ residuals[:-1] + 1e-300)
+        filtered = self.rows[1:] - np.clip(rho, -1, 1) * self.rows[:-1]
+        return self.pooled_variance(filtered) if len(filtered) > len(self.columns) + 1 else math.inf
 
     def with_short_rule(self) -> "Sample":
         """The same, with the rule for short regimes."""

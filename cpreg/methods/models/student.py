@@ -18,7 +18,7 @@ _FIRST_DF = 5.0
 class Student(Regression):
     """A segment's fit takes iterations, so only candidates are scored."""
 
-    errors, criterion, fast = "student", "mdl_student", False
+    fast, sums_dates, refits_dates = False, True, False
 
     def _adopt(self, law: Law) -> None:
         super()._adopt(law := law._replace(student=True))
@@ -31,6 +31,17 @@ class Student(Regression):
         """The degrees of freedom."""
         return self.options.df or float(1 / self.theta[places(self.law)[1]])
 
+    @property
+    def charge(self) -> float:
+        return (self.options.df is None) * math.log(self.sample.n_rows) / 2 + super().charge
+
+    @property
+    def parts(self) -> list[str]:
+        return ["student", *super().parts]
+
+    def described(self) -> list[str]:
+        return [f"heavy-tailed (Student-t, {self.df:.1f} degrees of freedom)", *super().described()]
+
     def shared(self) -> list[Shared]:
         return [Shared("df", self.df), *super().shared()]
 
@@ -39,6 +50,16 @@ class Student(Regression):
         plain = super().regimes(starts, stops, n_breaks)
         return plain.widened(math.sqrt((self.df + 3) / (self.df + 1)), self.df / (self.df + 3))
 
-    def future_errors(self, starts: Ints, values: Floats) -> Errors:
-        errors = super().future_errors(starts, values) or Errors.independent(len(values))
+    def future_errors(self, starts: Ints, values: Floats, rng: np.random.Generator) -> Errors:
+        errors = super().future_errors(starts, values, rng) or Errors.independent(len(values))
         return errors._replace(df=np.full(len(values), self.df))
+
+
+class LoneStudent(Student):
+    """`errors="student"` alone. Its degrees of freedom cost nothing, so it has its own scale."""
+
+    criterion, sums_dates, refits_dates = "mdl_student", False, True
+
+    @property
+    def charge(self) -> float:
+        return 0.0

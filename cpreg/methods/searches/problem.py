@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
-from cpreg.common.errors import CpregError, check_choice
+from cpreg.common.errors import CpregError
 from cpreg.core.likelihood import Scoring
 from cpreg.core.scan import split_gains
 from cpreg.design import Design
@@ -42,7 +42,7 @@ class Problem:
         default_size: int | None = None,
     ) -> "Problem":
         """The problem that a call states."""
-        kind = MODELS[check_choice("errors", options.errors, MODELS)]
+        kind = MODELS["normal" if options.errors == "auto" else options.errors]  # where it starts
         fixed = read_fixed(settings.fixed, design)
         if settings.fixed and not kind.takes_fixed:
             raise CpregError(f"fixed does not work with errors={options.errors!r}.")

@@ -103,9 +103,18 @@ def sufficient_sweep(
     return graph, run_sweep(problem, graph, NO_PRUNING, summed)
 
 
-def best_models(problem: Problem, candidates: Ints | None, margin: float = 0.0) -> list[Scored]:
-    """The best subset for each allowed number of breaks within `margin` of the best, sorted."""
-    graph, table = sufficient_sweep(problem, make_graph(problem, candidates), margin, False)
+def best_models(
+    problem: Problem, candidates: Ints | None, margin: float = 0.0, reach: int | None = None
+) -> list[Scored]:
+    """The best subset for each allowed number of breaks within `margin` of the best, sorted.
+
+    With `reach`, a regime spans at most so many of the gaps between candidates.
+    """
+    graph = make_graph(problem, candidates)
+    if reach is not None and problem.limits.most >= graph.positions.size:
+        later = graph.positions.searchsorted(graph.positions + graph.min_size) + reach - 1
+        graph = graph._replace(expiry=graph.positions[later.clip(max=later.size - 1)])
+    graph, table = sufficient_sweep(problem, graph, margin, False)
     end = graph.positions.size - 1
     counts, log_ml = allowed_totals(problem, table, end)
     return [

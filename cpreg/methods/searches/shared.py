@@ -16,17 +16,20 @@ from cpreg.core.scan import split_gains
 from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches import scans
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.programme import PLAUSIBLE, best_models
+from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
 from cpreg.methods.searches.refine import feasible
 from cpreg.methods.settings import Limits
 
 _MOST_ROUNDS = 10
 _MOST_CLIMBS = 100
+_FEW = 4  # breaks
 _NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
 _SAME = 0.5  # shared parameters that cost the best breaks less than this are as good as their own
+_MOST_WORK = 400_000  # candidates squared times rows, beyond which a regime skips at most `_REACH`
+_REACH = 4
 _CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
 
-Search = Callable[[Problem], list[Breaks]]  # the best for the shared parameters as they are, first
+Search = Callable[[Problem], list[Scored]]  # the best for the shared parameters as they are, first
 
 
 class Fitted(NamedTuple):
@@ -45,6 +48,7 @@ class Profile:
         self._tried: dict[Breaks, Fitted] = {}
         self._climbed: set[Breaks] = set()
         self._searched: set[Breaks] = set()
+        self._borrowing: dict[Breaks, Fitted] = {}  # scored at another's shared parameters
 
     def fit(self, breaks: Breaks) -> Fitted:
         """Score a segmentation."""
@@ -52,6 +56,10 @@ class Profile:
             own = self.problem.refit(breaks)
             self._tried[breaks] = Fitted(breaks, own, own.score(breaks))
         return self._tried[breaks]
+
+    def note(self, breaks: Breaks, problem: Problem) -> None:
+        """Take in a segmentation whose shared parameters are known."""
+        self._tried[breaks] = Fitted(breaks, problem, problem.score(breaks))
 
     def _allowed(self, breaks: Breaks) -> bool:
         limits = self.problem.limits
@@ -63,7 +71,9 @@ class Profile:
     def ranking(self, margin: float = math.inf) -> list[Fitted]:
         """The best for each allowed number of breaks, best first."""
         best: dict[int, Fitted] = {}
-        for fitted in sorted(self._tried.values(), key=lambda fitted: -fitted.log_ml):
+        for fitted in sorted(
+            (self._borrowing | self._tried).values(), key=lambda fitted: -fitted.log_ml
+        ):
             if len(fitted.breaks) not in best and self._allowed(fitted.breaks):
                 best[len(fitted.breaks)] = fitted
         found = list(best.values())
@@ -73,7 +83,8 @@ class Profile:
         """Search and refit until the best breaks stay; return what the last search found."""
         found: list[Breaks] = []
         for _ in range(rounds):
-            if not (found := search(start)) or self.fit(found[0]).problem is start:
+            found = [model.breaks for model in search(start)]
+            if not found or self.fit(found[0]).problem is start:
                 break
             start = self.fit(found[0]).problem
         return found
@@ -84,18 +95,33 @@ class Profile:
             leaders = [f for f in self.ranking(_NEAR)[:width] if f.breaks not in self._climbed]
             if not leaders:
                 return
-            breaks, own, _ = leaders[0]
+            breaks, own, log_ml = self.fit(leaders[0].breaks)
             self._climbed.add(breaks)
             offered = own.model.neighbours(breaks, own.limits.min_size)
+            if len(breaks) > _FEW:  # several of the changes may pay at once
+                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
+                self.take(best_models(own, pool, _NEAR, _reach(own, pool)), own)
+                self.try_all(offered[: own.model.fast])
+                if self.ranking()[0].log_ml < log_ml + _SAME:
+                    return
+                continue
             self.try_all(offered)
             if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
                 for i in range(len(breaks)):  # a break may belong beyond its neighbour
                     fewer = self.fit(breaks[:i] + breaks[i + 1 :])
                     others = fewer.problem.model.neighbours(fewer.breaks, own.limits.min_size)
                     self.try_all(other for other in others if len(other) == len(breaks))
-            if len(breaks) > 3 and len(offered) > 1:  # several of the changes may pay at once
-                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
-                self.try_all(model.breaks for model in best_models(own, pool))
+
+    def take(self, models: list[Scored], problem: Problem) -> None:
+        """Take in what a search found. Among many breaks, one more or fewer hardly moves the shared
+        parameters, so such runners-up keep those of the search."""
+        for rank, (breaks, log_ml) in enumerate(models):
+            if rank == 0 or len(breaks) <= _FEW or not problem.model.sums_dates:
+                self.fit(breaks)
+            else:
+                self._borrowing[breaks] = Fitted(breaks, problem, log_ml)
+        while (best := self.ranking()[:1]) and best[0].breaks not in self._tried:
+            self.fit(best[0].breaks)
 
     def try_all(self, segmentations: Iterable[Breaks]) -> None:
         """Score those that the limits allow."""
@@ -106,7 +132,9 @@ class Profile:
         """Whether a search has run at about these shared parameters."""
         if best.breaks in self._searched or is_cheap(self.problem):
             return best.breaks in self._searched
-        return any(self.fit(b).problem.score(best.breaks) > best.log_ml - _SAME for b in self._searched)
+        return any(
+            self.fit(b).problem.score(best.breaks) > best.log_ml - _SAME for b in self._searched
+        )
 
     def forget_searches(self) -> None:
         """Let `settle` start again from where it has been, with another search."""
@@ -121,9 +149,16 @@ class Profile:
             breaks = seeds[turn] if turn < len(seeds) else ranking[0].breaks
             if breaks not in self._searched:
                 self._searched.add(breaks)
-                self.try_all(search(self.fit(breaks).problem))
+                own = self.fit(breaks).problem
+                self.take(search(own), own)
             if turn >= len(seeds) - 1:
                 self.climb(width)
+
+
+def _reach(problem: Problem, pool: Ints) -> int | None:
+    """How many candidates a regime may skip, where scoring all pairs would take long."""
+    slow = not problem.model.fast and problem.model.sums_dates
+    return _REACH if slow and pool.size**2 * problem.n_rows > _MOST_WORK else None
 
 
 def is_cheap(problem: Problem) -> bool:
@@ -132,27 +167,34 @@ def is_cheap(problem: Problem) -> bool:
 
 
 def _seeds(problem: Problem) -> list[Breaks]:
-    """No break, and the breaks of the model in which everything breaks."""
+    """No break, the breaks of the paper's model, and evenly spaced ones."""
     sample, size = problem.model.sample, problem.limits.min_size
     size = max(size, len(sample.columns) + 2)
-    if not sample.n_fixed or 2 * size > sample.n_rows:
+    if not (sample.n_fixed or problem.model.shared()) or 2 * size > sample.n_rows:
         return [()]
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
     free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
     found = best_models(free, None if is_cheap(free) else scans.candidates(free, True), _NEAR)
-    return [(), *(model.breaks for model in found[:2])]
+    seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
+    if sample.n_fixed and is_cheap(problem):
+        count = min(max(problem.limits.fewest, 2), room)
+        seeds.insert(1, tuple(sample.n_rows * i // (count + 1) for i in range(1, count + 1)))
+    return seeds
 
 
 def profile_fast(
-    problem: Problem, candidates: Callable[[Problem], Ints | None], width: int = 3
+    problem: Problem,
+    candidates: Callable[[Problem], Ints | None],
+    width: int = 3,
+    seeds: list[Breaks] | None = None,
 ) -> Profile:
     """For a model whose scores are fast. `candidates` gives the dates to try, or None for all."""
 
     def among(choose: Callable[[Problem], Ints | None]) -> Search:
-        return lambda own: [model.breaks for model in best_models(own, choose(own), _NEAR)]
+        return lambda own: best_models(own, choose(own), _NEAR)
 
-    profile, seeds = Profile(problem), _seeds(problem)
+    profile, seeds = Profile(problem), seeds or _seeds(problem)
     profile.try_all([()])
     if is_cheap(problem):
         profile.settle(among(candidates), seeds, width)
@@ -183,23 +225,28 @@ def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
 def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -> Profile:
     """For any model: among `seeds` and, unless `threshold` is None, the splits that pass it."""
     pool = seeds if threshold is None else feasible(problem, seeds)
-    last: list[Breaks] = []
-
-    def search(own: Problem) -> list[Breaks]:
-        nonlocal pool, last
-        if threshold is not None and last:
-            # The runners-up are refined too: a weak break may pay only once it is well placed.
-            moves = [p for breaks in last[:3] for p in _moves(own, breaks, threshold)]
-            pool = np.unique(np.array([p for breaks in last for p in breaks] + moves, np.int64))
-        last = [model.breaks for model in best_models(own, pool, PLAUSIBLE)]
-        return last
-
-    profile, previous = Profile(problem), None
+    # Where dates are summed, far runners-up add nothing, and each costs a fit of all parameters.
+    thrifty = problem.model.sums_dates
+    profile, found = Profile(problem), list[Breaks]()
+    if (known := problem.model.fitted_to) is not None:
+        profile.note(known, problem)
     for _ in range(_MOST_ROUNDS):
-        if not (found := search(problem)) or found[0] == previous:
+        if threshold is not None and found:
+            # The runners-up are refined too: a weak break may pay only once it is well placed.
+            leaders = found[: 1 if thrifty and len(found[0]) > 3 else 3]
+            moves = [p for breaks in leaders for p in _moves(problem, breaks, threshold)]
+            pool = np.unique(
+                np.array([p for b in found[: 3 if thrifty else None] for p in b] + moves, np.int64)
+            )
+        models = best_models(problem, pool, _NEAR if thrifty else PLAUSIBLE, _reach(problem, pool))
+        previous, found, searched = found[:1], [model.breaks for model in models], problem
+        if not found or found[:1] == previous:
             break
-        previous, problem = found[0], profile.fit(found[0]).problem
-    profile.try_all(last)
-    if threshold is not None:
+        before = max((f.log_ml for f in profile.ranking()), default=-math.inf)
+        problem = profile.fit(found[0]).problem
+        if thrifty and previous and profile.fit(found[0]).log_ml < before + _SAME:
+            break
+    profile.take(models[: 3 if thrifty and len(found[:1] and found[0]) <= _FEW else None], searched)
+    if threshold is not None and len(found[:1] and found[0]) <= _FEW:
         profile.climb(1)
     return profile

@@ -17,3 +17,13 @@ test_that("fixed, weights and offsets give lm on the stacked design", {
   free <- cpreg(y ~ x + offset(a.b), d, weights = "w", breaks = 90)
   expect_equal(unname(coef(free$ols(2))), unname(coef(free)[2, ]))
 })
+
+test_that("error models are reachable, and autoregressive ones are arima's", {
+  need_python()
+  fit <- cpreg(LakeHuron ~ trend(), errors = "ar", max_breaks = 0)
+  model <- arima(LakeHuron, c(2, 0, 0), xreg = seq_along(LakeHuron) - 1, method = "ML")
+  expect_equal(c(fit$diagnostics$value[2:3], coef(fit)), unname(coef(model)), tolerance = 1e-3)
+  expect_equal(glance(cpreg(Nile ~ 1, errors = c("garch", "student")))$errors, "garch+student")
+  expect_equal(cpreg_search(Nile ~ trend(), errors = "auto")$breaks$time, 1898)
+  expect_warning(cpreg(BJsales ~ 1), "may be false")
+})

@@ -1,0 +1,74 @@
+"""Noticing when the breaks of the paper's model rest on an assumption that the data contradict.
+
+False breaks soak up what gives them away, so the residuals without any break are heard as well as
+those of the fitted regimes.
+"""
+
+import math
+import re
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats
+from cpreg.core.doubts import residual_gains
+from cpreg.core.givens import solve
+from cpreg.core.likelihood import segment_variance
+from cpreg.inference.posterior import bounds
+from cpreg.methods.searches.problem import Problem
+
+DOUBT = "Some breaks may be false"
+_CAUSES = ("are autocorrelated", "have heavy tails or outliers", "have clusters of volatility")
+_LEAST_GAINS = (5.0, 2.0)  # of an autoregression and of heavy tails, which few clean series reach
+_SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
+
+
+def _gains(problem: Problem, breaks: Breaks) -> Floats:
+    starts, stops = bounds(breaks, problem.n_rows)
+    factors, scoring = problem.model.least_squares.factors(starts, stops), problem.scoring
+    variances = segment_variance(factors[:, -1, -1], stops - starts, scoring)
+    short = stops - starts < 5 * (problem.k + 1)
+    if not short.all():  # or a regime around an outlier would hide it
+        usual = np.average(variances[~short], weights=(stops - starts)[~short])
+        variances = np.where(short, np.minimum(variances, usual), variances)
+    return residual_gains(problem.rows, solve(factors)[0], stops, variances)
+
+
+def _call(problem: Problem, persistent: bool) -> str:
+    design = problem.design
+    if not persistent or "trend()" in design.formula or not design.intercept:
+        return 'Fit again with errors="auto"'
+    bare = re.fullmatch(r"(.*~)\s*1\s*", design.formula)
+    formula = f"{bare[1]} trend()" if bare else f"{design.formula} + trend()"
+    return f'The series may trend too, so fit again with the formula "{formula}" and errors="auto"'
+
+
+def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
+    """The warning, if there is cause for one."""
+    n, floor = problem.n_rows, problem.model.sample.scoring.floor
+    if not breaks or n < 20:
+        return None
+    whole = problem.refit(())
+    within, without = _gains(problem, breaks), _gains(whole, ())
+    # Could an autoregression or heavy tails do without any break? GARCH is not asked, since it can
+    # mimic true breaks of the variance.
+    lead = log_ml - whole.score(()) + math.log(n) / 2
+    rivals = without[1:3] - np.maximum(lead, _LEAST_GAINS)
+    if rivals.max() <= 0:
+        # On clean residuals GARCH with given weights loses about 0.015 a row, give or take.
+        clusters = max(0.24 * math.sqrt(n) - 0.015 * n, -5.0)
+        if (rivals := within[1:4] - [*_LEAST_GAINS, clusters]).max() <= 0:
+            return None
+        rho = max(within[0], 0.0)
+        discount = max(((1 + rho) / (1 - rho)) ** 2, 1 + 100 * max(within[2:4]) / n, 3.0)
+        price = problem.model.sample.penalties(np.array([n // (len(breaks) + 1)]))[0]
+        weakest = problem.log_bf(breaks).min() if problem.plain else lead
+        safe = (weakest + price) / discount > price + _SAFE
+        if safe and (rivals[1] <= 0 or not problem.short(breaks).any()):
+            return None
+    if problem.rss(breaks) <= n * floor:  # a perfect fit has no errors to doubt
+        return None
+    cause = int(rivals.argmax())
+    return (
+        f"{DOUBT}: they assume independent normal errors, and the errors {_CAUSES[cause]}. "
+        f"{_call(problem, cause == 0 and without[0] > 0.8)}."
+    )

@@ -1,0 +1,45 @@
+"""What `errors="auto"` chose and why, in words."""
+
+from collections.abc import Callable
+
+from cpreg.common.arrays import Floats
+from cpreg.methods.mdl.segmentation import Segmentation
+
+
+def _is_the_papers(model: Segmentation) -> bool:
+    return model.extra["errors"] == "normal" and (
+        model.extra["variance"] == "breaks" or not model.breaks
+    )
+
+
+def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> str | None:
+    """`listed` has the best model first."""
+    best = listed[0]
+    if not (told := best.problem.model.described()) and "errors" not in best.extra:
+        return None
+    errors = (
+        " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]])) or "independent and normal"
+    )
+    if "errors" not in best.extra:
+        return f"The errors are {errors}."
+    variance = {"breaks": ", with a variance that breaks", "constant": ", with one variance"}
+    chance = sum(
+        w
+        for m, w in zip(listed, weights(), strict=True)
+        if m.extra.get("errors") == best.extra["errors"]
+    )
+    text = f"The errors were chosen to be {errors}"
+    text += variance[best.extra["variance"]] * bool(best.breaks)
+    text += (
+        f": such errors have {100 * chance:.0f}% of the probability"
+        if chance < 0.995
+        else ": no other kind comes near"
+    )
+    papers = [model for model in listed if "errors" in model.extra and _is_the_papers(model)]
+    if told and papers:
+        count = len(papers[0].breaks)
+        text += (
+            f", and independent normal ones, with {count} break{'s' * (count != 1)}, score "
+            f"{best.merit - papers[0].merit:.1f} less"
+        )
+    return text + "."

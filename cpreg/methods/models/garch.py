@@ -1,0 +1,59 @@
+"""GARCH(1, 1) errors. Each regime has its own long-run variance, from which its process starts."""
+
+import math
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.core.law import Law, places
+from cpreg.inference.posterior import Errors
+from cpreg.methods.models.base import Shared
+from cpreg.methods.models.regression import Regression
+
+_MOST_PERSISTENCE = 0.999
+_FIRST = (0.9, 0.1)  # the persistence, and the share of it that is news
+
+
+class Garch(Regression):
+    """All regimes share the weights of the last square and of the last variance."""
+
+    fast, sums_dates, refits_dates = False, True, False
+
+    def _adopt(self, law: Law) -> None:
+        super()._adopt(law := law._replace(garch=True, floor=self.sample.scoring.floor))
+        own = slice(places(law)[0], places(law)[1])
+        self.theta[own], self.box[:, own] = _FIRST, [[0.0, 0.0], [_MOST_PERSISTENCE, 1.0]]
+
+    @property
+    def _weights(self) -> tuple[float, float]:
+        persistence, share = self.theta[places(self.law)[0] : places(self.law)[1]]
+        return persistence * share, persistence * (1 - share)
+
+    @property
+    def charge(self) -> float:
+        return math.log(self.sample.n_rows) + super().charge
+
+    @property
+    def parts(self) -> list[str]:
+        return ["garch", *super().parts]
+
+    def shared(self) -> list[Shared]:
+        alpha, beta = self._weights
+        return [Shared("garch_alpha", alpha), Shared("garch_beta", beta), *super().shared()]
+
+    def described(self) -> list[str]:
+        told = "of clustered volatility (GARCH weights {:.2f} and {:.2f})".format(*self._weights)
+        return [told, *super().described()]
+
+    def future_errors(self, starts: Ints, values: Floats, rng: np.random.Generator) -> Errors:
+        errors = super().future_errors(starts, values, rng) or Errors.independent(len(values))
+        (alpha, beta), breaks = self._weights, self.fitted_to or ()
+        eta = self.theta[places(self.law)[1]] if self.law.student else 0.0
+        level = self._last_level(breaks)
+        garch = [1 - alpha - beta, alpha * (1 - 2 * eta), beta, level]
+        return errors._replace(garch=np.tile(garch, (len(values), 1)))
+
+    def _last_level(self, breaks: Breaks) -> float:
+        """The variance of the row after the last, over its regime's."""
+        trace = self._trace((0, *breaks)[-1], self.sample.n_rows, self._parameters(breaks)[-1])
+        return float(trace[3, -1])

@@ -1,0 +1,56 @@
+"""Which autoregressions of some residuals are worth a full fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.lagged import lag_correlations, lag_squares
+
+_MOST_LAGS = 8
+_LONGEST_SEASON = 60
+_CLOSE = 3.0  # in log likelihood: an order that seems so much worse may still be the best
+
+
+class Order(NamedTuple):
+    """(1 - a1 L - ... - ap L^p)(1 - s L^season), with or without a root at 1."""
+
+    lags: int = 0
+    season: int = 0
+    unit_root: bool = False
+
+
+def _longest_season(n_rows: int) -> int:
+    return min(n_rows // 4, _LONGEST_SEASON)
+
+
+def season_charge(n_rows: int) -> float:
+    """For a seasonal coefficient, and for choosing its lag."""
+    return math.log(n_rows) / 2 + math.log(max(_longest_season(n_rows) - 1, 1))
+
+
+def _merits(residuals: Floats, weights: Floats, ages: Ints, most: int) -> tuple[Floats, float]:
+    """The BIC of each order up to `most`, over that of none; and the mean square with none."""
+    squares, n = lag_squares(residuals, weights, ages, most).clip(min=1e-300), residuals.size
+    gains = n / 2 * np.log(squares[0] / squares)
+    return gains - np.arange(most + 1) * math.log(n) / 2, float(squares[0])
+
+
+def likely_orders(residuals: Floats, weights: Floats, ages: Ints, spare: int) -> list[Order]:
+    """By weighted least squares on lags. `ages` counts each row's predecessors in its regime."""
+    n, most = residuals.size, min(max(spare // 15, 1), _MOST_LAGS)
+    merits, plain = _merits(residuals, weights, ages, most)
+    seeming = {Order(int(merits.argmax())): merits.max(), Order(): 0.0}
+    if (longest := _longest_season(min(n, spare))) >= 5:  # fewer rows show seasons by chance
+        correlations = lag_correlations(residuals, weights, ages, longest)
+        season = 2 + int(np.abs(correlations[2:]).argmax())
+        filtered, within = residuals.copy(), ages >= season
+        filtered[within] -= correlations[season] * residuals[np.flatnonzero(within) - season]
+        filtered[~within] *= math.sqrt(1 - correlations[season] ** 2)
+        own, left = _merits(
+            filtered, weights, np.where(within, ages - season, ages), min(most, season - 1)
+        )
+        gain = n / 2 * math.log(plain / left) + own.max()
+        seeming[Order(int(own.argmax()), season)] = gain - season_charge(n)
+    return [order for order, merit in seeming.items() if merit > max(seeming.values()) - _CLOSE]

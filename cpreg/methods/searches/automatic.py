@@ -1,0 +1,178 @@
+"""`errors="auto"`: the error model, and whether the variance breaks, chosen with the breaks.
+
+Every model is scored by one criterion. The paper's is searched first. Each other one is then fitted
+without breaks and at the best breaks so far, and gets a search if it comes near the best.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks
+from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.models.orders import Order
+from cpreg.methods.models.sample import Sample
+from cpreg.methods.models.table import ArGarch, ArGarchStudent, ArStudent, Autoregressive
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import PLAUSIBLE
+from cpreg.methods.searches.shared import Fitted, Profile, profile_candidates
+
+_HOPEFUL = 10.0  # how far below the best a model may be, before its own search, and still get one
+_HOPEFUL_FAST = 40.0  # the same for a search that costs little, and whose dates the others need
+# A short series cannot show its error model, least of all GARCH, so its breaks need more evidence:
+# so much up to half of `_ENOUGH_ROWS`. It holds false breaks in 100 rows of GARCH noise near 4%.
+_DOUBT, _ENOUGH_ROWS = 2.5, 200
+_FEWEST_ROWS = {
+    Autoregressive: 12,
+    ArStudent: 25,
+    ArGarch: 60,
+    ArGarchStudent: 60,
+}  # beyond the terms
+
+FastSearch = Callable[[Problem], Profile]
+
+
+def _samples(problem: Problem) -> list[Sample]:
+    """With a variance that breaks and with one that does not, if `fixed` leaves that open."""
+    sample = problem.model.sample
+    if sample.common or not sample.k or problem.limits.most == 0:
+        return [sample]
+    return [sample, Sample(sample.design, replace(sample.fixed, variance=True), sample.short_rule)]
+
+
+def _order(fitted: Fitted) -> Order:
+    return getattr(fitted.problem.model, "order", Order())
+
+
+class Contest:
+    """The best segmentations of each model tried."""
+
+    def __init__(self, problem: Problem, fast: FastSearch | None, threshold: float | None) -> None:
+        """Without a `fast` search, the problem's breaks are given."""
+        self._problem, self._fast, self._threshold = problem, fast, threshold
+        self._samples, self._found = _samples(problem), list[Fitted]()
+        self._spread = problem.refit(()).rss(())
+        self._priors: dict[tuple[Problem, Breaks], float] = {}
+
+    def log_prior(self, fitted: Fitted) -> float:
+        """What (9) leaves out when models of the errors compete."""
+        breaks, problem, _ = fitted
+        if not breaks or self._fast is None:
+            return 0.0
+        if (problem, breaks) not in self._priors:
+            doubt = _DOUBT * min(max(math.log2(_ENOUGH_ROWS / problem.n_rows), 0.0), 1.0)
+            # (9) takes a regime's level to be unknown by about one error. It may be anywhere in the
+            # data's range, and without that cost many short lines pass for any smooth curve.
+            least = problem.n_rows * problem.model.sample.scoring.floor
+            narrowing = self._spread / max(problem.rss(breaks) * problem.model.error_share, least)
+            levels = len(breaks) * math.log(min(max(narrowing, 1.0), 1e3)) / 2
+            # Breaks move the variance or not with even odds.
+            self._priors[problem, breaks] = -math.log(len(self._samples)) - doubt - levels
+        return self._priors[problem, breaks]
+
+    def _merit(self, fitted: Fitted) -> float:
+        return fitted.log_ml + self.log_prior(fitted)
+
+    @property
+    def _best(self) -> Fitted:
+        return max(self._found, key=self._merit)
+
+    def _under(
+        self, kind: type, sample: Sample, orders: tuple[Order, ...] | None = None
+    ) -> Problem:
+        model = kind(sample, self._problem.options)
+        return self._problem.under(model if orders is None else model.among(orders))
+
+    def _screen(self, problem: Problem, others: list[Breaks]) -> list[Fitted]:
+        """A model at the given breaks, or without any and at some others. The best comes first."""
+        profile = Profile(problem)
+        tried = [self._problem.settings.known or ()] if self._fast is None else [(), *others]
+        fits = sorted(map(profile.fit, dict.fromkeys(tried)), key=self._merit, reverse=True)
+        self._found += fits if self._fast is None else profile.ranking()
+        return fits
+
+    def _leaders(self) -> list[Breaks]:
+        """The best segmentations so far, and the best with one break, often the real one."""
+        ranked = sorted((f for f in self._found if f.breaks), key=self._merit, reverse=True)
+        near = [f.breaks for f in ranked if self._merit(f) > self._merit(ranked[0]) - _HOPEFUL]
+        near = list(dict.fromkeys(near))[: 4 if near and len(near[0]) < 8 else 1]
+        return near + [f.breaks for f in ranked if len(f.breaks) == 1][:1]
+
+    def _search(self, kind: type, fits: list[Fitted]) -> None:
+        """Search a model that was screened, with each variance for which it has hope."""
+        orders = None if kind is Autoregressive else tuple(dict.fromkeys(map(_order, fits)))
+        for sample in self._samples:
+            problem, anchor = self._under(kind, sample, orders), fits[0]
+            if sample is not anchor.problem.model.sample:
+                known = self._under(kind, sample, (_order(anchor),))
+                anchor = self._screen(known, self._leaders()[:1])[0]
+            margin = _HOPEFUL_FAST if problem.model.fast else _HOPEFUL
+            if self._fast is None or self._merit(anchor) < self._merit(self._best) - margin:
+                continue
+            if problem.model.fast:
+                self._found += self._fast(problem).ranking(PLAUSIBLE)
+                continue
+            pool = np.array([p for breaks in self._leaders() for p in breaks], np.int64)
+            start = anchor.problem.under(anchor.problem.model.among(orders))  # type: ignore[attr-defined]
+            self._found += profile_candidates(start, np.unique(pool), self._threshold).ranking(
+                PLAUSIBLE
+            )
+
+    def _screen_heavy(self) -> dict[type, list[Fitted]]:
+        """The models with heavy tails or GARCH whose own parameters add something."""
+        screened: dict[type, list[Fitted]] = {}
+        spare = self._problem.n_rows - len(self._samples[0].columns)
+        for kind in (ArStudent, ArGarchStudent, ArGarch):
+            best = self._best
+            if spare < _FEWEST_ROWS[kind]:
+                break
+            if kind is ArGarchStudent and ArStudent not in screened:
+                continue
+            if kind is ArGarch and best.problem.model.shared_values.get("df", math.inf) < 5:
+                continue
+            orders = None if kind is ArStudent else (_order(best),)
+            problem = self._under(kind, best.problem.model.sample, orders)
+            fits = self._screen(problem, [best.breaks])
+            gain = (
+                self._merit(fits[0])
+                - self._merit(best)
+                + fits[0].problem.model.charge
+                - best.problem.model.charge
+            )
+            if gain > 1 or fits[0].breaks != best.breaks:
+                screened[kind] = fits
+        return screened
+
+    def run(self) -> list[Fitted]:
+        """What was found, for all models."""
+        for sample in self._samples:
+            problem = self._under(Gaussian, sample)
+            if self._found or self._fast is None:
+                anchor = self._screen(problem, self._leaders()[:1])[0]
+                if (
+                    self._fast is None
+                    or self._merit(anchor) < self._merit(self._best) - _HOPEFUL_FAST
+                ):
+                    continue
+            self._found += self._fast(problem).ranking(PLAUSIBLE)
+            if not self._found:
+                return []
+        best, spare = self._best, self._problem.n_rows - len(self._samples[0].columns)
+        perfect = (
+            best.problem.rss(best.breaks) <= best.problem.n_rows * self._samples[0].scoring.floor
+        )
+        if perfect or spare < _FEWEST_ROWS[Autoregressive]:
+            return self._found
+        fits = self._screen(self._under(Autoregressive, self._samples[0]), [best.breaks])
+        # Weak autocorrelation moves no date, so the search for it can wait until it has rivals.
+        if strong := any(f.problem.model.error_share > 1.1 for f in fits):
+            self._search(Autoregressive, fits)
+        screened = self._screen_heavy()
+        if not strong and any(_order(f) != Order() for f in fits):
+            screened[Autoregressive] = fits
+        for kind in sorted(screened, key=lambda kind: -self._merit(screened[kind][0])):
+            if self._merit(screened[kind][0]) > self._merit(self._best) - _HOPEFUL_FAST:
+                self._search(kind, screened[kind])
+        return self._found
