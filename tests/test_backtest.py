@@ -133,3 +133,10 @@ def test_shared_work_does_not_carry_a_floor_past_the_end_of_rounding():
 def test_known_breaks_do_not_slide_with_the_window(data):
     found = backtest("y ~ 1", data, start=125, window=60, breaks=[100], baseline=False).forecasts
     assert found["mean"].tolist() == pytest.approx([data.y[100:t].mean() for t in range(125, 130)])
+
+
+def test_a_given_break_counts_in_the_windows_that_hold_it(data):
+    options = {"start": 85, "window": 30, "baseline": False, "min_size": 5}
+    given = backtest("y ~ 1", data, breaks=[70], **options).forecasts.set_index("origin")["mean"]
+    assert given[90] == pytest.approx(data.y[70:90].mean())
+    assert given[110] == pytest.approx(data.y[80:110].mean())

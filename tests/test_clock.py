@@ -109,3 +109,26 @@ def test_seasons_that_the_times_cannot_tell(nile):
         cpreg("y ~ season()", pd.Series(noise(), pd.period_range("1900", periods=N, freq="Y")))
     with pytest.raises(CpregError, match="period of season"):
         cpreg("volume ~ season(1.5)", nile)
+
+
+@pytest.mark.parametrize("code", [lambda y, q: y + q / 10, lambda y, q: 10 * y + q])
+def test_quarters_written_as_digits(code):
+    data = seasonal(*CLOCKS["quarters"])
+    coded = data.assign(when=code(data.index.year, data.index.quarter).to_numpy())
+    ours, theirs = (
+        cpreg("y ~ trend() + season()", coded, time="when"),
+        cpreg("y ~ trend() + season()", data),
+    )
+    pd.testing.assert_frame_equal(ours.coefficients, theirs.coefficients)
+    np.testing.assert_allclose(ours.forecast(5)["mean"], theirs.forecast(5)["mean"])
+
+
+def test_future_rows_are_placed_by_their_labels():
+    data = seasonal(*CLOCKS["quarters"])
+    fit = cpreg("y ~ trend() + season(4)", data[:-4], n_breaks=0)
+    np.testing.assert_allclose(fit.forecast(newdata=data[-2:])["mean"], fit.forecast(4)["mean"][2:])
+    whole, last = (
+        fit.log_predictive_density(data.y[-4:].tolist()),
+        fit.log_predictive_density(data.y[:-3:-1]),
+    )
+    np.testing.assert_allclose(last.log_density, whole.log_density[2:])

@@ -72,6 +72,7 @@ def test_inflation(vignette):
 def test_robustness(vignette):
     made = vignette("robustness")
     assert made["filtered"].positions == pytest.approx((1000, 2200), abs=30)
+    assert made["clustered"].positions == pytest.approx((1000, 2200), abs=60)
     own = made["fit"].coefficients
     assert ((made["vague"].vague_upper - own.upper).abs() < 0.2 * own.std_error).all()
 

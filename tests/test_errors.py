@@ -318,6 +318,7 @@ def test_the_one_call_decides_on_the_trend():
     [
         ({"errors": "arr"}, "Did you mean 'ar'"),
         ({"errors": ["auto", "ar"]}, "can join"),
+        ({"errors": ["garch", "student"], "df": 1.5}, "between 2 and"),
         ({"errors": "ar", "df": 4}, "df needs"),
         ({"errors": "ar", "sampler": "dream"}, "dream"),
     ],
@@ -325,3 +326,55 @@ def test_the_one_call_decides_on_the_trend():
 def test_what_cannot_work_is_named(options, message):
     with pytest.raises(CpregError, match=message):
         cpreg("y ~ 1", ar(50, 0), **options)
+
+
+def test_the_interval_of_a_long_run_variance_allows_for_the_clusters():
+    fits = (cpreg("y ~ 1", garch(2000, seed), errors="garch", max_breaks=0) for seed in range(60))
+    assert (
+        np.mean([f.segments.sigma2_lower[0] < 1 < f.segments.sigma2_upper[0] for f in fits]) > 0.8
+    )
+
+
+def test_intervals_do_not_depend_on_a_regressors_origin():
+    x = ar(100, 1)
+    y, options = x + ar(100, 0, 0.85), {"fixed": "x", "errors": "ar", "breaks": [50]}
+    near, far = (cpreg("y ~ x", {"y": y, "x": x + shift}, **options) for shift in (0, 100))
+    pd.testing.assert_frame_equal(near.changes, far.changes, rtol=1e-4)
+
+
+@limited
+def test_the_model_without_breaks_is_listed_whenever_it_is_near():
+    options = {"errors": ["ar", "student"]}
+    for seed in range(20):
+        y = ar(300, seed, 0.6, df=5) + 4 * (np.arange(300) // 60 % 2)
+        fit, none = cpreg("y ~ 1", y, **options), cpreg("y ~ 1", y, max_breaks=0, **options)
+        assert 0 in fit.models.n_breaks.tolist() or none.log_ml < fit.log_ml - 20
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize("drop", [False, True])
+@limited
+def test_a_gap_in_a_random_walk_is_no_break(drop):
+    found = 0
+    for seed in range(30):
+        walk = pd.Series(ar(200, seed, 1.0), pd.period_range("1970", periods=200, freq="Q"))
+        walk.iloc[90:120] = np.nan
+        found += 90 in cpreg("y ~ 1", walk.dropna() if drop else walk, errors="auto").positions
+    assert found <= 1
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_forecasts_carry_the_errors_through_skipped_rows():
+    quarters = pd.period_range("1990", periods=133, freq="Q")
+    y = pd.Series(ar(120, 0, 0.9), quarters[:120])
+    fit, ends = cpreg("y ~ 1", y, errors="ar", max_breaks=0), ["time", "mean", "lower", "upper"]
+    expected = fit.forecast(13)[ends].iloc[-1]
+    trailing = cpreg("y ~ 1", y.reindex(quarters[:132]), errors="ar", max_breaks=0).forecast(1)
+    for found in (trailing, fit.forecast(newdata=pd.DataFrame(index=quarters[-1:]))):
+        assert found[ends].iloc[0].tolist() == expected.tolist()
+
+
+def test_a_persistent_level_has_a_credible_interval():
+    unemployment = sm.datasets.macrodata.load_pandas().data
+    level = cpreg("unemp ~ 1", unemployment, errors="auto").coefficients.iloc[0]
+    assert 0 < level.lower < 5.9 < level.upper < 12

@@ -236,6 +236,7 @@ def test_names_of_fixed_terms():
         ("y ~ x", {"weights": "z"}, "'z' is negative in row"),
         ("y ~ x", {"weights": [1] * 40}, "name of a column"),
         ("y ~ x", {"weights": "v"}, "no column 'v'"),
+        ("y ~ x - offset(z)", {}, r"offset\(-x\)"),
         ("y ~ x:offset(z)", {}, "term by itself"),
         ("y ~ offset(center(z))", {}, "one column of numbers"),
     ],
@@ -316,6 +317,21 @@ def test_groups_searches_backtests_and_updates_carry_them():
     own = cpreg(formula, data[:89], **options).forecast(newdata=data[89:]).iloc[0]
     assert found.upper == pytest.approx(own.upper, abs=0.01)
     both = combine([fit, cpreg(formula, data, weights="w")])
-    assert len(both.models) == 2 and np.isfinite(both.paths().lower).all()
+    assert fit.log_ml in both.models.log_ml.tolist() and np.isfinite(both.paths().lower).all()
     with pytest.raises(CpregError, match="different offsets or weights"):
         combine([fit, cpreg(formula, data)])
+
+
+def test_one_variance_does_not_hide_many_large_steps():
+    y = np.random.default_rng(0).normal(size=480) + 10 * (np.arange(480) // 12 % 2)
+    assert cpreg("y ~ 1", y, fixed="sigma2").positions == tuple(range(12, 480, 12))
+
+
+def test_fits_with_and_without_fixed_terms_are_weighed_alike():
+    noise = np.random.default_rng(0).normal(size=(2, 600))
+    data = pd.DataFrame({"y": noise[0] + (np.arange(600) // 150 % 2), "z": noise[1]})
+    assert search("y ~ z", data, fixed="z").inclusion.probability[1] < 0.3
+    weak = data.assign(y=noise[0] + 0.3 * (np.arange(600) >= 300))
+    one, many = (cpreg("y ~ z", weak, method, fixed="z") for method in ("gmdl", "sel"))
+    none = [fit.n_breaks_probability().probability[0] for fit in (one, many)]
+    assert many.models.n_breaks.is_unique and none[0] == pytest.approx(none[1], abs=0.01)

@@ -9,7 +9,7 @@ import pytest
 from oracles import limited
 from test_short_regimes import MDL, late_break, noise
 
-from cpreg import CpregWarning, cpreg, r, search, simulate
+from cpreg import CpregWarning, combine, cpreg, r, search, simulate
 from cpreg.r.session import call
 
 EFFORT = {"chib": {"n_iter": 300, "burn_in": 50}, "sparse": {"n_particles": 200, "n_moves": 10}}
@@ -91,6 +91,10 @@ def test_driver_deaths_probably_break_though_the_best_model_does_not():
         pytest.skip(str(error))
     fit = cpreg("y ~ 1", deaths, ar=[1, 12], min_size=30)
     assert fit.positions == () and chance(fit.summary()) == chance(fit) == 0.71
+    fit = cpreg("y ~ 1", deaths, ar=[1, 12])
+    expected = round(1 - fit.n_breaks_probability().probability[0], 2)
+    assert fit.positions == () and chance(fit.summary()) == expected > 0.5
+    assert "yet one is probable" in " ".join(str(fit.summary()).split())
 
 
 @pytest.mark.parametrize("method", ["gmdl", "pgmdl", "bp", "bs", "sel"])
@@ -100,6 +104,12 @@ def test_the_probability_of_a_break_is_the_sum_whatever_the_method_lists(method)
     fit = cpreg("y ~ 1", y, method, min_size=18)
     assert 0.05 < expected < 0.95
     assert chance(fit) == chance(fit.summary()) == round(expected, 2)
+
+
+def test_fits_with_different_given_counts_combine_to_a_probability():
+    y = noise(40, 0) + 0.9 * (np.arange(40) >= 20)
+    both = combine([cpreg("y ~ 1", y, max_breaks=0), cpreg("y ~ 1", y, n_breaks=1)])
+    assert "probability of at least one break" in str(both)
 
 
 def test_the_probability_allows_for_other_formulas():

@@ -31,6 +31,13 @@ keep(filtered.plot("paths"), "filtered")
 # %% [markdown]
 # ![](figures/filtered.png)
 #
+# `errors="garch"` asks the same in one step, and keeps the coefficients in their own units.
+
+# %%
+clustered = cpreg("y ~ mkt", data, errors="garch")
+print("With GARCH errors:", clustered.positions)
+
+# %% [markdown]
 # ## Under a vague prior
 #
 # The prior behind MDL is centred on the estimates, which may look like using the data twice. Given

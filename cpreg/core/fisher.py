@@ -85,7 +85,7 @@ def _begin(
     """Least squares in each segment, at the shared parameters."""
     k, squares = law.n_free, 0.0
     counting = starts.ndim  # 1, but no constant, for each of which numba would compile `walk` anew
-    plain = Law(k, law.n_fixed, law.order, law.season, False, False, True, 0.0)
+    plain = Law(k, law.n_fixed, law.order, law.season, False, False, True, 0.0, law.scales)
     tables, factor = filters_of(law, shared, joint), np.empty((k + 2, k + 2))
     for s in range(starts.size):
         own[s].fill(0.0)
@@ -112,6 +112,7 @@ def _begin(
             i, error = min(t, tables.shape[1] - 1), 0.0
             for j in range(i + 1):
                 error += tables[0, i, j] * trace[0, t - j]
+            error *= law.scales[starts[s] + t] if law.scales.size else 1.0
             rss += (
                 error * error * (1.0 if i == tables.shape[1] - 1 else math.exp(-tables[0, i, -1]))
             )

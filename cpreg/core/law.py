@@ -33,6 +33,7 @@ class Law(NamedTuple):
     student: bool = False
     common: bool = False
     floor: float = 0.0  # of GARCH's variance
+    scales: Floats = np.zeros(0)  # what each row's innovation is multiplied by, if by anything
 
 
 @helper
@@ -169,6 +170,8 @@ def walk(
         for j in range(1, i + 1):
             error += tables[0, i, j] * trace[0, t - j]
         shrink = math.exp(-tables[0, i, p + 1]) if i < p else 1.0
+        if law.scales.size:
+            shrink *= law.scales[row] ** 2
         square = error * error * shrink
         z2, weight = square / level, 1.0
         misfit = z2

@@ -19,6 +19,7 @@ class Restart(NamedTuple):
 
     raw: Floats
     filters: Floats  # (p, p)
+    scales: Floats = np.zeros(0)  # what each row is then multiplied by, if by anything
 
     @classmethod
     def none(cls, rows: Floats) -> "Restart":
@@ -29,13 +30,13 @@ class Restart(NamedTuple):
 @helper
 def push_head(factor: Floats, restart: Restart, start: int, stop: int, work: Floats) -> None:
     """Add the head of the segment. `work` is scratch of shape (3, K + 1)."""
-    raw, filters = restart
+    raw, filters, scales = restart
     for i in range(min(len(filters), stop - start)):
         for c in range(raw.shape[1]):
             total = 0.0
             for j in range(i + 1):
                 total += filters[i, j] * raw[start + i - j, c]
-            work[2, c] = total
+            work[2, c] = total * scales[start + i] if scales.size else total
         push(factor, work, 2, 1.0, work)
 
 

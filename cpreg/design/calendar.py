@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpreg.common.arrays import Ints
+
+_FURTHEST = 100_000  # rows
+
 
 def with_freq(times: pd.Index, freq: Any) -> pd.Index:
     """The times with this `freq`, if they lack one and follow it."""
@@ -72,3 +76,20 @@ def next_times(times: pd.Index, horizon: int) -> pd.Index:
     elif np.ptp(gaps := np.diff(times.to_numpy())) <= gaps[0] / 1e6:
         return times[[-1] * horizon] + pd.Index(gaps[:1].repeat(horizon)) * steps
     return pd.Index(pd.Series(times[:0]).reindex(steps))
+
+
+def rows_ahead(times: pd.Index, later: pd.Index) -> Ints:
+    """How many rows after the last of evenly spaced `times` each later label lies.
+
+    Where that cannot be told, the labels are the next rows.
+    """
+    count, next_ones = len(later), np.arange(1, len(later) + 1)
+    while count <= _FURTHEST and not later.hasnans:
+        if (expected := next_times(times, count + 1)).hasnans:
+            break
+        if expected[-1] > later[-1]:
+            slack = 1e-3 * (expected[1] - expected[0]) if later.dtype.kind == "f" else None
+            places = expected.searchsorted(later if slack is None else later - slack) + 1
+            return np.maximum.accumulate(places - next_ones).clip(min=0) + next_ones
+        count *= 4
+    return next_ones

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, check_whole
-from cpreg.design.calendar import in_zone
+from cpreg.design.calendar import in_zone, rows_ahead
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _QUARTERS = ["Q1", "Q2", "Q3", "Q4"]
@@ -124,18 +124,39 @@ class Clock:
         zone = getattr(self.times, "tz", None)
         return self.times.append(ahead if zone is None else ahead.tz_convert(zone))
 
+    def _decoded(self) -> "Clock":
+        """With 1990.2 or 19902 for a quarter, and 1990.02 for a month, as years and fractions."""
+        if self.times.dtype.kind not in "if" or len(self.times) < 5:
+            return self
+        for unit, base, count in ((1, 10, 4), (10, 10, 4), (1, 100, 12)):
+            codes = self.times.to_numpy(float) * base / unit
+            if not 1000 * base <= codes[0] <= codes[-1] < 3000 * base:
+                continue
+            whole = np.abs(codes - codes.round()).max() < 1e-6
+            if whole and set((codes.round() % base).tolist()) == set(range(1, count + 1)):
+                both = self.times if self.ahead is None else self.times.append(self.ahead)
+                years, parts = np.divmod((both.to_numpy(float) * base / unit).round(), base)
+                decoded, n = pd.Index(years + (parts - 1) / count), len(self.times)
+                return Clock(decoded[:n], None if self.ahead is None else decoded[n:])
+        return self
+
     def trend(self) -> pd.Series:
         """The time since the first row, in units of the usual step."""
-        ticks = self._ticks(self._all)
+        clock = self._decoded()
+        ticks = clock._ticks(clock._all)
         return pd.Series(ticks / _usual(np.diff(ticks[: len(self.times)])))
 
     def season(self, period: Any = None) -> pd.Series:
         """Each row's month, quarter, weekday or hour; or its place in a period of rows."""
         if period is None:
-            codes, names = self._calendar_season(self._all)
+            clock = self._decoded()
+            codes, names = clock._calendar_season(clock._all)
         else:
             period = check_whole("The period of season()", period, 2, 10_000)
-            codes, names = np.arange(len(self._all)) % period, list(range(1, period + 1))
+            rows = np.arange(len(self.times))
+            if self.ahead is not None:
+                rows = np.append(rows, rows[-1] + rows_ahead(self.times, self.ahead))
+            codes, names = rows % period, list(range(1, period + 1))
         return pd.Series(pd.Categorical.from_codes(np.asarray(codes, int), names))
 
     def _calendar_season(self, times: pd.Index) -> tuple[Any, list[Any]]:

@@ -40,6 +40,15 @@ class Design:
         """The time labels of fitted rows."""
         return self.times[self.positions[rows] - 1]
 
+    def steps(self) -> Floats:
+        """How many usual steps each fitted row lies after the one before.
+
+        Where the times are often uneven, as trading days are, only a long pause is a gap.
+        """
+        gaps = np.diff(Clock(self.times).trend().to_numpy()).round()
+        gaps[gaps < (2 if (gaps > 1).mean() < 0.1 else 6)] = 1
+        return np.concatenate([[1.0], np.diff(np.append(0, gaps.cumsum())[self.positions - 1])])
+
     def begins_with(self, other: "Design") -> bool:
         """Whether this is `other`, with or without more rows."""
         n = len(other.y)

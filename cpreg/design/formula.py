@@ -276,6 +276,8 @@ def parse_formula(
     clock_calls = [call for tree in trees.values() for call in _clock_calls(tree)]
     timed = frozenset(map(_called, clock_calls)) - roles.own
     ours = [call.func for call in clock_calls if _called(call) in timed]
+    if "offset" not in roles.own and re.search(r"-\s*offset\(", marked):
+        raise CpregError("A minus removes a term. For a coefficient of -1, write + offset(-x).")
     offsets = {} if "offset" in roles.own else _offsets(model, trees)
     ours += [call.func for call in offsets.values()]
     names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in ours]

@@ -103,6 +103,8 @@ def _failure(
             culprit, error = f"The term {factor.name}", own
             break
     cause = str(getattr(error, "message", error)).removeprefix("Error evaluating factor: ")
+    if "outside the outermost knots" in cause:
+        cause = "a spline has no value beyond its bounds. Widen lower_bound and upper_bound."
     where = "the data" if rows is None else "the new rows"
     return CpregError(f"{culprit} fails on {where}: {formula.readable(cause)}")
 

@@ -56,6 +56,11 @@ class Regimes:
     df: Floats  # (S,)
     aliased: Flags  # (S, K)
     tie: Tie | None = None
+    variance_df: Floats | None = None  # for sigma2's interval, where its rows say less than `df`
+
+    @property
+    def _variance_df(self) -> Floats:
+        return self.df if self.variance_df is None else self.variance_df
 
     @property
     def held(self) -> Flags:
@@ -73,7 +78,7 @@ class Regimes:
                 [np.pad(a, ((0, 0), (0, 0), (0, width - a.shape[2]))) for a in arrays]
             )
 
-        tie = None
+        tie, variance_df = None, np.concatenate([part._variance_df for part in parts])
         if any(part.tie is not None for part in parts):
             ties = [p.tie or Tie(np.zeros((*p.mean.shape, 0)), p.df, p.held) for p in parts]
             loadings, *others = zip(*ties, strict=True)
@@ -82,7 +87,9 @@ class Regimes:
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("mean", "variance", "df", "aliased")
         )
-        return cls(mean, padded([part.root for part in parts]), variance, df, aliased, tie)
+        return cls(
+            mean, padded([part.root for part in parts]), variance, df, aliased, tie, variance_df
+        )
 
     def embedded(self, columns: Ints, k: int) -> "Regimes":
         """The same regimes among `k` terms, of which all but `columns` are exactly zero."""
@@ -106,6 +113,11 @@ class Regimes:
         if tie is not None:
             tie = tie._replace(loading=tie.loading * factor, df=tie.df * df_share)
         return replace(self, root=self.root * factor, df=self.df * df_share, tie=tie)
+
+    def mixed(self, matrix: Floats) -> "Regimes":
+        """With the coefficients' deviations from their means multiplied by a matrix."""
+        tie = self.tie and self.tie._replace(loading=matrix @ self.tie.loading)
+        return replace(self, root=matrix @ self.root, tie=tie)
 
     def sample(self, regime: Ints, rng: np.random.Generator, draw: Ints | None = None) -> Floats:
         """The K + 1 parameters for each entry of `regime`. Those of one `draw` share their tie."""
@@ -153,13 +165,15 @@ class Regimes:
         df, (scale, each) = self.df[regime], self.marginals()
         each = df[:, None] if self.tie is None else each[regime]
         beta = self.mean[regime] + scale[regime] * special.stdtrit(each, np.asarray(p)[..., None])
-        sigma2 = df * self.variance[regime] / (2 * special.gammainccinv(df / 2, p))
+        sigma2 = self.variance[regime] * _ig_quantile(self._variance_df[regime], np.asarray(p))
         return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
 
     def moments(self) -> tuple[Floats, Floats]:
         """Means and standard deviations (S, K + 1); missing where they do not exist."""
         sigma2, (scale, df) = self.variance * _inflation(self.df), self.marginals()
-        sigma2_sd = sigma2 * np.sqrt(2 / np.where(self.df > 4, self.df - 4, np.nan))
+        sigma2_sd = sigma2 * np.sqrt(
+            2 / np.where(self._variance_df > 4, self._variance_df - 4, np.nan)
+        )
         blank = np.where(self.aliased, np.nan, 1.0)
         return (
             np.column_stack([self.mean * blank, sigma2]),
@@ -188,7 +202,9 @@ class Regimes:
                 beta = _difference_quantile(_t_quantile, _t_cdf, scale, df, p)
             else:
                 beta = scale * special.stdtrit(df, p)
-            sigma2 = _difference_quantile(_ig_quantile, _ig_cdf, self.variance, self.df, p)
+            sigma2 = _difference_quantile(
+                _ig_quantile, _ig_cdf, self.variance, self._variance_df, p
+            )
             ends.append(np.column_stack([steps[:, :-1] + beta, sigma2]))
         return Estimates(*(np.where(self.held[1:], 0.0, part) for part in (steps, spread, *ends)))
 

@@ -29,7 +29,7 @@ class MdlOptions:
         check_choice("break_prior", self.break_prior, ["flat", "binomial"])
         check_choice("sampler", self.sampler, ["exact", "dream"])
         if self.df is not None:
-            self.df = check_between("df", self.df, 1, 1e6)
+            self.df = check_between("df", self.df, 2 if "garch" in parts else 1, 1e6)
             if "student" not in parts:
                 raise CpregError("df needs errors='student'.")
         if self.n_iter is not None:

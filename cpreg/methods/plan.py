@@ -112,10 +112,12 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
         {f"fit {i + 1} ({p.method})": p.criterion for i, p in enumerate(posteriors)}
     )
     members = []
+    summed = any(isinstance(p, MdlPosterior) and p.best.summed for p in posteriors)
     for posterior in posteriors:
         if not isinstance(posterior, MdlPosterior):
             raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
-        members += posterior.proposals
+        # Beside a fit that weighs every number of breaks, each must bring all of its own.
+        members += posterior.listed if summed else posterior.proposals
     # An exact search vouches for the best of those that looked in the same place, or in less.
     problems = [member.problem for member in members]
     places = {(p.design.terms, p.settings.known, p.settings.fixed, p.limits) for p in problems}

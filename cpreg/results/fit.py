@@ -1,6 +1,7 @@
 """The result that every method returns."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from cpreg.common.errors import (
 )
 from cpreg.design import Design
 from cpreg.design.future import Future, future_rows
+from cpreg.design.later import in_time_order
 from cpreg.inference.posterior import Posterior, bounds
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates
@@ -89,8 +91,12 @@ class Fit:
         return self._posterior.exact
 
     @cached_property
+    def _any_break(self) -> float:
+        return self._posterior.any_break()
+
+    @cached_property
     def _verdict(self) -> str:
-        return verdict(self._posterior, self._asked)
+        return verdict(self._posterior, self._asked, lambda: self._any_break)
 
     @cached_property
     def _regimes(self) -> Estimates:
@@ -257,15 +263,21 @@ class Fit:
     ) -> pd.DataFrame:
         """The log density of each future value in `observed`, given the fitted data alone.
 
-        The values are in time order, unless they are a Series with the index of `newdata`.
+        A Series is matched by its times, or by the index of `newdata`. Other values are in order.
         """
         values = [check_between("Each observed value", value) for value in as_list(observed)]
+        if isinstance(observed, pd.Series) and newdata is None:
+            with suppress(CpregError):  # its index may be no times, or no later ones
+                if in_time_order(self._design, observed.to_frame(), "observed")[1] is not None:
+                    newdata = observed.to_frame().iloc[:, :0]
         future = future_rows(self._design, len(values), newdata)
-        beside = isinstance(observed, pd.Series) and observed.index.equals(
-            getattr(newdata, "index", None)
-        )
-        if beside and future.order is not None:
-            values = [values[i] for i in future.order]
+        if isinstance(observed, pd.Series):
+            if observed.index.equals(getattr(newdata, "index", None)) and future.order is not None:
+                values = [values[i] for i in future.order]
+            elif observed.index.dtype == future.times.dtype and set(observed.index) == set(
+                future.times
+            ):
+                values = [values[i] for i in observed.index.argsort()]
         steps, predictive = self._predict(future, future_break)
         pairs = zip(predictive.steps, values, strict=True)
         return steps.assign(observed=values, log_density=[step.log_density(y) for step, y in pairs])

@@ -9,6 +9,7 @@ from scipy import special
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import check_held, listing, warn
 from cpreg.design import Design
+from cpreg.design.calendar import rows_ahead
 from cpreg.design.future import Future
 from cpreg.inference.posterior import Errors, Outlook, Posterior
 from cpreg.inference.quantiles import solve_quantile
@@ -92,6 +93,14 @@ class _Noise:
         return carried, expected, scale, scale * z
 
 
+def _skipped(design: Design, future: Future, process: Errors | None) -> Ints:
+    """The rows through which errors with a memory go on unseen, before each future row."""
+    if process is None or not (process.ar.size or process.garch[:, 1].any()):
+        return np.zeros(len(future.x), np.int64)
+    places = len(design.times) + rows_ahead(design.times, future.times)
+    return np.diff(places, prepend=design.positions[-1]) - 1
+
+
 def predict(
     design: Design,
     posterior: Posterior,
@@ -122,7 +131,7 @@ def predict(
         kept = _without_explosions(design, values, rng)
         values, errors = values[kept], errors[kept]
         process = process and Errors(*(part[kept] for part in process))
-    noise = _Noise(process, n)
+    noise, skipped = _Noise(process, n), _skipped(design, future, process)
     mean_errors = errors
     paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), []
     for h in range(len(x)):
@@ -139,6 +148,8 @@ def predict(
         for j in np.flatnonzero((lags > 0) & (lags <= h)):
             location += values[:, j] * paths[h - lags[j]]
             means[h] += values[:, j] * means[h - lags[j]]
+        for _ in range(skipped[h]):
+            noise.step(np.sqrt(values[:, -1]), rng)
         carried, expected, scale, shock = noise.step(np.sqrt(values[:, -1]), rng)
         location, means[h] = location + spread * carried, means[h] + spread * expected
         paths[h] = location + spread * shock

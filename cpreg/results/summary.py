@@ -115,6 +115,14 @@ def _models_table(models: pd.DataFrame) -> pd.DataFrame:
 
 def _notes(fit: "Fit") -> list[str]:
     notes = [note for note in (fit._posterior.explanation(), *fit._asked.notes) if note]
+    if (
+        not (fit.positions or fit._asked.count_given or pd.isna(fit.log_ml))
+        and fit._any_break > 0.5
+    ):
+        notes.append(
+            "The best single model has no break, and yet one is probable: a weak break can lie in "
+            "many places, each a little probable. n_breaks=1 shows the likeliest."
+        )
     return notes if fit._asked.doubted else notes + residual_notes(fit)
 
 

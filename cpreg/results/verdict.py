@@ -1,5 +1,6 @@
 """The answer to the first question: is there a break?"""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from cpreg.inference.posterior import Posterior
@@ -27,14 +28,14 @@ def _chance(probability: float) -> str:
     return f"{probability:.2f}" if 0.01 <= probability <= 0.99 else f"{probability:.3f}"
 
 
-def verdict(posterior: Posterior, asked: Asked) -> str:
-    """A sentence or two."""
+def verdict(posterior: Posterior, asked: Asked, any_break: Callable[[], float]) -> str:
+    """A sentence or two. `any_break` gives the probability, which can be costly."""
     count = len(posterior.breaks)
     if posterior.criterion == "none":
         return "The coefficients drift, and do not break."
     if not asked.count_given:
         where = " at the given dates" * asked.dates_given
-        return f"The probability of at least one break{where} is {_chance(posterior.any_break())}."
+        return f"The probability of at least one break{where} is {_chance(any_break())}."
     if not count:
         return "No break was looked for."
     if not asked.dates_given:

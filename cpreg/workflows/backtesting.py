@@ -151,8 +151,8 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
     future_break = check_flag("future_break", spec.get("future_break", False))
     call = Call.of(**{key: spec[key] for key in spec if key != "future_break"}).quiet()
     design = call.design(data, visible)
-    if call.breaks is not None:  # as times, which mean the same in every window
-        labels = design.labels(np.array(call.known(design), np.int64) - 1)
+    if (known := call.known(design)) is not None:  # as labels, which mean the same in every window
+        labels = design.labels(np.array(known, np.int64) - 1)
         call = replace(call, breaks=None, break_times=list(labels))
     (source,) = design.sources
     observed, half = design.whole_response(), slice((len(design.times) + 1) // 2)

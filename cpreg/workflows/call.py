@@ -78,6 +78,8 @@ class Call:
         )
         level = check_between("level", level, 0, 1)
         given = [None if value is None else as_list(value) for value in (breaks, break_times)]
+        if "by" in options:
+            raise CpregError("Only cpreg() takes by. Here, loop over the groups yourself.")
         errors = options.pop("errors", None)
         if errors is not None and as_list(errors) != ["normal"]:  # which every method has
             options["errors"] = errors

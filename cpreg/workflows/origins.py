@@ -1,6 +1,6 @@
 """Forecasts from a run of origins, each made from the rows up to it alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Contender:
             try:
                 earlier = (designs[-1], posteriors[-1]) if designs and window is None else None
                 designs.append(self._design(origin, window))
-                posteriors.append(self.call.posterior(designs[-1], earlier))
+                posteriors.append(self._call_for(designs[-1]).posterior(designs[-1], earlier))
             except CpregError as error:
                 raise CpregError(
                     f"Model {self.name!r} fails at the origin {self.times[origin - 1]} (position "
@@ -54,6 +54,15 @@ class Contender:
             self.call.plan.share(posteriors)
         fits = zip(origins, designs, posteriors, strict=True)
         return [row for fit in fits for row in self._forecast(*fit, horizons)]
+
+    def _call_for(self, design: Design) -> Call:
+        """The call, without the given breaks that lie outside the window."""
+        if self.call.break_times is None:
+            return self.call
+        first, last = design.labels(np.array([0, -1]))
+        return replace(
+            self.call, break_times=[t for t in self.call.break_times if first <= t < last]
+        )
 
     def _design(self, origin: int, window: int | None) -> Design:
         rows = slice(0 if window is None else max(origin - window, 0), origin)

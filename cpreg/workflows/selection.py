@@ -40,7 +40,10 @@ def combine(fits: Iterable[Fit]) -> Fit:
     design = reduce(Design.union, [fit._design for fit in fits])
     label = "+".join(dict.fromkeys(fit.method for fit in fits))
     posterior = weigh(label, design, [fit._posterior for fit in fits])
-    asked = Asked(all(f._asked.dates_given for f in fits), all(f._asked.count_given for f in fits))
+    asked = Asked(
+        all(f._asked.dates_given for f in fits),
+        all(f._asked.count_given for f in fits) and len({len(f.positions) for f in fits}) == 1,
+    )
     return Fit(design, posterior, fits[0].level, fits[0]._seed, partial(_update_each, fits), asked)
 
 

@@ -15,7 +15,8 @@ cpreg_combine(...)
 }
 \arguments{
 \item{formula}{A formula, as for \code{lm}. In it, \code{lag(x, k)} is \code{x} as it was \code{k}
-  rows earlier, and \code{diff(x)} keeps a missing first row.}
+  rows earlier, and \code{diff(x)} keeps a missing first row. \code{trend()} is the time since the
+  first row, and \code{season()} or \code{season(12)} a factor of the season.}
 \item{data}{A data frame, tibble, \code{ts} or \code{zoo}. By default the variables are taken from
   the formula's environment.}
 \item{method}{The name of a method of the Python package, or several. \code{"auto"} is the exact
@@ -26,7 +27,9 @@ cpreg_combine(...)
   the number of worker processes.}
 \item{...}{Any argument of the Python function, such as \code{ar}, \code{min_size},
   \code{max_breaks}, \code{n_breaks}, \code{breaks}, \code{level}, \code{seed} or an option of the
-  method. \code{ar = 12} is twelve lags, and \code{ar = list(12)} the twelfth alone. For
+  method. \code{fixed} names the terms, or \code{"sigma2"}, that do not break; \code{weights} names
+  a column; and \code{errors = "auto"} allows for autocorrelation, outliers and volatility clusters.
+  \code{ar = 12} is twelve lags, and \code{ar = list(12)} the twelfth alone. For
   \code{cpreg_combine}: the fits, or a list of them.}
 }
 \value{

@@ -23,7 +23,7 @@ def significant(fit):
 
 def in_sample(report, name, data):
     ar = best_order(data)
-    best = search(FORMULA, data, ar=ar, max_breaks=10)
+    best = search(FORMULA, data, ar=ar, max_breaks=10, min_size=0.1, errors="normal")
     chosen = {
         "TVP": significant(cpreg(FORMULA, data, "tvp", ar=ar, n_iter=size(3000, 100))),
         "selective": significant(cpreg(FORMULA, data, "selective", ar=ar)),
@@ -42,7 +42,7 @@ def in_sample(report, name, data):
     blocks = [f"```\n{fit.summary()}\n```" for fit in (best, kept)]
     report.add(
         f"Tables 10 and 11: {name}",
-        "CP-MV, and the changes kept at its breaks.\n\n" + "\n\n".join(blocks),
+        "CP-MV with `min_size=0.1`, and the changes kept at its breaks.\n\n" + "\n\n".join(blocks),
     )
 
 

@@ -131,13 +131,17 @@ def _profiled(problem: Problem, candidates: Candidates, threshold: float | None)
     if problem.model.fast:
         return profile
     seeds = [fitted.breaks for fitted in profile.ranking(math.inf if fast.plain else PLAUSIBLE)]
+    anchors = []
     if problem.model.sums_dates and seeds:
-        seeds, anchors = seeds[:4], Profile(problem)
-        problem = max(map(anchors.fit, [(), seeds[0]]), key=lambda fitted: fitted.log_ml).problem
+        seeds, anchors = seeds[:4], list(map(Profile(problem).fit, dict.fromkeys([(), seeds[0]])))
+        problem = max(anchors, key=lambda fitted: fitted.log_ml).problem
     elif seeds and not fast.plain:
         problem = problem.refit(seeds[0])
     pool = np.unique(np.array([p for breaks in seeds for p in breaks], np.int64))
-    return profile_candidates(problem, pool, threshold)
+    profile = profile_candidates(problem, pool, threshold)
+    for anchor in anchors:
+        profile.note(anchor.breaks, anchor.problem)
+    return profile
 
 
 def _contest(problem: Problem, candidates: Candidates, threshold: float | None) -> Contest:

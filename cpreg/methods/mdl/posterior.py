@@ -260,9 +260,14 @@ class MixturePosterior(MdlPosterior):
         self, method: str, design: Design, members: list[Segmentation], exact: bool = False
     ) -> None:
         distinct: dict[object, Segmentation] = {}
-        for member in sorted(members, key=lambda member: -member.merit * member.summed):
+        if any(member.summed for member in members):  # or those would win by that alone
+            members = sorted((member.over_dates() for member in members), key=lambda m: -m.merit)
+        for member in members:
             # One that stands for all the dates near its own stands for others' dates too.
-            key = (len(member.breaks) if member.summed else member.breaks), member.kind
+            key = (
+                (len(member.breaks) if member.summed and member.breaks else member.breaks),
+                member.kind,
+            )
             first = distinct.setdefault(key, copy.copy(member))
             first.finders = list(dict.fromkeys(first.finders + member.finders))
             first.extra = {**member.extra, **first.extra}

@@ -42,6 +42,14 @@ class Segmentation:
             return DreamDates(problem, self.breaks)
         return ChainDates(problem, self.breaks)
 
+    def over_dates(self) -> "Segmentation":
+        """The same, standing for all the dates near its own unless they were given."""
+        if self.summed or self.problem.settings.known is not None:
+            return self
+        other = Segmentation(self.problem, self.breaks, "", self.log_ml, self.extra, summed=True)
+        other.finders = self.finders
+        return other
+
     @property
     def merit(self) -> float:
         """`log_ml`, and the log prior of its model where the models' priors differ."""

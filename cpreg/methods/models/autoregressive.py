@@ -42,8 +42,25 @@ class Autoregressive(Regression):
         """The root that stands for 1: the first row then varies as a walk of T steps does."""
         return 1 - 1 / (2 * self.sample.n_rows)
 
+    def _scales(self) -> Floats:
+        """The rows after a gap are filtered by the wrong lags, and so count for less.
+
+        The factor is exact for the first-order autoregression of the fit without breaks.
+        """
+        reach = self.order.lags + self.order.season
+        if not reach or not (after := np.flatnonzero(self.sample.steps > 1)).size:
+            return np.zeros(0)
+        rho, steps = abs(self.sample.autocorrelation), self.sample.steps[after]
+        rho = min(rho + 5 / self.sample.n_rows, self._largest)  # its estimate falls short
+        shares = (1 + rho**2 - 2 * rho ** (steps + 1)) / (1 - rho**2)
+        variances = np.ones(self.sample.n_rows + reach)
+        for lag in range(reach):
+            variances[after + lag] = np.maximum(variances[after + lag], shares)
+        return variances[:-reach] ** -0.5
+
     def _adopt(self, law: Law) -> None:
-        super()._adopt(law := law._replace(order=self.order.lags, season=self.order.season))
+        law = law._replace(order=self.order.lags, season=self.order.season, scales=self._scales())
+        super()._adopt(law)
         own = slice(law.n_fixed, law.n_fixed + law.order + bool(law.season))
         self.box[0, own], self.box[1, own] = -self._largest, self._largest
         if self.order.unit_root:
@@ -66,7 +83,8 @@ class Autoregressive(Regression):
         traces = np.hstack(
             [first._trace(*s)[:, :-1] for s in zip(starts, stops, first._own, strict=True)]
         )
-        weights = traces[2] * np.exp(-first._own[:, -1]).repeat(stops - starts)
+        gaps = first.law.scales**2 if first.law.scales.size else 1.0
+        weights = gaps * traces[2] * np.exp(-first._own[:, -1]).repeat(stops - starts)
         ages = np.arange(self.sample.n_rows) - starts.repeat(stops - starts)
         spare = self.sample.n_rows - self.sample.k * starts.size - self.sample.n_fixed
         orders = likely_orders(traces[0], weights, ages, spare)
@@ -83,7 +101,7 @@ class Autoregressive(Regression):
     def charge(self) -> float:
         (lags, season, unit_root), n = self.order, self.sample.n_rows
         own = (lags - unit_root) * math.log(n) / 2 + (season_charge(n) if season else 0.0)
-        return own + super().charge
+        return own - float(np.log(self.law.scales).sum()) + super().charge
 
     @property
     def parts(self) -> list[str]:
@@ -136,9 +154,13 @@ class Autoregressive(Regression):
         body[:p] = [
             heads[i, : i + 1] @ rows[i::-1] for i in range(p)
         ]  # for scans, which have no heads
+        if self.law.scales.size:
+            body *= self.law.scales[:, None]
         body, scoring, _ = super()._whitened(body, weights)
         penalty = scoring.penalty + filters[:p, -1].sum() / 2
-        return LeastSquares(body, scoring._replace(penalty=penalty), Restart(rows, heads))
+        return LeastSquares(
+            body, scoring._replace(penalty=penalty), Restart(rows, heads, self.law.scales)
+        )
 
     def scores(self, starts: Ints, stops: Ints) -> Floats:
         scores, lengths = super().scores(starts, stops), stops - starts
@@ -164,7 +186,7 @@ class Autoregressive(Regression):
         smooth = ((x[1:] * x[:-1]).sum(axis=0) / (x * x).sum(axis=0).clip(min=1e-300)).clip(min=0)
         smooth[: sample.k] *= len(self.fitted_to or ()) + 1
         bias = (smooth.sum() * (1 + rho) + 2 * rho) / sample.n_rows
-        return min(bias, (1 - rho) * 0.8), math.sqrt((1 - rho**2) / sample.n_rows)
+        return min(bias, (1 - rho) / 2), math.sqrt((1 - rho**2) / sample.n_rows)
 
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
         """Widened for the bias and the uncertainty of the autocorrelation."""
@@ -175,14 +197,17 @@ class Autoregressive(Regression):
         plain, (bias, spread) = super().regimes(starts, stops, n_breaks), self._bias_and_spread()
         if not spread:
             return plain
+        # It is the level amid the data that the autocorrelation blurs, wherever the origin lies.
+        to_centre = np.eye(plain.mean.shape[1])
+        to_centre[0] += self.sample.scaled.centre[:-1]
         own, centre, lower = (
-            r.marginals()[0].clip(min=1e-300) for r in (plain, at(bias), at(bias - spread))
+            regimes.mixed(to_centre).marginals()[0].clip(min=1e-300)
+            for regimes in (plain, at(bias), at(bias - spread))
         )
         # A log scale of this variance is as uncertain as that of a Student-t, which is wider so.
-        factor = centre / own * (1 + 2.5 * np.log(centre / lower) ** 2)
-        if plain.held[0, :-1].any():
-            factor = np.where(plain.held[:, :-1], np.median(factor, axis=0), factor)
-        return plain.widened(factor)
+        factor = centre / own * (1 + 2.5 * np.log(centre / lower) ** 2).clip(max=1.5)
+        factor = np.where(plain.held[:, :-1], np.median(factor, axis=0), factor)
+        return plain.mixed(to_centre).widened(factor).mixed(2 * np.eye(len(to_centre)) - to_centre)
 
     def future_errors(self, starts: Ints, values: Floats, rng: np.random.Generator) -> Any:
         errors, p = super().future_errors(starts, values, rng), self.law.order + self.law.season

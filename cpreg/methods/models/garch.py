@@ -1,12 +1,14 @@
 """GARCH(1, 1) errors. Each regime has its own long-run variance, from which its process starts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.law import Law, places
 from cpreg.inference.posterior import Errors
+from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Shared
 from cpreg.methods.models.regression import Regression
 
@@ -44,6 +46,12 @@ class Garch(Regression):
     def described(self) -> list[str]:
         told = "of clustered volatility (GARCH weights {:.2f} and {:.2f})".format(*self._weights)
         return [told, *super().described()]
+
+    def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
+        """Squared errors that cluster say less about their long-run mean than independent ones."""
+        plain, (alpha, beta) = super().regimes(starts, stops, n_breaks), self._weights
+        share = ((1 - alpha - beta) / (1 - beta)) ** 2
+        return replace(plain, variance_df=np.maximum(plain.df * share, np.minimum(plain.df, 5.0)))
 
     def future_errors(self, starts: Ints, values: Floats, rng: np.random.Generator) -> Errors:
         errors = super().future_errors(starts, values, rng) or Errors.independent(len(values))

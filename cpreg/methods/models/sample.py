@@ -99,11 +99,21 @@ class Sample:
         return variance
 
     @cached_property
-    def pooled_innovations(self) -> float:
-        """The same once the first autocorrelation of the fit without breaks is filtered out."""
+    def steps(self) -> Floats:
+        """How far each row lies after the one before: more than 1 where rows are missing."""
+        return self.design.steps()
+
+    @cached_property
+    def autocorrelation(self) -> float:
+        """The first one of the residuals without breaks."""
         residuals = least_squares_residuals(self.rows)
         rho = residuals[1:] @ residuals[:-1] / (residuals[:-1] @ residuals[:-1] + 1e-300)
-        filtered = self.rows[1:] - np.clip(rho, -1, 1) * self.rows[:-1]
+        return float(np.clip(rho, -1, 1))
+
+    @cached_property
+    def pooled_innovations(self) -> float:
+        """The variance within regimes once that autocorrelation is filtered out."""
+        filtered = self.rows[1:] - self.autocorrelation * self.rows[:-1]
         return self.pooled_variance(filtered) if len(filtered) > len(self.columns) + 1 else math.inf
 
     def with_short_rule(self) -> "Sample":

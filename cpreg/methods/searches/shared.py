@@ -170,7 +170,7 @@ def _seeds(problem: Problem) -> list[Breaks]:
     """No break, the breaks of the paper's model, and evenly spaced ones."""
     sample, size = problem.model.sample, problem.limits.min_size
     size = max(size, len(sample.columns) + 2)
-    if not (sample.n_fixed or problem.model.shared()) or 2 * size > sample.n_rows:
+    if not (sample.n_fixed or sample.common or problem.model.shared()) or 2 * size > sample.n_rows:
         return [()]
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
