@@ -237,6 +237,8 @@ def test_the_nile_keeps_1898_and_us_growth_its_moderation(nile, gdp):
     for options in ({}, {"ar": 1}):
         (time,) = cpreg("growth ~ 1", gdp, errors="auto", **options).breaks.time
         assert time.year in (1983, 1984)
+    text = " ".join(str(cpreg("growth ~ 1", gdp, errors="auto").summary()).split())
+    assert "clustered volatility" in text and "nearly as well without any break" in text
 
 
 @pytest.mark.parametrize("process", ["B", "C"])

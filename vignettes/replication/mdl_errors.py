@@ -87,11 +87,14 @@ def process(name, seed):
 
 def main():
     seeds, report = range(size(300, 1)), Report("MDL methods: other errors")
-    cases = [(name, n) for name in NOISES for n in (100, 500)] + [("GARCH: 0.02, 0.1, 0.88", 200)]
-    rows = records(false_breaks, [(*case, seed) for case in cases for seed in seeds])
+    many = range(size(1500, 1))  # for the rates that lie near the aim of 6%
+    cases = [(name, n, seeds) for name in NOISES for n in (100, 500) if "GARCH" not in name]
+    cases += [("GARCH: 0.02, 0.1, 0.88", n, many) for n in (100, 200, 500)]
+    rows = records(false_breaks, [(name, n, seed) for name, n, own in cases for seed in own])
     report.add(
         "False breaks",
-        f"Percent of {len(seeds)} series without a break in which `y ~ 1` finds one, with "
+        f"Percent of {len(seeds)} series ({len(many):,} for GARCH) without a break in which "
+        "`y ~ 1` finds one, with "
         '`errors="auto"` '
         "and by default; and how often the default then warns.",
         100 * rows.groupby(["noise", "rows"], sort=False).mean(),

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from cpreg.common.arrays import Floats
 from cpreg.methods.mdl.segmentation import Segmentation
 
+_CLOSE = 3.0  # a log Bayes factor
+
 
 def _is_the_papers(model: Segmentation) -> bool:
     return model.extra["errors"] == "normal" and (
@@ -12,14 +14,17 @@ def _is_the_papers(model: Segmentation) -> bool:
     )
 
 
+def _in_words(model: Segmentation) -> str:
+    told = model.problem.model.described() or ["independent and normal"]
+    return " and ".join(filter(None, [", ".join(told[:-1]), told[-1]]))
+
+
 def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> str | None:
     """`listed` has the best model first."""
     best = listed[0]
     if not (told := best.problem.model.described()) and "errors" not in best.extra:
         return None
-    errors = (
-        " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]])) or "independent and normal"
-    )
+    errors = _in_words(best)
     if "errors" not in best.extra:
         return f"The errors are {errors}."
     variance = {"breaks": ", with a variance that breaks", "constant": ", with one variance"}
@@ -42,4 +47,7 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
             f", and independent normal ones, with {count} break{'s' * (count != 1)}, score "
             f"{best.merit - papers[0].merit:.1f} less"
         )
+    rivals = [m for m in listed if not m.breaks and m.merit > best.merit - _CLOSE]
+    if best.breaks and rivals and rivals[0].problem.model.errors != best.problem.model.errors:
+        text += f". Errors that are {_in_words(rivals[0])} do nearly as well without any break"
     return text + "."

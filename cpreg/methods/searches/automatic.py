@@ -22,8 +22,9 @@ from cpreg.methods.searches.shared import Fitted, Profile, profile_candidates
 _HOPEFUL = 10.0  # how far below the best a model may be, before its own search, and still get one
 _HOPEFUL_FAST = 40.0  # the same for a search that costs little, and whose dates the others need
 # A short series cannot show its error model, least of all GARCH, so its breaks need more evidence:
-# so much up to half of `_ENOUGH_ROWS`. It holds false breaks in 100 rows of GARCH noise near 4%.
+# so much up to half of `_ENOUGH_ROWS`. It holds false breaks in 100 rows of GARCH noise near 5%.
 _DOUBT, _ENOUGH_ROWS = 2.5, 200
+_SHORT = 800  # rows
 _FEWEST_ROWS = {
     Autoregressive: 12,
     ArStudent: 25,
@@ -132,7 +133,9 @@ class Contest:
                 continue
             if kind is ArGarch and best.problem.model.shared_values.get("df", math.inf) < 5:
                 continue
-            orders = None if kind is ArStudent else (_order(best),)
+            # Clusters can pass for a little autocorrelation in a short series, so none is tried too.
+            known = dict.fromkeys([_order(best), *[Order()] * (spare < _SHORT)])
+            orders = None if kind is ArStudent else tuple(known)
             problem = self._under(kind, best.problem.model.sample, orders)
             fits = self._screen(problem, [best.breaks])
             gain = (
