@@ -17,14 +17,17 @@ def cases():
     yield "96 months", "y ~ season()", seasonal, [{"fixed": "season()"}]
     process = {"Intercept": [0, 1, 0], "x": [1, 1, 2], "z": 1}
     some = [{"fixed": "z"}, {"fixed": "sigma2"}, {"fixed": "z", "method": "bp"}]
-    some += [{"errors": "ar"}, {"errors": "auto"}]
+    some += [{"errors": "normal"}, {"errors": "ar"}, {"errors": "auto"}]
     for n in (100, 1000, 10_000):
         yield f"{n} rows", "y ~ x + z", simulate(process, n, breaks=[n // 3, 2 * n // 3]), some
+    rng = np.random.default_rng(0)
+    walk = rng.standard_t(3, 1000).cumsum()
+    yield "t(3) walk", "y ~ 1", walk, [{"errors": "normal"}, {"errors": "auto"}]
     yield (
         "banks",
         BANK_FORMULA,
         banks(),
-        [{"fixed": ["rmw", "cma"]}, {"fixed": "sigma2"}, {"errors": "auto"}],
+        [{"errors": "normal"}, {"fixed": ["rmw", "cma"]}, {"fixed": "sigma2"}, {"errors": "auto"}],
     )
 
 
@@ -34,7 +37,7 @@ def main():
         for options in variants:
             plain = seconds(partial(cpreg, formula, data, options.get("method", "auto")))
             ours = seconds(partial(cpreg, formula, data, **options))
-            print(f"{name:12}{options!s:42}{ours:8.4f} s, {ours / plain:4.1f} times the plain fit")
+            print(f"{name:12}{options!s:42}{ours:8.4f} s, {ours / plain:5.2f} times the plain fit")
 
 
 if __name__ == "__main__":

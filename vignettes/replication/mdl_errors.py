@@ -95,8 +95,7 @@ def main():
         "False breaks",
         f"Percent of {len(seeds)} series ({len(many):,} for GARCH) without a break in which "
         "`y ~ 1` finds one, with "
-        '`errors="auto"` '
-        "and by default; and how often the default then warns.",
+        '`errors="auto"` and by default; and how often the default then warns.',
         100 * rows.groupby(["noise", "rows"], sort=False).mean(),
         digits=1,
     )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,9 @@ from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.searches.automatic import Contest
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.profile import Profile
 from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
-from cpreg.methods.searches.shared import Profile, profile_candidates, profile_fast
-
-Candidates = Callable[[Problem], Ints | None]  # the dates to try; None for all
+from cpreg.methods.searches.shared import Candidates, by_least_squares, profiled
 
 
 def _too_few(name: str, problem: Problem) -> CpregError:
@@ -76,18 +74,6 @@ def without_weak_short(problem: Problem, breaks: Breaks) -> Breaks:
     return breaks
 
 
-def by_least_squares(problem: Problem) -> Problem:
-    """The problem itself if its scores are fast, and otherwise that with normal innovations."""
-    model = problem.model
-    if model.fast:
-        return problem
-    return problem.under(
-        MODELS["ar" if "ar" in model.options.errors.split("+") else "normal"](
-            model.sample, model.options
-        )
-    )
-
-
 def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> MdlPosterior:
     """The posterior of the breaks found, or of their best subset if they overstep a limit."""
 
@@ -109,57 +95,6 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
     return given(name, problem, found[0])
 
 
-def _profile_fast(
-    problem: Problem, candidates: Candidates, refines: bool, margin: float, **options: Any
-) -> Profile:
-    """The outer loop for a model whose scores are fast. A plain one needs a single search."""
-
-    def search(own: Problem) -> list[Scored]:
-        return best_models(own, candidates(own), margin)
-
-    if refines and not problem.plain:
-        return profile_fast(problem, candidates, **options)
-    profile = Profile(problem)
-    profile.try_all(profile.alternate(search, problem.refit(())))
-    return profile
-
-
-def _profiled(problem: Problem, candidates: Candidates, threshold: float | None) -> Profile:
-    """The outer loop. A model without fast scores starts from the dates of one that has them."""
-    fast = by_least_squares(problem)
-    profile = _profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
-    if problem.model.fast:
-        return profile
-    seeds = [fitted.breaks for fitted in profile.ranking(math.inf if fast.plain else PLAUSIBLE)]
-    anchors = []
-    if problem.model.sums_dates and seeds:
-        seeds, anchors = seeds[:4], list(map(Profile(problem).fit, dict.fromkeys([(), seeds[0]])))
-        problem = max(anchors, key=lambda fitted: fitted.log_ml).problem
-    elif seeds and not fast.plain:
-        problem = problem.refit(seeds[0])
-    pool = np.unique(np.array([p for breaks in seeds for p in breaks], np.int64))
-    profile = profile_candidates(problem, pool, threshold)
-    for anchor in anchors:
-        profile.note(anchor.breaks, anchor.problem)
-    return profile
-
-
-def _contest(problem: Problem, candidates: Candidates, threshold: float | None) -> Contest:
-    """That of `errors="auto"`. The paper's model, which is searched first, seeds the others."""
-    seeds: list[Breaks] = [()]
-
-    def fast(own: Problem) -> Profile:
-        profile = _profile_fast(
-            own, candidates, threshold is not None, PLAUSIBLE / 2, width=1, seeds=seeds[:]
-        )
-        if ranking := profile.ranking():
-            profile.try_all([()])
-            seeds[1:] = [ranking[0].breaks]
-        return profile
-
-    return Contest(problem, fast, threshold)
-
-
 def best_subset(
     name: str, problem: Problem, candidates: Candidates, threshold: float | None = -math.inf
 ) -> MdlPosterior:
@@ -169,9 +104,9 @@ def best_subset(
     `threshold`, or none if that is None.
     """
     if problem.options.errors == "auto":
-        return _automatic(name, _contest(problem, candidates, threshold), problem, False)
+        return _automatic(name, Contest.searching(problem, candidates, threshold), problem, False)
     if not problem.plain:
-        if not (ranking := _profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
+        if not (ranking := profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
             raise _too_few(name, problem)
         summed = problem.model.sums_dates
         listed = [Segmentation(f.problem, f.breaks, name, f.log_ml, summed=summed) for f in ranking]

@@ -16,8 +16,9 @@ from cpreg.methods.models.orders import Order
 from cpreg.methods.models.sample import Sample
 from cpreg.methods.models.table import ArGarch, ArGarchStudent, ArStudent, Autoregressive
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.profile import Fitted, Profile
 from cpreg.methods.searches.programme import PLAUSIBLE
-from cpreg.methods.searches.shared import Fitted, Profile, profile_candidates
+from cpreg.methods.searches.shared import Candidates, profile_candidates, profile_fast
 
 _HOPEFUL = 10.0  # how far below the best a model may be, before its own search, and still get one
 _HOPEFUL_FAST = 40.0  # the same for a search that costs little, and whose dates the others need
@@ -56,6 +57,23 @@ class Contest:
         self._samples, self._found = _samples(problem), list[Fitted]()
         self._spread = problem.refit(()).rss(())
         self._priors: dict[tuple[Problem, Breaks], float] = {}
+
+    @classmethod
+    def searching(
+        cls, problem: Problem, candidates: Candidates, threshold: float | None
+    ) -> "Contest":
+        """One whose breaks are searched for. Each fast model's best seed the next one's search."""
+        seeds: list[Breaks] = [()]
+
+        def fast(own: Problem) -> Profile:
+            refines = threshold is not None
+            profile = profile_fast(own, candidates, refines, PLAUSIBLE / 2, width=1, seeds=seeds[:])
+            if ranking := profile.ranking():
+                profile.try_all([()])
+                seeds[1:] = [ranking[0].breaks]
+            return profile
+
+        return cls(problem, fast, threshold)
 
     def log_prior(self, fitted: Fitted) -> float:
         """What (9) leaves out when models of the errors compete."""
@@ -133,7 +151,7 @@ class Contest:
                 continue
             if kind is ArGarch and best.problem.model.shared_values.get("df", math.inf) < 5:
                 continue
-            # Clusters can pass for a little autocorrelation in a short series, so none is tried too.
+            # In a short series clusters can pass for autocorrelation, so none is tried too.
             known = dict.fromkeys([_order(best), *[Order()] * (spare < _SHORT)])
             orders = None if kind is ArStudent else tuple(known)
             problem = self._under(kind, best.problem.model.sample, orders)

@@ -11,7 +11,7 @@ from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, best_path
 from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.programme import capped, make_graph, run_sweep
+from cpreg.methods.searches.programme import PLAUSIBLE, capped, make_graph, run_sweep
 from cpreg.methods.searches.shared import profile_fast
 from cpreg.methods.settings import Limits
 
@@ -48,7 +48,9 @@ def _likely_counts(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
     n = problem.n_rows
     each = math.log(n) if ic == "bic" else 0.299 * math.log(n) ** 2.1 + 1
     scoring = Scoring(problem.model.sample.scoring.floor, 0.0, (problem.k + 1) * each / 2)
-    ranking = profile_fast(_scored_by(problem, scoring), lambda own: None, width=4).ranking()
+    ranking = profile_fast(
+        _scored_by(problem, scoring), lambda own: None, True, PLAUSIBLE, width=4
+    ).ranking()
     return sorted(((f.breaks, f.problem.rss(f.breaks)) for f in ranking), key=lambda f: len(f[0]))
 
 

@@ -6,164 +6,32 @@ is tried against its neighbours with the shared parameters moving along.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Ints
 from cpreg.core.scan import split_gains
 from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.models.table import MODELS
 from cpreg.methods.searches import scans
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.profile import (
+    FEW,
+    MOST_ROUNDS,
+    NEAR,
+    SAME,
+    Profile,
+    Search,
+    is_cheap,
+    reach,
+)
 from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
 from cpreg.methods.searches.refine import feasible
 from cpreg.methods.settings import Limits
 
-_MOST_ROUNDS = 10
-_MOST_CLIMBS = 100
-_FEW = 4  # breaks
-_NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
-_SAME = 0.5  # shared parameters that cost the best breaks less than this are as good as their own
-_MOST_WORK = 400_000  # candidates squared times rows, beyond which a regime skips at most `_REACH`
-_REACH = 4
-_CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
-
-Search = Callable[[Problem], list[Scored]]  # the best for the shared parameters as they are, first
-
-
-class Fitted(NamedTuple):
-    """A segmentation, the problem whose shared parameters suit it, and its score there."""
-
-    breaks: Breaks
-    problem: Problem
-    log_ml: float
-
-
-class Profile:
-    """The segmentations tried so far, each scored at its own shared parameters."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._tried: dict[Breaks, Fitted] = {}
-        self._climbed: set[Breaks] = set()
-        self._searched: set[Breaks] = set()
-        self._borrowing: dict[Breaks, Fitted] = {}  # scored at another's shared parameters
-
-    def fit(self, breaks: Breaks) -> Fitted:
-        """Score a segmentation."""
-        if breaks not in self._tried:
-            own = self.problem.refit(breaks)
-            self._tried[breaks] = Fitted(breaks, own, own.score(breaks))
-        return self._tried[breaks]
-
-    def note(self, breaks: Breaks, problem: Problem) -> None:
-        """Take in a segmentation whose shared parameters are known."""
-        self._tried[breaks] = Fitted(breaks, problem, problem.score(breaks))
-
-    def _allowed(self, breaks: Breaks) -> bool:
-        limits = self.problem.limits
-        shortest = min(
-            b - a for a, b in zip((0, *breaks), (*breaks, self.problem.n_rows), strict=True)
-        )
-        return limits.fewest <= len(breaks) <= limits.most and shortest >= limits.min_size
-
-    def ranking(self, margin: float = math.inf) -> list[Fitted]:
-        """The best for each allowed number of breaks, best first."""
-        best: dict[int, Fitted] = {}
-        for fitted in sorted(
-            (self._borrowing | self._tried).values(), key=lambda fitted: -fitted.log_ml
-        ):
-            if len(fitted.breaks) not in best and self._allowed(fitted.breaks):
-                best[len(fitted.breaks)] = fitted
-        found = list(best.values())
-        return [fitted for fitted in found if fitted.log_ml >= found[0].log_ml - margin]
-
-    def alternate(self, search: Search, start: Problem, rounds: int = _MOST_ROUNDS) -> list[Breaks]:
-        """Search and refit until the best breaks stay; return what the last search found."""
-        found: list[Breaks] = []
-        for _ in range(rounds):
-            found = [model.breaks for model in search(start)]
-            if not found or self.fit(found[0]).problem is start:
-                break
-            start = self.fit(found[0]).problem
-        return found
-
-    def climb(self, width: int) -> None:
-        """Try the neighbours of the `width` best counts, until none is better."""
-        for _ in range(_MOST_CLIMBS):
-            leaders = [f for f in self.ranking(_NEAR)[:width] if f.breaks not in self._climbed]
-            if not leaders:
-                return
-            breaks, own, log_ml = self.fit(leaders[0].breaks)
-            self._climbed.add(breaks)
-            offered = own.model.neighbours(breaks, own.limits.min_size)
-            if len(breaks) > _FEW:  # several of the changes may pay at once
-                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
-                self.take(best_models(own, pool, _NEAR, _reach(own, pool)), own)
-                self.try_all(offered[: own.model.fast])
-                if self.ranking()[0].log_ml < log_ml + _SAME:
-                    return
-                continue
-            self.try_all(offered)
-            if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
-                for i in range(len(breaks)):  # a break may belong beyond its neighbour
-                    fewer = self.fit(breaks[:i] + breaks[i + 1 :])
-                    others = fewer.problem.model.neighbours(fewer.breaks, own.limits.min_size)
-                    self.try_all(other for other in others if len(other) == len(breaks))
-
-    def take(self, models: list[Scored], problem: Problem) -> None:
-        """Take in what a search found. Among many breaks, one more or fewer hardly moves the shared
-        parameters, so such runners-up keep those of the search."""
-        for rank, (breaks, log_ml) in enumerate(models):
-            if rank == 0 or len(breaks) <= _FEW or not problem.model.sums_dates:
-                self.fit(breaks)
-            else:
-                self._borrowing[breaks] = Fitted(breaks, problem, log_ml)
-        while (best := self.ranking()[:1]) and best[0].breaks not in self._tried:
-            self.fit(best[0].breaks)
-
-    def try_all(self, segmentations: Iterable[Breaks]) -> None:
-        """Score those that the limits allow."""
-        for breaks in filter(self._allowed, segmentations):
-            self.fit(breaks)
-
-    def _near_searched(self, best: Fitted) -> bool:
-        """Whether a search has run at about these shared parameters."""
-        if best.breaks in self._searched or is_cheap(self.problem):
-            return best.breaks in self._searched
-        return any(
-            self.fit(b).problem.score(best.breaks) > best.log_ml - _SAME for b in self._searched
-        )
-
-    def forget_searches(self) -> None:
-        """Let `settle` start again from where it has been, with another search."""
-        self._searched.clear()
-
-    def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
-        """From each seed's shared parameters, and then from the best's: search, and climb."""
-        for turn in range(len(seeds) + _MOST_ROUNDS):
-            ranking = self.ranking()
-            if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):
-                return
-            breaks = seeds[turn] if turn < len(seeds) else ranking[0].breaks
-            if breaks not in self._searched:
-                self._searched.add(breaks)
-                own = self.fit(breaks).problem
-                self.take(search(own), own)
-            if turn >= len(seeds) - 1:
-                self.climb(width)
-
-
-def _reach(problem: Problem, pool: Ints) -> int | None:
-    """How many candidates a regime may skip, where scoring all pairs would take long."""
-    slow = not problem.model.fast and problem.model.sums_dates
-    return _REACH if slow and pool.size**2 * problem.n_rows > _MOST_WORK else None
-
-
-def is_cheap(problem: Problem) -> bool:
-    """Whether trying every date costs about as little as scanning for some."""
-    return problem.n_rows**2 * (problem.k + 1) <= _CHEAP
+Candidates = Callable[[Problem], Ints | None]  # the dates to try; None for all
 
 
 def _seeds(problem: Problem) -> list[Breaks]:
@@ -175,7 +43,7 @@ def _seeds(problem: Problem) -> list[Breaks]:
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
     free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
-    found = best_models(free, None if is_cheap(free) else scans.candidates(free, True), _NEAR)
+    found = best_models(free, None if is_cheap(free) else scans.candidates(free, True), NEAR)
     seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
     if sample.n_fixed and is_cheap(problem):
         count = min(max(problem.limits.fewest, 2), room)
@@ -183,16 +51,16 @@ def _seeds(problem: Problem) -> list[Breaks]:
     return seeds
 
 
-def profile_fast(
+def _settled(
     problem: Problem,
-    candidates: Callable[[Problem], Ints | None],
+    candidates: Candidates,
     width: int = 3,
     seeds: list[Breaks] | None = None,
 ) -> Profile:
     """For a model whose scores are fast. `candidates` gives the dates to try, or None for all."""
 
-    def among(choose: Callable[[Problem], Ints | None]) -> Search:
-        return lambda own: best_models(own, choose(own), _NEAR)
+    def among(choose: Candidates) -> Search:
+        return lambda own: best_models(own, choose(own), NEAR)
 
     profile, seeds = Profile(problem), seeds or _seeds(problem)
     profile.try_all([()])
@@ -230,7 +98,7 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
     profile, found = Profile(problem), list[Breaks]()
     if (known := problem.model.fitted_to) is not None:
         profile.note(known, problem)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         if threshold is not None and found:
             # The runners-up are refined too: a weak break may pay only once it is well placed.
             leaders = found[: 1 if thrifty and len(found[0]) > 3 else 3]
@@ -238,15 +106,60 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
             pool = np.unique(
                 np.array([p for b in found[: 3 if thrifty else None] for p in b] + moves, np.int64)
             )
-        models = best_models(problem, pool, _NEAR if thrifty else PLAUSIBLE, _reach(problem, pool))
+        models = best_models(problem, pool, NEAR if thrifty else PLAUSIBLE, reach(problem, pool))
         previous, found, searched = found[:1], [model.breaks for model in models], problem
         if not found or found[:1] == previous:
             break
         before = max((f.log_ml for f in profile.ranking()), default=-math.inf)
         problem = profile.fit(found[0]).problem
-        if thrifty and previous and profile.fit(found[0]).log_ml < before + _SAME:
+        if thrifty and previous and profile.fit(found[0]).log_ml < before + SAME:
             break
-    profile.take(models[: 3 if thrifty and len(found[:1] and found[0]) <= _FEW else None], searched)
-    if threshold is not None and len(found[:1] and found[0]) <= _FEW:
+    few = not found or len(found[0]) <= FEW
+    profile.take(models[: 3 if thrifty and few else None], searched)
+    if threshold is not None and few:
         profile.climb(1)
+    return profile
+
+
+def by_least_squares(problem: Problem) -> Problem:
+    """The problem itself if its scores are fast, and otherwise that with normal innovations."""
+    model = problem.model
+    if model.fast:
+        return problem
+    name = "ar" if "ar" in model.options.errors.split("+") else "normal"
+    return problem.under(MODELS[name](model.sample, model.options))
+
+
+def profile_fast(
+    problem: Problem, candidates: Candidates, refines: bool, margin: float, **options: Any
+) -> Profile:
+    """The outer loop for a model whose scores are fast. A plain one needs a single search."""
+
+    def search(own: Problem) -> list[Scored]:
+        return best_models(own, candidates(own), margin)
+
+    if refines and not problem.plain:
+        return _settled(problem, candidates, **options)
+    profile = Profile(problem)
+    profile.try_all(profile.alternate(search, problem.refit(())))
+    return profile
+
+
+def profiled(problem: Problem, candidates: Candidates, threshold: float | None) -> Profile:
+    """The outer loop. A model without fast scores starts from the dates of one that has them."""
+    fast = by_least_squares(problem)
+    profile = profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
+    if problem.model.fast:
+        return profile
+    seeds = [fitted.breaks for fitted in profile.ranking(math.inf if fast.plain else PLAUSIBLE)]
+    anchors = []
+    if problem.model.sums_dates and seeds:
+        seeds, anchors = seeds[:4], list(map(Profile(problem).fit, dict.fromkeys([(), seeds[0]])))
+        problem = max(anchors, key=lambda fitted: fitted.log_ml).problem
+    elif seeds and not fast.plain:
+        problem = problem.refit(seeds[0])
+    pool = np.unique(np.array([p for breaks in seeds for p in breaks], np.int64))
+    profile = profile_candidates(problem, pool, threshold)
+    for anchor in anchors:
+        profile.note(anchor.breaks, anchor.problem)
     return profile

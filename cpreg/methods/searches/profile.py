@@ -1,0 +1,156 @@
+"""The segmentations that the outer loop has tried, and the steps by which it finds more."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Ints
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import Scored, best_models
+
+MOST_ROUNDS = 10
+_MOST_CLIMBS = 100
+FEW = 4  # breaks
+NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
+SAME = 0.5  # shared parameters that cost the best breaks less than this are as good as their own
+_MOST_WORK = 400_000  # candidates squared times rows, beyond which a regime skips at most `_REACH`
+_REACH = 4
+_CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
+
+Search = Callable[[Problem], list[Scored]]  # the best for the shared parameters as they are, first
+
+
+class Fitted(NamedTuple):
+    """A segmentation, the problem whose shared parameters suit it, and its score there."""
+
+    breaks: Breaks
+    problem: Problem
+    log_ml: float
+
+
+class Profile:
+    """The segmentations tried so far, each scored at its own shared parameters."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._tried: dict[Breaks, Fitted] = {}
+        self._climbed: set[Breaks] = set()
+        self._searched: set[Breaks] = set()
+        self._borrowing: dict[Breaks, Fitted] = {}  # scored at another's shared parameters
+
+    def fit(self, breaks: Breaks) -> Fitted:
+        """Score a segmentation."""
+        if breaks not in self._tried:
+            own = self.problem.refit(breaks)
+            self._tried[breaks] = Fitted(breaks, own, own.score(breaks))
+        return self._tried[breaks]
+
+    def note(self, breaks: Breaks, problem: Problem) -> None:
+        """Take in a segmentation whose shared parameters are known."""
+        self._tried[breaks] = Fitted(breaks, problem, problem.score(breaks))
+
+    def _allowed(self, breaks: Breaks) -> bool:
+        limits = self.problem.limits
+        shortest = min(
+            b - a for a, b in zip((0, *breaks), (*breaks, self.problem.n_rows), strict=True)
+        )
+        return limits.fewest <= len(breaks) <= limits.most and shortest >= limits.min_size
+
+    def ranking(self, margin: float = math.inf) -> list[Fitted]:
+        """The best for each allowed number of breaks, best first."""
+        best: dict[int, Fitted] = {}
+        for fitted in sorted(
+            (self._borrowing | self._tried).values(), key=lambda fitted: -fitted.log_ml
+        ):
+            if len(fitted.breaks) not in best and self._allowed(fitted.breaks):
+                best[len(fitted.breaks)] = fitted
+        found = list(best.values())
+        return [fitted for fitted in found if fitted.log_ml >= found[0].log_ml - margin]
+
+    def alternate(self, search: Search, start: Problem) -> list[Breaks]:
+        """Search and refit until the best breaks stay; return what the last search found."""
+        found: list[Breaks] = []
+        for _ in range(MOST_ROUNDS):
+            found = [model.breaks for model in search(start)]
+            if not found or self.fit(found[0]).problem is start:
+                break
+            start = self.fit(found[0]).problem
+        return found
+
+    def climb(self, width: int) -> None:
+        """Try the neighbours of the `width` best counts, until none is better."""
+        for _ in range(_MOST_CLIMBS):
+            leaders = [f for f in self.ranking(NEAR)[:width] if f.breaks not in self._climbed]
+            if not leaders:
+                return
+            breaks, own, log_ml = self.fit(leaders[0].breaks)
+            self._climbed.add(breaks)
+            offered = own.model.neighbours(breaks, own.limits.min_size)
+            if len(breaks) > FEW:  # several of the changes may pay at once
+                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
+                self.take(best_models(own, pool, NEAR, reach(own, pool)), own)
+                self.try_all(offered[: own.model.fast])
+                if self.ranking()[0].log_ml < log_ml + SAME:
+                    return
+                continue
+            self.try_all(offered)
+            if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
+                for i in range(len(breaks)):  # a break may belong beyond its neighbour
+                    fewer = self.fit(breaks[:i] + breaks[i + 1 :])
+                    others = fewer.problem.model.neighbours(fewer.breaks, own.limits.min_size)
+                    self.try_all(other for other in others if len(other) == len(breaks))
+
+    def take(self, models: list[Scored], problem: Problem) -> None:
+        """Take in what a search found. Among many breaks, one more or fewer hardly moves the shared
+        parameters, so such runners-up keep those of the search."""
+        for rank, (breaks, log_ml) in enumerate(models):
+            if rank == 0 or len(breaks) <= FEW or not problem.model.sums_dates:
+                self.fit(breaks)
+            else:
+                self._borrowing[breaks] = Fitted(breaks, problem, log_ml)
+        while (best := self.ranking()[:1]) and best[0].breaks not in self._tried:
+            self.fit(best[0].breaks)
+
+    def try_all(self, segmentations: Iterable[Breaks]) -> None:
+        """Score those that the limits allow."""
+        for breaks in filter(self._allowed, segmentations):
+            self.fit(breaks)
+
+    def _near_searched(self, best: Fitted) -> bool:
+        """Whether a search has run at about these shared parameters."""
+        if best.breaks in self._searched or is_cheap(self.problem):
+            return best.breaks in self._searched
+        return any(
+            self.fit(b).problem.score(best.breaks) > best.log_ml - SAME for b in self._searched
+        )
+
+    def forget_searches(self) -> None:
+        """Let `settle` start again from where it has been, with another search."""
+        self._searched.clear()
+
+    def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
+        """From each seed's shared parameters, and then from the best's: search, and climb."""
+        for turn in range(len(seeds) + MOST_ROUNDS):
+            ranking = self.ranking()
+            if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):
+                return
+            breaks = seeds[turn] if turn < len(seeds) else ranking[0].breaks
+            if breaks not in self._searched:
+                self._searched.add(breaks)
+                own = self.fit(breaks).problem
+                self.take(search(own), own)
+            if turn >= len(seeds) - 1:
+                self.climb(width)
+
+
+def reach(problem: Problem, pool: Ints) -> int | None:
+    """How many candidates a regime may skip, where scoring all pairs would take long."""
+    slow = not problem.model.fast and problem.model.sums_dates
+    return _REACH if slow and pool.size**2 * problem.n_rows > _MOST_WORK else None
+
+
+def is_cheap(problem: Problem) -> bool:
+    """Whether trying every date costs about as little as scanning for some."""
+    return problem.n_rows**2 * (problem.k + 1) <= _CHEAP
