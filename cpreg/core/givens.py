@@ -136,11 +136,22 @@ def segment_factors(rows: Floats, starts: Ints, stops: Ints) -> Floats:
     return _factors(short, weights, first, last, np.lexsort((stops, starts)))
 
 
+@kernel
+def _solve(factors: Floats, coefficients: Floats, roots: Floats) -> None:
+    k = factors.shape[1] - 1
+    for s in range(len(factors)):
+        solve_back(factors[s], coefficients[s], k)
+        for j in range(k):
+            if factors[s, j, j] > 0:
+                roots[s, j, j] = 1 / np.sqrt(factors[s, j, j])
+                for i in range(j - 1, -1, -1):
+                    for between in range(i + 1, j + 1):
+                        roots[s, i, j] -= factors[s, i, between] * roots[s, between, j]
+
+
 def solve(factors: Floats) -> tuple[Floats, Floats]:
     """Coefficients (S, K) and roots R (S, K, K) with RR' = inv(X'X); both 0 for aliased columns."""
-    k = factors.shape[1] - 1
-    pivots = np.diagonal(factors, axis1=1, axis2=2)[:, :k]
-    inverse = np.linalg.inv(np.triu(factors[:, :k, :k], 1) + np.eye(k))
-    spread = np.divide(1.0, np.sqrt(pivots), out=np.zeros_like(pivots), where=pivots > 0)
-    root = np.asarray(inverse * spread[:, None, :], dtype=np.float64)
-    return np.einsum("sij,sj->si", inverse, factors[:, :k, k]), root
+    count, k = len(factors), factors.shape[1] - 1
+    coefficients, roots = np.zeros((count, k)), np.zeros((count, k, k))
+    _solve(np.ascontiguousarray(factors), coefficients, roots)
+    return coefficients, roots

@@ -142,7 +142,7 @@ def score_all(
     return largest(best)
 
 
-@helper
+@inlined
 def open_lane(
     lanes: Lanes, lane: int, node: int, start: int, expiry: int, base: float, heads: Floats
 ) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.jit import LOW, helper, kernel
+from cpreg.core.jit import LOW, helper, inlined, kernel
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
 from cpreg.core.likelihood import Scoring, segment_penalty
 
@@ -112,7 +112,7 @@ def _collect(
     return top, n_near * size * (8 if summed else 2)
 
 
-@helper
+@inlined
 def _settle(
     graph: Graph,
     table: Table,

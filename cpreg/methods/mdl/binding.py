@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpreg.common.arrays import Breaks
+from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.jit import LOW
 from cpreg.core.scan import split_gains
 from cpreg.design import Design
@@ -70,10 +70,14 @@ def _judge(problem: Problem, breaks: Breaks, variance_breaks: bool) -> Problem:
     return problem if sample is problem.model.sample else problem.under(problem.model.on(sample))
 
 
-def _fit(judge: Problem, *edges: int) -> float:
-    """The score of the rows from the first edge to the last, cut at the others."""
-    cuts = np.array(sorted(edges), np.int64)
-    return float(judge.model.scores(cuts[:-1], cuts[1:]).sum())
+def _fits(judge: Problem, start: int, stop: int, tried: list[Breaks]) -> Floats:
+    """The score of the rows `start:stop` under each set of cuts."""
+    edges = [[start, *sorted(cuts), stop] for cuts in tried]
+    starts, stops = (
+        np.array([e for own in edges for e in own[part]]) for part in (slice(-1), slice(1, None))
+    )
+    owners = np.arange(len(tried)).repeat([len(cuts) + 1 for cuts in tried])
+    return np.bincount(owners, judge.model.scores(starts, stops)).astype(float)
 
 
 def _best_split(judge: Problem, start: int, stop: int, size: int) -> tuple[int, ...]:
@@ -118,11 +122,10 @@ def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) 
         (wanted,) = _best_split(judge, start, stop, 1)
         if (rows := min(wanted - start, stop - wanted)) >= size:
             continue
-        allowed = {(), (date,), _best_split(judge, start, stop, size)}
-        if (
-            _fit(judge, start, wanted, stop)
-            > max(_fit(judge, start, *other, stop) for other in allowed) + _STRONG
-        ):
+        scores = _fits(
+            judge, start, stop, [(wanted,), (), (date,), _best_split(judge, start, stop, size)]
+        )
+        if scores[0] > scores[1:].max() + _STRONG:
             return (
                 f"{_limit(settings, size)} decides the date of break {i + 1}: the data prefer "
                 f"{_place(judge, wanted)}, which leaves a regime of {_rows(rows)}. "
@@ -143,17 +146,19 @@ def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int
         tried = [first, _best_pair(judge, start, stop, least, size)]
         for a, b in ((start, first[0]), (first[0], stop)):
             tried.append(first + _best_split(judge, a, b, least))
-        tried += [(), _best_split(judge, start, stop, size)]
-        scored = [
-            (
-                _fit(judge, start, *cuts, stop),
-                int(np.diff([start, *sorted(cuts), stop]).min()),
-                cuts,
-            )
-            for cuts in tried
-        ]
-        score, rows, cuts = max(scored)
-        if score > max(s for s, shortest, c in scored if shortest >= size or not c) + _STRONG:
+        tried.append(())
+        shortest = np.array([np.diff([start, *sorted(cuts), stop]).min() for cuts in tried])
+        if not (barred := (shortest < size) & [bool(cuts) for cuts in tried]).any():
+            continue
+        scores = _fits(judge, start, stop, tried)
+        best = int(np.where(barred, scores, -np.inf).argmax())
+        if scores[best] <= scores[~barred].max() + _STRONG:
+            continue
+        rows, cuts = int(shortest[best]), tried[best]
+        if (
+            scores[best]
+            > _fits(judge, start, stop, [_best_split(judge, start, stop, size)])[0] + _STRONG
+        ):
             return (
                 f"{_limit(settings, size)} decides the number of breaks: the data show one at "
                 f"{_place(judge, min(cuts))}, and a regime of {_rows(rows)}. "
@@ -168,7 +173,7 @@ def _best_pair(judge: Problem, start: int, stop: int, least: int, size: int) -> 
     sums = np.concatenate([[0.0], (y - x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]).cumsum()])
     best = 0.0
     cuts: Breaks = ()
-    for n in np.unique(np.geomspace(least, size - 1, 12).astype(int)).tolist():
+    for n in sorted({round(least * ((size - 1) / least) ** (i / 7)) for i in range(8)}):
         sizes = (sums[n:] - sums[:-n])[least:-least] ** 2 / n
         if sizes.size and sizes.max() > best:
             first = start + least + int(sizes.argmax())

@@ -198,9 +198,19 @@ class MdlPosterior(Posterior):
             found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
         return found
 
+    def _perfect(self) -> Ints:
+        """The segments, from 1, whose variance is at the floor."""
+        problem = self.best.problem
+        if problem.plain:  # most fits are far from it, and need no posterior to tell
+            starts, stops = bounds(self.breaks, problem.n_rows)
+            squares = problem.model.least_squares.factors(starts, stops)[:, -1, -1]
+            if (squares > 2 * problem.scoring.floor * (stops - starts + 4)).all():
+                return np.zeros(0, np.int64)
+        return np.flatnonzero(self._regimes.variance <= problem.floor * (1 + 1e-9)) + 1
+
     def cautions(self) -> list[str]:
         floor, found = self.best.problem.floor, []
-        if (perfect := np.flatnonzero(self._regimes.variance <= floor * (1 + 1e-9)) + 1).size:
+        if (perfect := self._perfect()).size:
             found.append(
                 f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "
                 f"tell. The variance there is held at {floor:.3g} to keep the score finite."
