@@ -3,7 +3,8 @@
 #
 # An autoregression fitted to half a century pulls every forecast towards a mean that the 1970s
 # inflated. Does allowing for breaks forecast better? The data is quarterly US inflation at an
-# annual rate, from statsmodels' `macrodata`.
+# annual rate, from statsmodels' `macrodata`. The default warns that the errors are not
+# independent and normal, so some breaks may be false: one more reason to test the forecasts.
 
 # %%
 import pandas as pd

@@ -2,7 +2,8 @@
 # # Are the breaks just volatility, or just the prior?
 #
 # Appendix III.A of the MDL paper asks both. Here they are put to simulated daily returns whose
-# exposure breaks twice, and whose errors cluster as GARCH. This needs the package `arch`.
+# exposure breaks twice, and whose errors cluster as GARCH. The default warns of those clusters.
+# This needs the package `arch`.
 
 # %%
 import numpy as np

@@ -158,7 +158,7 @@ def _models(fit: "Fit") -> Figure:
     for column in ("formula", "changes", "errors", "variance", "method"):
         if column in models and models[column].nunique() > 1:
             told = [textwrap.shorten(value, 48, placeholder=" …") for value in models[column]]
-            gap = "\n" if column == "method" else "; "
+            gap = {"method": "\n", "variance": "; variance: "}.get(column, "; ")
             labels = [label + gap + more for label, more in zip(labels, told, strict=True)]
     bars = axes.barh([literal(label) for label in labels], models.weight, color=ACCENT)
     axes.bar_label(bars, fmt="%.3f", padding=3)
