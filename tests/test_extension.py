@@ -71,7 +71,9 @@ def test_the_table_of_arguments(method, code, works):
         return
     if "n_breaks" in options and method == "wbsts":
         data = simulate({}, 400, breaks=[200], sigma=[1, 9]).assign(x=np.cos(np.arange(400)))
-    try:
-        assert len(cpreg(formula, data, method, **options).coefficients)
-    except r.RUnavailableError as error:
-        pytest.skip(str(error))
+    if method == "wbsts":
+        try:
+            cpreg("y ~ 1", data, method)
+        except r.RUnavailableError as error:
+            pytest.skip(str(error))
+    assert len(cpreg(formula, data, method, **options).coefficients)
