@@ -8,7 +8,7 @@ from cpreg import cpreg, simulate
 
 def coverage(process, seed):
     data = simulate(process, seed=seed)
-    formula, true = data.attrs["formula"], data.attrs["breaks"]
+    formula, true = data.attrs["formula"], np.array(data.attrs["breaks"])
     fit, row = cpreg(formula, data), {"process": process}
     for prior in ("flat", "binomial"):
         breaks = cpreg(formula, data, break_prior=prior).breaks
