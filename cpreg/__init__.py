@@ -3,15 +3,18 @@
 The names in `__all__` are the public interface. The modules below are private.
 """
 
-from cpreg import r
-from cpreg.common.errors import CpregError, CpregWarning
-from cpreg.results import Fit
-from cpreg.results.collection import Fits
-from cpreg.workflows.backtesting import Backtest, backtest
-from cpreg.workflows.confidence_set import mcs
-from cpreg.workflows.fitting import cpreg
-from cpreg.workflows.selection import combine, search
-from cpreg.workflows.simulation import simulate
+from cpreg.common.lazy import without_collection
+
+with without_collection():
+    from cpreg import r
+    from cpreg.common.errors import CpregError, CpregWarning
+    from cpreg.results import Fit
+    from cpreg.results.collection import Fits
+    from cpreg.workflows.backtesting import Backtest, backtest
+    from cpreg.workflows.confidence_set import mcs
+    from cpreg.workflows.fitting import cpreg
+    from cpreg.workflows.selection import combine, search
+    from cpreg.workflows.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [

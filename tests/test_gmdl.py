@@ -1,7 +1,4 @@
 import json
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +16,7 @@ from oracles import (
 )
 from scipy import stats
 
-from cpreg import CpregWarning, cpreg
+from cpreg import cpreg
 
 OPTIMA = json.loads((Path(__file__).parent / "reference/mdl_optima.json").read_text())
 
@@ -125,29 +122,3 @@ def test_steep_trend_keeps_its_digits():
     flat = mdl_scorer(noise, np.column_stack([np.ones(3000), t]))
     assert len(fit.positions) == 1
     assert fit.log_ml == pytest.approx(flat(fit.positions), abs=1e-4)
-
-
-def test_auto_turns_approximate_on_long_series():
-    frame, formula, _ = random_regression(0, 60_000, 2)
-    with pytest.warns(CpregWarning, match="approximate"):
-        fit = cpreg(formula, frame)
-    assert (fit.method, fit.exact, len(fit.positions)) == ("pgmdl", False, 2)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_hopeless_exact_search_warns_first_and_hears_ctrl_c():
-    script = """
-import signal, numpy as np, pandas as pd
-from cpreg import cpreg
-signal.signal(signal.SIGINT, signal.default_int_handler)
-data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=2_000_000)})
-cpreg("y ~ 1", data, "gmdl", progress=True)
-"""
-    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True) as run:
-        try:
-            assert "hours" in (warning := run.stderr.readline()) and "pgmdl" in warning
-            assert any("Searching" in line for line in run.stderr)
-            run.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in run.communicate(timeout=60)[1]
-        finally:
-            run.kill()

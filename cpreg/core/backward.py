@@ -1,16 +1,87 @@
-"""Drawing segmentations from the sums of a sweep, from the last row back to the first."""
+"""Drawing segmentations from the sums of a sweep, from the last row back to the first.
 
-import math
+The draws that have reached one node with one number of segments left are a *group*. It has a lane
+whose segment grows backwards, and each draw stops at the start where the probability so far passes
+its uniform number.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import push
-from cpreg.core.jit import LOW, kernel
-from cpreg.core.likelihood import Scoring, segment_score
-from cpreg.core.sweep import Graph, Table
+from cpreg.core.bare import bare
+from cpreg.core.jit import LOW, kernel, lean
+from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
+from cpreg.core.likelihood import Scoring
+from cpreg.core.simd import WIDTH, any_greater, exp, load, splat, store
+from cpreg.core.sweep import Graph
+from cpreg.core.table import Table
 
-_NODES_AT_ONCE = 200  # between returns to Python, which is when Ctrl-C is heard
+_BUDGET = 10_000_000  # lanes and groups, between returns to Python, which is when Ctrl-C is heard
+_CLOSE_EVERY = 16  # nodes
+_CERTAIN = 1 - 1e-8  # uniform numbers stay below this, so that no rounding leaves a draw unserved
+
+
+class Draws(NamedTuple):
+    """All but the last two have an entry for each draw; those have one for each of its segments."""
+
+    left: Ints  # the segments still to draw
+    home: Ints  # where its segments begin in `uniforms` and `starts`
+    follower: Ints  # the next draw in the same queue, or -1
+    uniforms: Floats
+    starts: Ints
+
+
+class Groups(NamedTuple):
+    """An entry for each group."""
+
+    node: Ints
+    lane: Ints
+    before: Ints  # the segments before the one that is being drawn
+    head: Ints  # the draw with the least uniform number
+    whole: Floats  # the log of the sum over all starts
+    needed: Floats  # the probability that must still pass before the head is served
+    terms: Floats
+
+
+@lean
+def _uniform(draws: Draws, draw: int) -> float:
+    return draws.uniforms[draws.home[draw] + draws.left[draw] - 1]
+
+
+@lean
+def _serve(
+    groups: Groups, count: int, draws: Draws, waiting: Ints, lanes: Lanes, node: int, position: int
+) -> int:
+    """Start at `node` the segments whose turn has come; return how many groups are left.
+
+    A lane's `expiry` counts its groups, from -1.
+    """
+    for first in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        needed = load(groups.needed, first) - exp(
+            load(groups.terms, first) - load(groups.whole, first)
+        )
+        store(groups.needed, first, needed)
+        if not any_greater(splat(0.0), needed):
+            continue
+        for g in range(min(first + WIDTH, count) - 1, first - 1, -1):
+            while groups.needed[g] < 0 and groups.head[g] >= 0:
+                draw = groups.head[g]
+                groups.head[g] = following = draws.follower[draw]
+                if following >= 0:
+                    groups.needed[g] += _uniform(draws, following) - _uniform(draws, draw)
+                draws.left[draw] -= 1
+                draws.starts[draws.home[draw] + draws.left[draw]] = position
+                draws.follower[draw], waiting[node] = waiting[node], draw
+            if groups.head[g] < 0:
+                count -= 1
+                lanes.expiry[groups.lane[g]] -= 1
+                groups.node[g], groups.lane[g] = groups.node[count], groups.lane[count]
+                groups.before[g], groups.head[g] = groups.before[count], groups.head[count]
+                groups.whole[g], groups.needed[g] = groups.whole[count], groups.needed[count]
+                groups.needed[count], groups.terms[count] = np.inf, LOW
+    return count
 
 
 @kernel
@@ -18,69 +89,93 @@ def _step_back(
     graph: Graph,
     scoring: Scoring,
     table: Table,
-    state: Ints,
-    waiting: Ints,
-    uniforms: Floats,
-    starts: Ints,
-    node: int,
-) -> int:
-    """Give the draws that wait at `node` and the next nodes down their previous node.
+    draws: Draws,
+    groups: Groups,
+    lanes: Lanes,
+    spare: tuple[Ints, Ints, Ints, Floats, Floats, Floats],
+    keys: Floats,
+    state: tuple[int, int, int],
+) -> tuple[int, int, int]:
+    """Go on from a `state` of the node, the lanes and the groups.
 
-    `state` has three lines: each draw's segments still to draw, its first entry in `starts`, and
-    the next draw in the same queue. `waiting` has the first draw in each node's queue, or -1.
+    `waiting` has the first draw in each node's queue, or -1.
     """
+    graph, table, draws, groups, lanes = bare((graph, table, draws, groups, lanes))
+    (waiting, lane_of, queue, log_n, by_count, work), (node, n_lanes, n_groups) = bare(spare), state
     rows, weights, offsets, positions = graph[:4]
-    first, begin, earliest, scores = table[:4]
-    left, home, follower = state[0], state[1], state[2]
-    work, factor = np.empty((2, rows.shape[1])), np.empty((rows.shape[1], rows.shape[1]))
-    served = 0
-    while node > 0 and served < _NODES_AT_ONCE:
-        if waiting[node] < 0:
-            node -= 1
-            continue
-        served += 1
-        oldest = earliest[node]
-        edges = np.full(node - oldest, LOW)
-        factor.fill(0.0)
-        for s in range(node - 1, oldest - 1, -1):
-            for row in range(offsets[s], offsets[s + 1]):
-                push(factor, rows, row, weights[row], work)
-            if positions[node] - positions[s] >= graph.min_size:
-                n = positions[node] - positions[s]
-                edges[s - oldest] = segment_score(factor[-1, -1], n, scoring)
-        sums = np.zeros((begin[node + 1] - begin[node], edges.size))
-        draw = waiting[node]
+    first, begin, scores = table[:3]
+    spent = 0
+    while node > 0 and spent < _BUDGET:
+        size, draw = 0, waiting[node]
         while draw >= 0:
-            c = left[draw] - first[node]
-            if sums[c, -1] == 0.0:
-                whole, total = scores[begin[node] + c] - graph.bonus[node], 0.0
-                for s in range(oldest, node):
-                    at = begin[s] + left[draw] - 1 - first[s]
-                    if begin[s] <= at < begin[s + 1]:
-                        total += math.exp(scores[at] + edges[s - oldest] - whole)
-                    sums[c, s - oldest] = total
-            left[draw] -= 1
-            slot = home[draw] + left[draw]
-            s = oldest + np.searchsorted(sums[c], (1.0 - uniforms[slot]) * sums[c, -1])
-            starts[slot] = positions[s]
-            following = follower[draw]
-            follower[draw], waiting[s] = waiting[s], draw
-            draw = following
+            queue[size], keys[size] = draw, draws.left[draw] + _uniform(draws, draw)
+            size, draw = size + 1, draws.follower[draw]
+        if size:
+            open_lane(lanes, n_lanes, node, -positions[node], -1, 0.0, graph.heads)
+            order = np.argsort(keys[:size])
+            for i in range(size):
+                earlier, draw = draw, queue[order[i]]
+                draws.follower[draw], left, g = -1, draws.left[draw], n_groups
+                if i and left == draws.left[earlier]:
+                    draws.follower[earlier] = draw
+                    continue
+                groups.node[g], groups.lane[g], groups.before[g] = node, n_lanes, left - 1
+                groups.whole[g] = scores[begin[node] + left - first[node]] - graph.bonus[node]
+                groups.head[g], groups.needed[g] = draw, _uniform(draws, draw)
+                lanes.expiry[n_lanes] += 1
+                n_groups += 1
+            n_lanes += 1
         node -= 1
-    return node
+        push_all(lanes.factors, n_lanes, rows, weights, offsets[node], offsets[node + 1], work)
+        size, spent = begin[node + 1] - begin[node], spent + n_lanes + n_groups + 16
+        if size:
+            score_all(lanes, n_lanes, -positions[node], graph.min_size, scoring, log_n)
+            for c in range(size):
+                by_count[first[node] + c] = scores[begin[node] + c]
+            for g in range(n_groups):
+                groups.terms[g] = by_count[groups.before[g]] + lanes.value[groups.lane[g]]
+            for c in range(size):
+                by_count[first[node] + c] = LOW
+            n_groups = _serve(groups, n_groups, draws, waiting, lanes, node, positions[node])
+        if node % _CLOSE_EVERY == 0:
+            n_lanes = close_lanes(lanes, n_lanes, 0)
+            for lane in range(n_lanes):
+                lane_of[lanes.node[lane]] = lane
+            for g in range(n_groups):
+                groups.lane[g] = lane_of[groups.node[g]]
+    return node, n_lanes, n_groups
 
 
 def sample_starts(
     graph: Graph, scoring: Scoring, table: Table, n_segments: Ints, rng: np.random.Generator
 ) -> Ints:
     """The starts of the segments of each draw in turn, given how many segments each has."""
-    follower = np.arange(n_segments.size) - 1
-    state = np.array([n_segments, n_segments.cumsum() - n_segments, follower], dtype=np.int64)
-    node = graph.positions.size - 1
-    waiting = np.full(node + 1, -1, np.int64)
-    waiting[node] = n_segments.size - 1
-    starts = np.zeros(n_segments.sum(), np.int64)
-    uniforms = rng.random(starts.size)
-    while node > 0:
-        node = _step_back(graph, scoring, table, state, waiting, uniforms, starts, node)
-    return starts
+    n, total, size = n_segments.size, n_segments.sum(), graph.positions.size
+    left, home = n_segments.astype(np.int64), (n_segments.cumsum() - n_segments).astype(np.int64)
+    uniforms = rng.random(total) * _CERTAIN
+    draws = Draws(left, home, np.arange(n) - 1, uniforms, np.zeros(total, np.int64))
+    node, lane, before, head = np.zeros((4, n), np.int64)
+    groups = Groups(
+        node,
+        lane,
+        before,
+        head,
+        np.zeros(n + WIDTH),
+        np.full(n + WIDTH, np.inf),
+        np.full(n + WIDTH, LOW),
+    )
+    width, waiting = graph.rows.shape[1], np.full(size, -1)
+    lanes = new_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
+    waiting[-1], log_n = n - 1, np.log(np.arange(graph.positions[-1] + 1.0).clip(min=1))
+    spare = (
+        waiting,
+        np.zeros(size, np.int64),
+        np.zeros(n, np.int64),
+        log_n,
+        np.full(size + 1, LOW),
+        np.empty((width + 1, BLOCK)),
+    )
+    state, keys = (size - 1, 0, 0), np.empty(n)
+    while state[0] > 0:
+        state = _step_back(graph, scoring, table, draws, groups, lanes, spare, keys, state)
+    return draws.starts

@@ -20,6 +20,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _KEPT = 4  # folders, so that a few environments can share the cache without compiling in turn
 _KEY = re.compile(r"[0-9a-f]{16}")
@@ -69,7 +70,9 @@ def cache_folder() -> Path | None:
     sources = Path(__file__).parent
     if not (sources / "cache.py").is_file():
         return None
-    key = source_key(sources, f"{numba.__version__} {llvmlite.__version__}")
+    key = source_key(
+        sources, f"{numba.__version__} {llvmlite.__version__} {numba.config.BOUNDSCHECK}"
+    )
     for home in _homes():
         try:
             (home / key).mkdir(parents=True, exist_ok=True)
@@ -109,6 +112,13 @@ class KernelCache(caching.FunctionCache):
     """numba's cache of one kernel, in `cache_folder()`."""
 
     _impl_class = _Storage
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Without loading numba's compiler, which takes longer than all the rest."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk costs a compilation, and not the fit

@@ -4,16 +4,24 @@
 and lanes run along the last, so that every inner loop is over lanes and vectorises for any K.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import ALIASED
-from cpreg.core.jit import LOW, helper, inlined
-from cpreg.core.likelihood import PRIOR_ROWS, Scoring
-from cpreg.core.simd import WIDTH, Vector, any_greater, if_greater, largest, load, log, splat, store
+from cpreg.core.jit import LOW, inlined, lean
+from cpreg.core.likelihood import Scoring, lane_loglik, lane_score
+from cpreg.core.simd import (
+    WIDTH,
+    any_greater,
+    if_greater,
+    larger,
+    largest,
+    load,
+    splat,
+    store,
+)
 
 BLOCK = 64  # lanes whose factors stay in the first-level cache together
 
@@ -47,7 +55,7 @@ def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
     return lanes
 
 
-@helper
+@lean
 def push_all(
     factors: Floats, count: int, rows: Floats, weights: Floats, first: int, last: int, work: Floats
 ) -> None:
@@ -91,21 +99,7 @@ def push_all(
                 store(factors, at + lane, load(factors, at + lane) + added)
 
 
-@inlined
-def _short_score(rss: Vector, n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
-    """The log likelihood of short segments, less their extra charge."""
-    terms, floor, ceiling = splat(scoring.n_terms), splat(scoring.floor), splat(scoring.ceiling)
-    rows = if_greater(n, terms, n - terms, splat(0.0)) + splat(PRIOR_ROWS)
-    variance = (rss + splat(PRIOR_ROWS * scoring.pooled)) / rows
-    variance = if_greater(variance, ceiling, ceiling, if_greater(variance, floor, variance, floor))
-    share = n * splat(1.0 / scoring.short_below)
-    extra = (
-        splat(scoring.log_full) - log_n + splat(scoring.surcharge) * (splat(1.0) - share * share)
-    )
-    return splat(0.0) - extra - splat(0.5) * (n * log(variance) + rss / variance)
-
-
-@helper
+@lean
 def score_all(
     lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, log_n: Floats
 ) -> float:
@@ -116,29 +110,24 @@ def score_all(
     factors, _, start, _, base, fit, value = lanes
     entries = factors.shape[1]
     for lane in range(count):
-        value[lane] = log_n[np.uint64(position - np.int64(start[lane]))]
+        value[lane] = log_n[position - np.int64(start[lane])]
     for lane in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
         start[lane] = position  # spare lanes are too short to count
-    floor, one, best = splat(scoring.floor), splat(1.0), splat(LOW)
-    log_floor, short_below = splat(math.log(scoring.floor)), splat(scoring.short_below)
-    if scoring.ceiling <= scoring.floor:
-        floor = splat(math.inf)  # so that no lane has a variance of its own
+    one, best = splat(1.0), splat(LOW)
     for lane in range(0, count, WIDTH):
         rss = load(factors, ((lane // BLOCK + 1) * entries - 1) * BLOCK + lane % BLOCK)
         length, log_length = splat(position) - load(start, lane), load(value, lane)
-        n = if_greater(length, one, length, one)
-        free = n * (log(rss) - log_length + one)
-        floored = n * log_floor + rss * splat(1.0 / scoring.floor)
-        misfit = if_greater(rss, n * floor, free, floored)
-        total = load(base, lane) - splat(0.5) * misfit
-        store(fit, lane, total)
-        if any_greater(short_below, length):
-            short = load(base, lane) + _short_score(rss, n, log_length, scoring)
-            total = if_greater(short_below, length, short, total)
-        total = total - splat(scoring.length_penalty) * log_length - splat(scoring.penalty)
+        n, before = larger(length, one), load(base, lane)
+        if any_greater(splat(scoring.short_below), n):
+            store(fit, lane, before + lane_loglik(rss, n, scoring))
+            total = before + lane_score(rss, n, log_length, scoring)
+        else:
+            total = before + lane_loglik(rss, n, scoring)
+            store(fit, lane, total)
+            total = total - splat(scoring.length_penalty) * log_length - splat(scoring.penalty)
         total = if_greater(splat(min_size), length, splat(LOW), total)
         store(value, lane, total)
-        best = if_greater(total, best, total, best)
+        best = larger(total, best)
     return largest(best)
 
 
@@ -158,7 +147,7 @@ def open_lane(
     lanes.expiry[lane], lanes.base[lane] = expiry, base
 
 
-@helper
+@lean
 def close_lanes(lanes: Lanes, count: int, position: int) -> int:
     """Drop the lanes that expire before `position`; return how many are left."""
     factors, node, start, expiry, base = lanes[:5]

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpreg.core.jit import helper
+from cpreg.core.jit import helper, inlined
+from cpreg.core.simd import Vector, any_greater, if_greater, larger, log, splat
 
 PRIOR_ROWS = 4.0  # the pooled variance counts as so many rows of a short regime
 
@@ -63,3 +64,36 @@ def segment_score(rss: Any, n: Any, scoring: Scoring) -> Any:
     """A segment's share of the criterion. It takes numbers in a kernel, and arrays outside."""
     variance = segment_variance(rss, n, scoring)
     return -0.5 * (n * np.log(variance) + rss / variance) - segment_penalty(n, scoring)
+
+
+@inlined
+def lane_loglik(rss: Vector, n: Vector, scoring: Scoring) -> Vector:
+    """The greatest log likelihood of rows that weigh n, in vector lanes."""
+    floor = splat(scoring.floor)
+    variance = rss / n if scoring.ceiling > scoring.floor else floor
+    share = if_greater(variance, floor, n, rss * splat(1.0 / scoring.floor))
+    return splat(-0.5) * (n * log(larger(variance, floor)) + share)
+
+
+@inlined
+def lane_short_loglik(rss: Vector, n: Vector, scoring: Scoring) -> Vector:
+    """The log likelihood at `segment_variance`, where some lanes may be short regimes."""
+    zero, full, ceiling = splat(0.0), splat(scoring.short_below), splat(scoring.ceiling)
+    rows = if_greater(full, n, larger(n - splat(scoring.n_terms), zero) + splat(PRIOR_ROWS), n)
+    variance = (rss + if_greater(full, n, splat(PRIOR_ROWS * scoring.pooled), zero)) / rows
+    variance = if_greater(variance, ceiling, ceiling, larger(variance, splat(scoring.floor)))
+    return splat(-0.5) * (n * log(variance) + rss / variance)
+
+
+@inlined
+def lane_score(rss: Vector, n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
+    """`segment_score` in vector lanes."""
+    penalty = splat(scoring.length_penalty) * log_n + splat(scoring.penalty)
+    if not any_greater(splat(scoring.short_below), n):
+        return lane_loglik(rss, n, scoring) - penalty
+    share = n * splat(1.0 / scoring.short_below)
+    extra = (
+        splat(scoring.log_full) - log_n + splat(scoring.surcharge) * (splat(1.0) - share * share)
+    )
+    extra = if_greater(splat(scoring.short_below), n, extra, splat(0.0))
+    return lane_short_loglik(rss, n, scoring) - penalty - extra

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import push, segment_factors
+from cpreg.core.givens import push
 from cpreg.core.jit import helper, kernel
+from cpreg.core.segments import segment_factors
 
 
 class Restart(NamedTuple):

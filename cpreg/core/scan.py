@@ -3,63 +3,83 @@
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import merge, push_range
-from cpreg.core.jit import LOW, kernel
-from cpreg.core.likelihood import Scoring, segment_score
+from cpreg.core.bare import bare
+from cpreg.core.givens import assign, clear, merge, push_range
+from cpreg.core.jit import LOW, kernel, lean_kernel
+from cpreg.core.likelihood import Scoring, lane_score
+from cpreg.core.simd import WIDTH, lane_numbers, load, log, splat, store
 
 
-@kernel
+@lean_kernel
+def _score_in_place(values: Floats, length: float, step: float, scoring: Scoring) -> None:
+    """Turn sums of squares into scores. Entry i has `length + i * step` rows."""
+    for i in range(0, len(values), WIDTH):
+        n = splat(length) + splat(step) * (splat(i) + lane_numbers())
+        store(values, i, lane_score(load(values, i), n, log(n), scoring))
+
+
+@lean_kernel
+def _running_squares(
+    rows: Floats, start: int, stop: int, rss: Floats, origin: int, factor: Floats, work: Floats
+) -> None:
+    push_range(bare(factor), bare(rows), start, stop, bare(rss), origin, bare(work))
+
+
+def _padded(size: int) -> Floats:
+    return np.zeros(-(-size // WIDTH) * WIDTH)
+
+
 def running_scores(rows: Floats, origin: int, end: int, scoring: Scoring) -> Floats:
-    """Entry n is the score of the n rows next to `origin`, on the side of `end`."""
-    width = rows.shape[1]
-    scores = np.zeros(abs(end - origin) + 1)
-    step = 1 if end > origin else -1
-    behind = 0 if end > origin else 1
-    push_range(np.zeros((width, width)), rows, origin - behind, end - behind, step, scores[1:])
-    for n in range(1, scores.size):
-        scores[n] = segment_score(scores[n], n, scoring)
-    return scores
+    """Entry i is the score of the rows from `origin` to position `min(origin, end) + i`."""
+    size, width, ahead = abs(end - origin) + 1, rows.shape[1], int(end > origin)
+    scores, spare = _padded(size), (np.zeros((width, width)), np.empty((2, width)))
+    _running_squares(rows, origin, end, scores, min(origin, end) - ahead, *spare)
+    _score_in_place(scores, 0.0 if ahead else size - 1.0, 2.0 * ahead - 1, scoring)
+    scores[0 if ahead else size - 1] = 0.0
+    return scores[:size]
 
 
 def split_gains(rows: Floats, start: int, stop: int, min_size: int, scoring: Scoring) -> Floats:
     """MDL (14): entry n is the log Bayes factor of a break at `start + n` against none."""
     left = running_scores(rows, start, stop, scoring)
-    gains = left + running_scores(rows, stop, start, scoring)[::-1] - left[-1]
+    gains = running_scores(rows, stop, start, scoring)
+    gains += left
+    gains -= left[-1]
     gains[:min_size] = LOW
     gains[max(gains.size - min_size, 0) :] = LOW
     return gains
 
 
-@kernel
-def window_scores(rows: Floats, length: int, stride: int, scoring: Scoring) -> Floats:
-    """Entry i is the score of the `length` rows from `i * stride`; `stride` divides `length`.
-
-    Each window is the tail of one tile of `length` rows merged with the head of the next, so no
-    row is ever taken out of a factor.
-    """
-    total, width = rows.shape
-    steps = length // stride
-    scores = np.empty((total - length) // stride + 1)
-    tails = np.empty((steps, width, width))
-    factor = np.empty((width, width))
-    work, unused = np.empty((2, width)), np.empty(stride)
-    for tile in range(0, scores.size, steps):
-        border = tile * stride + length
-        factor.fill(0.0)
+@lean_kernel
+def _window_squares(
+    rows: Floats, stride: int, count: int, rss: Floats, tails: Floats, spare: tuple[Floats, ...]
+) -> None:
+    """Each window is the tail of one tile of its length merged with the head of the next, so no row
+    is ever taken out of a factor."""
+    rows, rss, tails, (factor, work, none) = bare((rows, rss, tails, spare))
+    steps, last = len(tails), len(factor) - 1
+    for tile in range(0, count, steps):
+        clear(factor)
         for i in range(steps - 1, -1, -1):
-            stop = (tile + i) * stride - 1
-            push_range(factor, rows, stop + stride, stop, -1, unused)
-            for a in range(width):
-                for b in range(width):
-                    tails[i, a, b] = factor[a, b]
-        factor.fill(0.0)
-        for i in range(min(steps, scores.size - tile)):
+            push_range(factor, rows, (tile + i + 1) * stride, (tile + i) * stride, none, 0, work)
+            assign(tails[i], factor)
+        clear(factor)
+        for i in range(min(steps, count - tile)):
             if i > 0:
-                stop = border + i * stride
-                push_range(factor, rows, stop - stride, stop, 1, unused)
+                stop = (tile + steps + i) * stride
+                push_range(factor, rows, stop - stride, stop, none, 0, work)
                 merge(tails[i], factor, work)
-            scores[tile + i] = segment_score(tails[i, -1, -1], length, scoring)
-    return scores
+            rss[tile + i] = tails[i, last, last]
+
+
+def window_scores(rows: Floats, length: int, stride: int, scoring: Scoring) -> Floats:
+    """Entry i is the score of the `length` rows from `i * stride`; `stride` divides `length`."""
+    count, width = (len(rows) - length) // stride + 1, rows.shape[1]
+    scores, tails = _padded(count), np.empty((length // stride, width, width))
+    spare = np.empty((width, width)), np.empty((2, width)), np.empty(0)
+    _window_squares(rows, stride, count, scores, tails, spare)
+    _score_in_place(scores, float(length), 0.0, scoring)
+    return scores[:count]
 
 
 def window_gains(rows: Floats, radius: int, stride: int, scoring: Scoring) -> Floats:
@@ -88,21 +108,34 @@ def peaks(values: Floats, reach: int) -> Ints:
     return found[:count]
 
 
-@kernel
 def best_wild_split(rows: Floats, ends: Ints, min_size: int, scoring: Scoring) -> tuple[int, float]:
     """The largest (14), and its position, over all intervals between two of the sorted `ends`."""
-    behind = [running_scores(rows, end, ends[0], scoring) for end in ends]
-    position, best = ends[0], LOW
-    for i in range(ends.size - 1):
-        ahead = running_scores(rows, ends[i], ends[-1], scoring)
-        for j in range(i + 1, ends.size):
-            length, right = ends[j] - ends[i], behind[j]
-            whole = ahead[length]
-            for n in range(min_size, length - min_size + 1):
-                gain = ahead[np.uint64(n)] + right[np.uint64(length - n)] - whole
-                if gain > best:
-                    position, best = ends[i] + n, gain
+    places = ends.tolist()
+    behind = np.zeros((ends.size, places[-1] - places[0] + 1))
+    for j, end in enumerate(places[1:], start=1):
+        behind[j, : end - places[0] + 1] = running_scores(rows, end, places[0], scoring)
+    position, best = places[0], LOW
+    for i, start in enumerate(places[:-1]):
+        ahead = running_scores(rows, start, places[-1], scoring)
+        n, gain = _best_from(ahead, behind, ends, i, min_size)
+        if gain > best:
+            position, best = start + n, gain
     return position, best
+
+
+@lean_kernel
+def _best_from(
+    ahead: Floats, behind: Floats, ends: Ints, i: int, min_size: int
+) -> tuple[int, float]:
+    ahead, behind, ends = bare((ahead, behind, ends))
+    rows, best, skipped = 0, LOW, ends[i] - ends[0]
+    for j in range(i + 1, len(ends)):
+        length = ends[j] - ends[i]
+        for n in range(min_size, length - min_size + 1):
+            gain = ahead[n] + behind[j, skipped + n] - ahead[length]
+            if gain > best:
+                rows, best = n, gain
+    return rows, best
 
 
 @kernel

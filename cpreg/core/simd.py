@@ -4,15 +4,16 @@ numba's own vectoriser guards each short loop with overlap checks and reference 
 several times the arithmetic. `+ - * /` work between two vectors; the rest is below.
 """
 
+import math
 import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-from cpreg.core.jit import inlined
 
 WIDTH = 8
 Vector = Any  # exists only inside kernels
@@ -36,7 +37,11 @@ _vector = _VectorType()
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    model = context.data_model_manager[signature.args[0]]
+    data, shape = (model.get(builder, args[0], name) for name in ("data", "shape"))
+    if context.enable_boundscheck:
+        size = reduce(builder.mul, cgutils.unpack_tuple(builder, shape))
+        cgutils.do_boundscheck(context, builder, args[1], builder.sub(size, size.type(WIDTH - 1)))
     return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
 
 
@@ -92,22 +97,66 @@ def any_greater(typing: Any, a: Any, b: Any) -> Any:
     return types.boolean(_vector, _vector), generate
 
 
+def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """All lanes combined, half with half."""
+    for half in (4, 2, 1):
+        order = ir.VectorType(ir.IntType(32), WIDTH)([i ^ half for i in range(WIDTH)])
+        vector = combine(vector, builder.shuffle_vector(vector, vector, order))
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@intrinsic
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    """The maximum, lane by lane."""
+    return _vector(_vector, _vector), lambda _, builder, __, args: _larger(builder, *args)
+
+
 @intrinsic
 def largest(typing: Any, vector: Any) -> Any:
     """The largest lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        best, *others = (builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(WIDTH))
-        for other in others:
-            best = builder.select(builder.fcmp_ordered(">", other, best), other, best)
-        return best
+        return _folded(builder, args[0], partial(_larger, builder))
 
     return types.float64(_vector), generate
 
 
 @intrinsic
-def _frexp(typing: Any, x: Any) -> Any:
-    """(f, e) with x = f 2^e and f within a factor sqrt(2) of 1, for normal positive x."""
+def added(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return types.float64(_vector), lambda _, builder, __, a: _folded(builder, a[0], builder.fadd)
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """0, 1, ..., WIDTH - 1."""
+    return _vector(), lambda *_: _DOUBLES([float(i) for i in range(WIDTH)])
+
+
+def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    """By Horner's rule in x squared, on the even and the odd powers side by side."""
+    fused = {"flags": ["contract"]}
+    square, halves = builder.fmul(x, x), []
+    for own in (coefficients[::2], coefficients[1::2]):
+        total = _DOUBLES(own[-1])
+        for coefficient in own[-2::-1]:
+            total = builder.fadd(
+                builder.fmul(total, square, **fused), _DOUBLES(coefficient), **fused
+            )
+        halves.append(total)
+    return builder.fadd(builder.fmul(halves[1], x, **fused), halves[0], **fused)
+
+
+@intrinsic
+def log(typing: Any, x: Any) -> Any:
+    """ln x to the last digit or two, for normal positive x.
+
+    With x = f 2^e and f within a factor sqrt(2) of 1, ln f is the series of 2 atanh((f-1)/(f+1)).
+    """
     one, root_half, two_to_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -115,10 +164,30 @@ def _frexp(typing: Any, x: Any) -> Any:
         fraction = builder.add(builder.and_(bits, _BITS(2**52 - 1)), _BITS(root_half))
         biased = builder.or_(builder.lshr(bits, _BITS(52)), _BITS(two_to_52))
         exponent = builder.fsub(builder.bitcast(biased, _DOUBLES), _DOUBLES(2.0**52 + 1023))
-        parts = [builder.bitcast(fraction, _DOUBLES), exponent]
-        return context.make_tuple(builder, signature.return_type, parts)
+        f = builder.bitcast(fraction, _DOUBLES)
+        s = builder.fdiv(builder.fsub(f, _DOUBLES(1.0)), builder.fadd(f, _DOUBLES(1.0)))
+        series = _polynomial(builder, builder.fmul(s, s), [2 / odd for odd in range(1, 20, 2)])
+        whole = builder.fmul(exponent, _DOUBLES(math.log(2)), flags=["contract"])
+        return builder.fadd(whole, builder.fmul(s, series), flags=["contract"])
 
-    return types.UniTuple(_vector, 2)(_vector), generate
+    return _vector(_vector), generate
+
+
+@intrinsic
+def exp(typing: Any, x: Any) -> Any:
+    """e^x to about 14 digits for x up to 700, and e^-700 for anything below that."""
+    rounder = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the lowest bits
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        twos = builder.fmul(_larger(builder, args[0], _DOUBLES(-700.0)), _DOUBLES(1 / math.log(2)))
+        rounded = builder.fadd(twos, _DOUBLES(rounder))
+        rest = builder.fsub(twos, builder.fsub(rounded, _DOUBLES(rounder)))
+        series = [math.log(2) ** i / math.factorial(i) for i in range(12)]
+        bits = builder.bitcast(_polynomial(builder, rest, series), _BITS)
+        shift = builder.shl(builder.bitcast(rounded, _BITS), _BITS(52))
+        return builder.bitcast(builder.add(bits, shift), _DOUBLES)
+
+    return _vector(_vector), generate
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
@@ -133,15 +202,3 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
-
-
-@inlined
-def log(x: Vector) -> Vector:
-    """ln x to the last digit or two, from the series of ln f = 2 atanh((f - 1) / (f + 1))."""
-    f, exponent = _frexp(x)
-    s = (f - splat(1.0)) / (f + splat(1.0))
-    z = s * s
-    series = splat(2 / 19)
-    for odd in range(17, 0, -2):
-        series = series * z + splat(2 / odd)
-    return exponent * splat(0.6931471805599453) + s * series

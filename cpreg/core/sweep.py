@@ -14,9 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.jit import LOW, helper, inlined, kernel
+from cpreg.core.bare import bare
+from cpreg.core.jit import LOW, inlined, lean, lean_kernel
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
 from cpreg.core.likelihood import Scoring, segment_penalty
+from cpreg.core.table import TIED, Table, enlarged, new_table
 
 NO_PRUNING = 1e250  # a slack that drops nothing but the impossible
 _NEGLIGIBLE = 40.0  # a term this far below the largest does not change a sum of doubles
@@ -43,18 +45,7 @@ class Graph(NamedTuple):
     bodies: Ints = np.zeros(0, np.int64)
 
 
-class Table(NamedTuple):
-    """Node j's scores for first[j], first[j] + 1, ... segments are scores[begin[j]:begin[j+1]]."""
-
-    first: Ints
-    begin: Ints
-    earliest: Ints  # the earliest node from which a segment that counts reaches each node
-    scores: Floats
-    parents: Ints  # beside each score: the node before, on the best path
-    tops: Floats  # each node's best score
-
-
-@helper
+@lean
 def _collect(
     graph: Graph,
     table: Table,
@@ -67,19 +58,18 @@ def _collect(
     totals: Floats,
 ) -> tuple[float, int]:
     """Write the entries of `node` from the lanes above `cutoff`; return its score and the work."""
-    first, begin, earliest, scores, parents = table[:5]
+    first, begin, scores, parents = table[:4]
     value, base, origin = lanes.value, lanes.base, lanes.node
     n_near, most = 0, graph.most[node]
     for lane in range(count):
         if value[lane] > cutoff and first[origin[lane]] < most:
             near[n_near] = lane
             n_near += 1
-    low, high, oldest = most + 1, 0, node
+    low, high = most + 1, 0
     for i in range(n_near):
         s = origin[near[i]]
         low = min(low, first[s] + 1)
         high = max(high, first[s] + 1 + begin[s + 1] - begin[s])
-        oldest = min(oldest, s)
     low, high = max(low, graph.fewest[node]), min(high, most + 1)
     at, size = begin[node], max(high - low, 0)
     for c in range(size):
@@ -90,12 +80,14 @@ def _collect(
             edge = value[near[i]] - base[near[i]]
             shift = begin[s] + low - first[s] - 1
             for c in range(max(0, begin[s] - shift), min(size, begin[s + 1] - shift)):
-                score, best = scores[np.uint64(shift + c)] + edge, scores[np.uint64(at + c)]
+                score, best = scores[shift + c] + edge, scores[at + c]
                 if summing:
                     if score > max(cutoff, best - _NEGLIGIBLE):
                         totals[c] += math.exp(score - best)
-                elif score > best or (score == best and s < parents[at + c]):
-                    scores[at + c], parents[at + c] = score, s
+                elif score > best - TIED:
+                    if score > best + TIED or s < parents[at + c]:
+                        parents[at + c] = s
+                    scores[at + c] = max(score, best)
     while size > 0 and scores[at + size - 1] <= cutoff:
         size -= 1
     skip = 0
@@ -108,7 +100,7 @@ def _collect(
             score += math.log(totals[c])
         scores[at + c - skip], parents[at + c - skip] = score, parents[at + c]
         top = max(top, score)
-    first[node], begin[node + 1], earliest[node] = low + skip, at + size - skip, oldest
+    first[node], begin[node + 1] = low + skip, at + size - skip
     return top, n_near * size * (8 if summed else 2)
 
 
@@ -140,7 +132,7 @@ def _settle(
     return count, effort
 
 
-@kernel
+@lean_kernel
 def _advance(
     graph: Graph,
     scoring: Scoring,
@@ -152,21 +144,22 @@ def _advance(
     node: int,
     waiting: int,
     count: int,
-    room: int,
+    spare: tuple[Floats, Ints, Floats],
 ) -> tuple[int, int, int]:
     """Go on from `node` until the budget or the storage runs out; return (node, waiting, count).
 
     `waiting` is the first node whose lane has not been opened.
     """
+    graph, log_n, table, lanes, (work, near, totals) = bare((graph, log_n, table, lanes, spare))
     rows, weights, offsets, positions = graph[:4]
     width, min_size = rows.shape[1], graph.min_size
     delay = max(min_size, int(scoring.short_below))
     bodies = graph.bodies if len(graph.heads) else offsets
-    work = np.empty((width + 1, BLOCK))
-    near, totals = np.empty(lanes.node.size, np.int64), np.empty(room)
     spent = 0
-    while node < positions.size and spent < _BUDGET:
-        if count + node - waiting > near.size or table.begin[node] + room > table.scores.size:
+    while node < len(positions) and spent < _BUDGET:
+        if count + node - waiting > len(near) or table.begin[node] + len(totals) > len(
+            table.scores
+        ):
             break
         row = offsets[node - 1]
         while waiting < node and bodies[waiting] <= offsets[node]:
@@ -189,7 +182,7 @@ def _advance(
     return node, waiting, count
 
 
-@kernel
+@lean_kernel
 def _enter(
     graph: Graph,
     table: Table,
@@ -199,13 +192,13 @@ def _enter(
     slack: float,
     delay: int,
     summed: bool,
-    room: int,
+    spare: tuple[Floats, Ints, Floats],
 ) -> int:
     """`_settle` lanes that were scored outside, and open the node's own; return their count."""
+    graph, table, lanes, (_, near, totals) = bare((graph, table, lanes, spare))
     best = LOW
     for lane in range(count):
         best = max(best, lanes.value[lane])
-    near, totals = np.empty(count, np.int64), np.empty(room)
     count = _settle(graph, table, lanes, count, node, best, slack, delay, summed, near, totals)[0]
     if table.tops[node] > LOW:
         start, expiry = graph.positions[node], graph.expiry[node]
@@ -241,10 +234,7 @@ def sweep(
     """
     size, width = graph.positions.size, graph.rows.shape[1]
     room = int(min(graph.most.max(), size, graph.positions[-1] // graph.min_size)) + 1
-    first, begin, earliest = (np.zeros(size + 1, np.int64) for _ in range(3))
-    pool = 4 * size + 2 * room
-    table = Table(first, begin, earliest, np.zeros(pool), np.zeros(pool, np.int64), np.zeros(size))
-    begin[1] = 1  # the empty path at node 0: no segments, score 0
+    table = new_table(np.zeros(size), size, 4 * size + 2 * room)
     lanes = new_lanes(width, min(size // BLOCK + 1, 16))
     lanes.expiry[0] = graph.expiry[0]
     log_n = np.log(np.maximum(np.arange(graph.positions[-1] + 1.0), 1.0))
@@ -253,35 +243,19 @@ def sweep(
     while node < size:
         if count + node - waiting > lanes.node.size:
             lanes = new_lanes(width, 2 * len(lanes.factors), lanes)
-        if begin[node] + room > table.scores.size:
-            table = table._replace(
-                scores=np.tile(table.scores, 2), parents=np.tile(table.parents, 2)
-            )
+        if table.begin[node] + room > table.scores.size:
+            table = enlarged(table)
+        spare = np.empty((width + 1, BLOCK)), np.empty(lanes.node.size, np.int64), np.empty(room)
         if scorer is None:
             node, waiting, count = _advance(
-                graph, scoring, log_n, slack, summed, table, lanes, node, waiting, count, room
+                graph, scoring, log_n, slack, summed, table, lanes, node, waiting, count, spare
             )
         else:
             _score_outside(graph, scoring, scorer, lanes, count, node)
-            count = _enter(graph, table, lanes, count, node, slack, delay, summed, room)
+            count = _enter(graph, table, lanes, count, node, slack, delay, summed, spare)
             node, waiting = node + 1, node
         report(int(graph.positions[node - 1]))
     return table
-
-
-def entries(table: Table, node: int) -> tuple[Ints, Floats]:
-    """The numbers of segments with which `node` is reached, and their scores."""
-    scores = table.scores[table.begin[node] : table.begin[node + 1]]
-    return table.first[node] + np.arange(scores.size), scores
-
-
-def best_path(table: Table, node: int, n_segments: int) -> list[int]:
-    """The nodes between the first and `node` on the best path of `n_segments` segments."""
-    path = []
-    for count in range(n_segments, 1, -1):
-        node = int(table.parents[table.begin[node] + count - table.first[node]])
-        path.append(node)
-    return path[::-1]
 
 
 def mirrored(graph: Graph, n_segments: int | None = None) -> Graph:

@@ -12,9 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
+from cpreg.common.threads import in_threads
+from cpreg.core.running import running_summary
 from cpreg.design import Design
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates, Regimes
+
+_MANY = 20_000  # drawn segments, from which threads pay
 
 
 @dataclass(frozen=True)
@@ -214,29 +218,28 @@ def path_draws(n_breaks: int) -> int:
     return min(max(400_000 // (n_breaks + 1), 500), 4000)
 
 
+def time_order(positions: Ints) -> Ints:
+    """A stable order. Small integers are sorted by counting, which is much quicker."""
+    return np.argsort(positions.astype(np.min_scalar_type(positions.max())), kind="stable")
+
+
 def summarise_paths(draws: Draws, means: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     """Row by row: the average of `means` and the quantiles of `draws.values` over the draws.
 
     A parameter that most draws leave missing is missing.
     """
-    order = np.argsort(draws.start, kind="stable")
-    times, firsts = np.unique(draws.start[order], return_index=True)
-    n, width = int(draws.draw[-1]) + 1, means.shape[1]
-    values, centres = np.empty((width, n)), np.empty((width, n))
-    found = np.empty((3, times.size, width))
-    terms, p = np.arange(width), np.array(tails(level))[:, None]
-    known = np.nan_to_num(means)
-    for i, entering in enumerate(np.split(order, firsts[1:])):
-        values[:, draws.draw[entering]] = draws.values[entering].T
-        centres[:, draws.draw[entering]] = known[entering].T
-        ordered = np.sort(values, axis=1)
-        count = np.maximum(n - np.isnan(ordered).sum(axis=1), 1)
-        rank = (p * count - 0.5).clip(0, count - 1)
-        below, above = (ordered[terms, step(rank).astype(int)] for step in (np.floor, np.ceil))
-        found[0, i] = centres.sum(axis=1) / count
-        found[1:, i] = below + rank % 1 * (above - below)
-        found[:, i, 2 * count < n] = np.nan
-    estimate, lower, upper = found.repeat(np.diff(times, append=draws.stop.max()), axis=1)
+    order = time_order(draws.start)
+    starts, who, n = draws.start[order], draws.draw[order], int(draws.draw.max()) + 1
+    ends = np.append(np.flatnonzero(starts[1:] > starts[:-1]) + 1, starts.size)
+
+    def summary(j: int) -> Floats:
+        own = draws.values[:, j].take(order), means[:, j].take(order)
+        return running_summary(n, who, *own, ends, tails(level)[0])
+
+    found = np.stack(in_threads(summary, range(means.shape[1]), starts.size > _MANY), axis=2)
+    estimate, lower, upper = found.repeat(
+        np.diff(starts[ends - 1], append=draws.stop.max()), axis=1
+    )
     return estimate, lower, upper
 
 

@@ -1,16 +1,22 @@
 """Normal-inverse-gamma posteriors of many regimes at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.inference.quantiles import solve_quantile, tails
-
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+from cpreg.common.lazy import special
+from cpreg.inference.distributions import (
+    difference_quantile,
+    ig_cdf,
+    ig_quantile,
+    rough_ig_quantile,
+    rough_t_quantile,
+    t_cdf,
+    t_quantile,
+)
+from cpreg.inference.quantiles import tails
 
 
 class Estimates(NamedTuple):
@@ -147,7 +153,7 @@ class Regimes:
 
     @property
     def _own_squares(self) -> Floats:
-        return np.asarray((self.root**2).sum(axis=2) * self.variance[:, None])
+        return np.asarray(np.einsum("skj,skj->sk", self.root, self.root) * self.variance[:, None])
 
     def marginals(self) -> tuple[Floats, Floats]:
         """The scale and the degrees of freedom (S, K) of each coefficient's Student-t."""
@@ -160,25 +166,26 @@ class Regimes:
         scale, df = self._students((self.variance * (1 / weight + leverage))[:, None], loading)
         return scale[:, 0], df[:, 0]
 
-    def quantile(self, regime: Ints, p: Floats | float) -> Floats:
+    def quantile(self, regime: Ints, p: Floats | float, roughly: bool = False) -> Floats:
         """Quantile p (one, or one for each entry of `regime`) of all K + 1 parameters."""
+        t, ig = (rough_t_quantile, rough_ig_quantile) if roughly else (t_quantile, ig_quantile)
         df, (scale, each) = self.df[regime], self.marginals()
         each = df[:, None] if self.tie is None else each[regime]
-        beta = self.mean[regime] + scale[regime] * special.stdtrit(each, np.asarray(p)[..., None])
-        sigma2 = self.variance[regime] * _ig_quantile(self._variance_df[regime], np.asarray(p))
+        beta = self.mean[regime] + scale[regime] * t(each, np.asarray(p)[..., None])
+        sigma2 = self.variance[regime] * ig(self._variance_df[regime], np.asarray(p))
         return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
+
+    def means(self) -> Floats:
+        """(S, K + 1); missing where they do not exist."""
+        sigma2 = self.variance * _inflation(self.df)
+        return np.column_stack([np.where(self.aliased, np.nan, self.mean), sigma2])
 
     def moments(self) -> tuple[Floats, Floats]:
         """Means and standard deviations (S, K + 1); missing where they do not exist."""
-        sigma2, (scale, df) = self.variance * _inflation(self.df), self.marginals()
-        sigma2_sd = sigma2 * np.sqrt(
-            2 / np.where(self._variance_df > 4, self._variance_df - 4, np.nan)
-        )
-        blank = np.where(self.aliased, np.nan, 1.0)
-        return (
-            np.column_stack([self.mean * blank, sigma2]),
-            np.column_stack([scale * np.sqrt(_inflation(df)) * blank, sigma2_sd]),
-        )
+        means, (scale, df) = self.means(), self.marginals()
+        spare = np.where(self._variance_df > 4, self._variance_df - 4, np.nan)
+        spread = np.where(self.aliased, np.nan, scale * np.sqrt(_inflation(df)))
+        return means, np.column_stack([spread, means[:, -1] * np.sqrt(2 / spare)])
 
     def estimates(self, level: float) -> Estimates:
         """Every regime's parameters."""
@@ -199,12 +206,10 @@ class Regimes:
         ends = []
         for p in tails(level):
             if tie is None:
-                beta = _difference_quantile(_t_quantile, _t_cdf, scale, df, p)
+                beta = difference_quantile(t_quantile, t_cdf, scale, df, p)
             else:
                 beta = scale * special.stdtrit(df, p)
-            sigma2 = _difference_quantile(
-                _ig_quantile, _ig_cdf, self.variance, self._variance_df, p
-            )
+            sigma2 = difference_quantile(ig_quantile, ig_cdf, self.variance, self._variance_df, p)
             ends.append(np.column_stack([steps[:, :-1] + beta, sigma2]))
         return Estimates(*(np.where(self.held[1:], 0.0, part) for part in (steps, spread, *ends)))
 
@@ -212,51 +217,3 @@ class Regimes:
 def _inflation(df: Floats) -> Floats:
     """The variance of a Student-t of scale 1."""
     return np.asarray(df / np.where(df > 2, df - 2, np.nan))
-
-
-def _t_quantile(df: Floats, p: Floats) -> Floats:
-    return np.asarray(special.stdtrit(df, p))
-
-
-def _t_cdf(df: Floats, x: Floats) -> Floats:
-    return np.asarray(special.stdtr(df, x))
-
-
-def _ig_quantile(df: Floats, p: Floats) -> Floats:
-    return np.asarray(df / (2 * special.gammainccinv(df / 2, p)))
-
-
-def _ig_cdf(df: Floats, x: Floats) -> Floats:
-    return np.asarray(special.gammaincc(df / 2, df / (2 * np.maximum(x, 1e-200))))
-
-
-def _difference_quantile(
-    quantile: Callable[[Floats, Floats], Floats],
-    cdf: Callable[[Floats, Floats], Floats],
-    scale: Floats,
-    df: Floats,
-    p: float,
-) -> Floats:
-    """Quantile p of each variable less the one before it, each a standard one times `scale`.
-
-    The distribution function of the wider of a pair is smooth, and is averaged over the narrower
-    by Gauss-Hermite quadrature.
-    """
-    scale = np.where(scale > 0, scale, 1.0)  # aliased; its mean is missing
-    width = scale * (quantile(df, np.array(0.75)) - quantile(df, np.array(0.25)))
-    later_wider = (width[1:] >= width[:-1]).ravel()
-    (wide, narrow), (wide_df, narrow_df) = (
-        np.where(later_wider, [a[1:].ravel(), a[:-1].ravel()], [a[:-1].ravel(), a[1:].ravel()])
-        for a in (scale, df)
-    )
-    nodes = special.ndtr(_NODES).clip(1e-15, 1 - 1e-15)
-    taken = quantile(narrow_df[:, None], nodes) * (narrow / wide)[:, None]
-    target = np.where(later_wider, p, 1 - p)
-
-    def wide_less_narrow(x: Floats, i: Ints) -> Floats:
-        return np.asarray(cdf(wide_df[i, None], x[:, None] + taken[i]) @ _WEIGHTS / _WEIGHTS.sum())
-
-    own = quantile(wide_df, target)
-    low = own - quantile(narrow_df, np.array(0.75)) * narrow / wide
-    root = solve_quantile(wide_less_narrow, target, low, low + np.abs(own) / 8 + 1e-3)
-    return np.asarray(np.where(later_wider, root, -root) * wide).reshape(scale[1:].shape)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.lazy import special
 
 
 def log_duration(n: Ints, stay: tuple[float, ...]) -> Floats:

@@ -1,22 +1,27 @@
 """The table of methods. A new method is a module of its own and a line here."""
 
-from cpreg.methods import tvp
-from cpreg.methods.chib import run as chib
-from cpreg.methods.chib.options import ChibOptions
-from cpreg.methods.mdl.table import DETECTORS
-from cpreg.methods.selective import run as selective
-from cpreg.methods.settings import Method
-from cpreg.methods.sparse import run as sparse
-from cpreg.methods.sparse.options import SparseOptions
+import importlib
+from collections import UserDict
+from typing import Any
 
-METHODS = {
+from cpreg.methods.mdl.table import DETECTORS
+from cpreg.methods.settings import Method
+
+
+class _Table(UserDict[str, Any]):
+    """In place of a method it may hold the name of a module, whose `METHOD` is imported on use."""
+
+    def __getitem__(self, name: str) -> Method:
+        entry = self.data[name]
+        return importlib.import_module(entry).METHOD if isinstance(entry, str) else entry
+
+
+METHODS = _Table(
     **DETECTORS,
-    "selective": Method(
-        selective.run, selective.SelectiveOptions, "selective", variance_breaks=False
-    ),
-    "chib": Method(chib.run, ChibOptions, "chib"),
-    "sparse": Method(sparse.run, SparseOptions, "sparse", online=True),
-    "tvp": Method(tvp.run, tvp.TvpOptions, "none"),
-}
+    selective="cpreg.methods.selective.run",
+    chib="cpreg.methods.chib.run",
+    sparse="cpreg.methods.sparse.run",
+    tvp="cpreg.methods.tvp",
+)
 
 SHORTHANDS = {"sel": ["bs", "wbs", "lrsm", "bsmdl", "wbsmdl", "pgmdl"]}

@@ -19,7 +19,7 @@ from cpreg.inference.posterior import Diagnostic, Draws, Model, Outlook, Posteri
 from cpreg.inference.regimes import Estimates
 from cpreg.methods.mixing import effective_size
 from cpreg.methods.scaling import Standardised
-from cpreg.methods.settings import Settings
+from cpreg.methods.settings import Method, Settings
 
 # The log of a chi-square with one degree of freedom as ten normals (Omori and others, 2007).
 WEIGHTS = np.array([609, 4775, 13057, 20674, 22715, 18842, 12047, 5591, 1575, 115]) / 1e5
@@ -185,3 +185,6 @@ class TvpPosterior(Posterior):
 
     def cautions(self) -> list[str]:
         return ["A perfect fit, as far as the data's precision can tell."] * self._perfect
+
+
+METHOD = Method(run, TvpOptions, "none")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import check_held, listing, warn
+from cpreg.common.lazy import special
 from cpreg.design import Design
 from cpreg.design.calendar import rows_ahead
 from cpreg.design.future import Future

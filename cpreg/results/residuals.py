@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
+
+from cpreg.common.lazy import special
 
 if TYPE_CHECKING:
     from cpreg.results.fit import Fit

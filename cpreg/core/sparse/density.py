@@ -130,7 +130,7 @@ def log_priors(target: Target, levels: Floats, with_wide: bool) -> tuple[float, 
     return own, wide
 
 
-@inlined
+@helper
 def _invertible(levels: Floats, r: int, k: int) -> bool:
     """Whether regime r's moving average is. If not, the likelihood has spurious narrow peaks."""
     q = levels.shape[1] - 1 - k

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Floats
+from cpreg.common.lazy import special
 from cpreg.core.chib.model import LOG_2PI, Data, State, log_density_of_v0_and_h, smooth
 from cpreg.core.chib.ordinates import beta_ordinates, later_ordinates
 from cpreg.methods.chib.sampler import Sampler, take

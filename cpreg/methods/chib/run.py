@@ -17,7 +17,7 @@ from cpreg.methods.chib.posterior import ChibPosterior, Fitted
 from cpreg.methods.chib.sampler import Sampler
 from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.scaling import Standardised
-from cpreg.methods.settings import Settings
+from cpreg.methods.settings import Method, Settings
 
 _SPARE_BREAKS = 2  # beyond MDL's count, by default
 _START_SIZE = 30
@@ -89,3 +89,6 @@ def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> 
             fits.append(_fit(design, sampler, settings.known, m, units.unit))
             report(sum(count + 1 for count in counts if count <= m))
     return ChibPosterior(design, replace(units, floor=floor), fits, open_ended)
+
+
+METHOD = Method(run, ChibOptions, "chib")

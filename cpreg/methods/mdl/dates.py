@@ -4,15 +4,16 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.errors import warn
+from cpreg.common.lazy import special
 from cpreg.core.backward import sample_starts
-from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
 from cpreg.core.scan import split_gains
-from cpreg.core.sweep import NO_PRUNING, Graph, Table, layer_expiry, mirrored
+from cpreg.core.segments import condense
+from cpreg.core.sweep import NO_PRUNING, Graph, layer_expiry, mirrored
+from cpreg.core.table import Table
 from cpreg.inference.posterior import normalised
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, ranked, run_sweep

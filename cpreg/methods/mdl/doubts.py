@@ -11,8 +11,8 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.doubts import residual_gains
-from cpreg.core.givens import solve
 from cpreg.core.likelihood import segment_variance
+from cpreg.core.segments import solve
 from cpreg.inference.posterior import bounds
 from cpreg.methods.searches.problem import Problem
 
@@ -30,7 +30,7 @@ def _gains(problem: Problem, breaks: Breaks) -> Floats:
     if not short.all():  # or a regime around an outlier would hide it
         usual = np.average(variances[~short], weights=(stops - starts)[~short])
         variances = np.where(short, np.minimum(variances, usual), variances)
-    return residual_gains(problem.rows, solve(factors)[0], stops, variances)
+    return residual_gains(problem.rows, solve(factors), stops, variances)
 
 
 def _call(problem: Problem, persistent: bool) -> str:

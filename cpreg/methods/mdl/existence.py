@@ -34,7 +34,7 @@ def _with_breaks(models: list[Segmentation]) -> float:
     elif n_rows > _MOST_SUMMED:
         single = problem.gains(0, n_rows) + problem.score(())
     else:
-        sums = AllSegmentations.of(problem)
+        sums = AllSegmentations.of(problem, models[0].breaks)
         counts, totals = allowed_totals(problem, sums.forward, sums.graph.positions.size - 1)
         return float(np.logaddexp.reduce(totals[counts > 1], initial=-np.inf))
     others = [model.log_ml for model in models if len(model.breaks) > 1]

@@ -4,12 +4,13 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import listing
+from cpreg.common.threads import available_threads, in_threads
 from cpreg.design import Design
 from cpreg.inference.posterior import (
     Diagnostic,
@@ -23,6 +24,7 @@ from cpreg.inference.posterior import (
     path_draws,
     summarise_paths,
     tally,
+    time_order,
 )
 from cpreg.inference.regimes import Estimates, Regimes
 from cpreg.methods.mdl.dream import DreamDates
@@ -34,6 +36,7 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
+_PIECE = 12_000  # drawn segments, whose posteriors stay in the processor's cache together
 _HOPELESS = 14.0  # in log marginal likelihood
 
 
@@ -44,6 +47,13 @@ class Batch(NamedTuple):
     draws: Ints
     counts: Ints
     starts: Ints
+
+    def segments(self) -> Ints:
+        """For each drawn segment, in four lines: its draw, start and stop, and its draw's size."""
+        stops = np.roll(self.starts, -1)
+        stops[stops == 0] = self.problem.n_rows
+        draws, sizes = self.draws.repeat(self.counts), self.counts.repeat(self.counts)
+        return np.array([draws, self.starts, stops, sizes])
 
 
 class MdlPosterior(Posterior):
@@ -143,33 +153,44 @@ class MdlPosterior(Posterior):
             starts = np.pad(model.dates.sample(draws.size, rng), ((0, 0), (1, 0)))
             yield Batch(model.problem, draws, np.full(draws.size, starts.shape[1]), starts.ravel())
 
-    def _sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Ints, Ints, Ints, Regimes]:
-        """For each drawn segment: its draw, start, stop and place among the distinct `Regimes`."""
-        columns, parts, seen = [], [], 0
-        n_rows = len(self.design.y)
-        for problem, draws, counts, starts in self._batches(n, rng):
-            stops = np.roll(starts, -1)
-            stops[stops == 0] = n_rows
-            sizes = counts.repeat(counts)
-            keys = (starts * (n_rows + 1) + stops) * (np.ptp(counts) + 1) + sizes - counts.min()
-            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-            parts.append(self._embedded(problem, starts[first], stops[first], sizes[first] - 1))
-            columns.append([draws.repeat(counts), starts, stops, seen + place])
-            seen += first.size
-        joined = np.concatenate(columns, axis=1)
-        draw, start, stop, regime = joined[:, np.argsort(joined[0], kind="stable")]
-        return draw, start, stop, regime, Regimes.stack(parts)
+    def _distinct(
+        self, problem: Problem, starts: Ints, stops: Ints, sizes: Ints
+    ) -> tuple[Ints, Regimes]:
+        """Each drawn segment's place among the distinct ones, and their posteriors."""
+        keys = (starts * (problem.n_rows + 1) + stops) * (np.ptp(sizes) + 1) + sizes - sizes.min()
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        return place, self._embedded(problem, starts[first], stops[first], sizes[first] - 1)
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
-        draw, start, stop, regime, regimes = self._sample(n, rng)
-        return Draws(draw, start, stop, regimes.sample(regime, rng, draw))
+        columns, parts, seen = [], [], 0
+        for batch in self._batches(n, rng):
+            draw, start, stop, size = batch.segments()
+            place, regimes = self._distinct(batch.problem, start, stop, size)
+            columns.append([draw, start, stop, seen + place])
+            parts.append(regimes)
+            seen += regimes.df.size
+        joined = np.concatenate(columns, axis=1)
+        draw, start, stop, regime = joined[:, np.argsort(joined[0], kind="stable")]
+        return Draws(draw, start, stop, Regimes.stack(parts).sample(regime, rng, draw))
 
     def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         # Only the breaks are drawn. Each draw then stands for one quantile of its regimes.
-        n = path_draws(len(self.breaks))
-        draw, start, stop, regime, regimes = self._sample(n, rng)
-        draws = Draws(draw, start, stop, regimes.quantile(regime, (draw + 0.5) / n))
-        return summarise_paths(draws, regimes.moments()[0][regime], level)
+        n, pieces = path_draws(len(self.breaks)), []
+        for batch in self._batches(n, rng):
+            segments = batch.segments()
+            segments = segments.take(time_order(segments[1]), axis=1)
+            count = -(-batch.starts.size // _PIECE) if batch.problem.plain else 1
+            pieces += [(batch.problem, *part) for part in np.array_split(segments, count, axis=1)]
+
+        def values(piece: tuple[Problem, Ints, Ints, Ints, Ints]) -> tuple[Any, ...]:
+            problem, draw, start, stop, size = piece
+            place, regimes = self._distinct(problem, start, stop, size)
+            quantiles = regimes.quantile(place, (draw + 0.5) / n, roughly=True)
+            return draw, start, stop, quantiles, regimes.means()[place]
+
+        parts = in_threads(values, pieces, self.best.problem.plain and len(self.breaks) > 1)
+        *columns, means = map(np.concatenate, zip(*parts, strict=True))
+        return summarise_paths(Draws(*columns), means, level)
 
     def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
         parts, weights, values, errors = [], [], [], []
@@ -246,7 +267,7 @@ class SummedPosterior(SubsetPosterior):
     @cached_property
     def sums(self) -> AllSegmentations:
         """The sums; a backtest sets them from work shared with other origins."""
-        return AllSegmentations.of(self.best.problem)
+        return AllSegmentations.of(self.best.problem, self.breaks, available_threads() > 1)
 
     def break_probability(self) -> Floats:
         return self.sums.break_probability()

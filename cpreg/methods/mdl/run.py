@@ -1,7 +1,8 @@
 """The MDL methods as the table of methods calls them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -25,13 +26,12 @@ from cpreg.methods.options import (
 )
 from cpreg.methods.searches import binary, scans, windows
 from cpreg.methods.searches.least_squares import least_squares_breaks
+from cpreg.methods.searches.patience import TooSlow, give_up, when_slow
 from cpreg.methods.searches.problem import Problem, usual_size
 from cpreg.methods.searches.refine import refine
 from cpreg.methods.settings import Settings
 
-_AFFORDABLE = 10.0  # seconds
-_A_MOMENT = 0.1
-_ALARMING = 300.0
+_ROWS_PER_ORIGIN = 1000  # beyond which bounded sums for each cost less than one plain sweep
 
 Detect = Callable[[str, Problem, Any], MdlPosterior]
 
@@ -58,18 +58,20 @@ def detector(
     return run
 
 
-def _worst_seconds(problem: Problem) -> float:
-    """Roughly how long the exact search takes if nothing is pruned. No clock decides a result."""
-    return problem.n_rows**2 / 2 * (8 + 0.4 * (problem.k + 1) ** 2) * 1e-9
+@contextmanager
+def _warning_if_slow(problem: Problem) -> Iterator[None]:
+    reasons: list[str] = []
 
+    def listener(reason: str) -> None:
+        if not reasons:
+            warn(
+                f"The exact search of {problem.n_rows:,} rows may take long: {reason}. "
+                "method='pgmdl' is quick and nearly always agrees."
+            )
+        reasons.append(reason)
 
-def _warn_if_slow(problem: Problem) -> None:
-    if (seconds := _worst_seconds(problem)) > _ALARMING:
-        span = f"{seconds / 3600:.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
-        warn(
-            f"The exact search of {problem.n_rows:,} rows can take about {span} if there are few "
-            "breaks. method='pgmdl' takes seconds and nearly always agrees."
-        )
+    with when_slow(listener):
+        yield
 
 
 def _everywhere(problem: Problem) -> None:
@@ -82,10 +84,10 @@ def _scanned(problem: Problem) -> Ints:
 
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """The exact maximum of (9)."""
-    _warn_if_slow(problem)
     if not problem.model.fast:
         warn(f"With errors={options.errors!r} the search is over candidates, and not exact.")
-    return best_subset(name, problem, _everywhere)
+    with _warning_if_slow(problem):
+        return best_subset(name, problem, _everywhere)
 
 
 def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlPosterior:
@@ -95,21 +97,25 @@ def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlP
 
 
 def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
-    """`gmdl` where that is affordable, else `pgmdl`."""
+    """`gmdl` unless that turns out slow, and then `pgmdl`."""
     if problem.model.fast:
-        if _worst_seconds(problem) <= _AFFORDABLE:
-            return best_subset("gmdl", problem, _everywhere)
-        warn(
-            f"With {problem.n_rows:,} rows the search is approximate (pgmdl). Pass method='pgmdl' "
-            "to silence this, or method='gmdl' to wait for the exact answer."
-        )
+        try:
+            with when_slow(give_up):
+                return best_subset("gmdl", problem, _everywhere)
+        except TooSlow as reason:
+            warn(
+                f"The search is approximate (pgmdl), as the exact one would be slow: {reason}. "
+                "Pass method='pgmdl' to silence this, or 'gmdl' to wait for the exact answer."
+            )
     return best_subset("pgmdl", problem, _scanned)
 
 
 def quick_fit(problem: Problem) -> MdlPosterior:
-    """The best that can be had in a moment, for a check beside the fit."""
-    exact = problem.model.fast and _worst_seconds(problem) <= _A_MOMENT
-    return best_subset("", problem, _everywhere if exact else _scanned)
+    """The best that can be had in about the time of a fit, for a check beside it."""
+    with suppress(TooSlow), when_slow(give_up):
+        if problem.model.fast:
+            return best_subset("", problem, _everywhere)
+    return best_subset("", problem, _scanned)
 
 
 def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPosterior:
@@ -181,8 +187,8 @@ def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPoster
 
 def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     """`bp`."""
-    _warn_if_slow(problem)
-    breaks, measures = least_squares_breaks(problem, options.ic)
+    with _warning_if_slow(problem):
+        breaks, measures = least_squares_breaks(problem, options.ic)
     exact = not problem.model.sample.n_fixed or problem.limits.most == 0
     return given(name, problem, breaks, exact, measures)
 
@@ -206,6 +212,8 @@ def share_sums(posteriors: list[Posterior]) -> None:
                 groups.append([])
             groups[-1].append(posterior)
     for group in groups:
+        if len(group[-1].design.y) > _ROWS_PER_ORIGIN * max(len(group), 2):
+            continue
         if all(group[-1].design.begins_with(posterior.design) for posterior in group):
             shared = AllSegmentations.of_growing([posterior.best.problem for posterior in group])
             for posterior, sums in zip(group, shared, strict=True):

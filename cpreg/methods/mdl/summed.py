@@ -1,15 +1,22 @@
 """The posterior over all segmentations: exp of (9), summed by the same programme that maximises."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.errors import warn
 from cpreg.core.backward import sample_starts
 from cpreg.core.likelihood import Scoring
-from cpreg.core.sweep import NO_PRUNING, Graph, Table, entries, mirrored
+from cpreg.core.sweep import NO_PRUNING, Graph, mirrored
+from cpreg.core.table import Table
+from cpreg.core.through import through_nodes
 from cpreg.inference.posterior import normalised, tally
+from cpreg.methods.mdl.bounded_sums import COARSE, Sums, bounded_sums, likely_dates
+from cpreg.methods.searches.bounded import is_long, pays_in_layers
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import (
     allowed_totals,
@@ -31,13 +38,31 @@ class AllSegmentations:
     scoring: Scoring
     forward: Table
     n_breaks_probability: Floats
+    backward: Callable[[], Table] | None = None  # the same from the last row back
 
     @classmethod
-    def of(cls, problem: Problem) -> "AllSegmentations":
-        """The sums of one problem."""
-        graph, table = sufficient_sweep(problem, make_graph(problem, None), _MARGIN, summed=True)
+    def of(cls, problem: Problem, breaks: Breaks, both: bool = False) -> "AllSegmentations":
+        """The sums of a problem whose best `breaks` are known. `both` ways may be had at once."""
+        total, dates = problem.model.total(breaks), None
+        if is_long(problem):
+            if sums := bounded_sums(problem, total, [False, True][: 1 + both]):
+                _confess(sums[0])
+                later = partial(_backward, problem, total, sums[1:])
+                nodes = np.arange(problem.n_rows + 1)
+                size, weights = problem.limits.min_size, np.ones(problem.n_rows)
+                graph = free_graph(problem.rows, weights, nodes, nodes, size)
+                return cls._ending(problem, graph, sums[0].table, later)
+            dates = likely_dates(problem, total) if pays_in_layers(problem) else None
+        graph, table = sufficient_sweep(problem, make_graph(problem, dates), _MARGIN, summed=True)
+        return cls._ending(problem, graph, table, partial(_mirrored_sweep, problem, dates))
+
+    @classmethod
+    def _ending(
+        cls, problem: Problem, graph: Graph, table: Table, backward: Callable[[], Table]
+    ) -> "AllSegmentations":
         counts, log_ml = allowed_totals(problem, table, graph.positions.size - 1)
-        return cls(problem, graph, problem.scoring, table, tally(counts - 1, normalised(log_ml)))
+        chances = tally(counts - 1, normalised(log_ml))
+        return cls(problem, graph, problem.scoring, table, chances, backward)
 
     @classmethod
     def of_growing(cls, problems: list[Problem]) -> list["AllSegmentations"]:
@@ -75,18 +100,26 @@ class AllSegmentations:
 
     def break_probability(self) -> Floats:
         """The probability (T,) that a regime ends with each row. Only for the result of `of`."""
-        problem, graph = self.problem, self.graph
-        end = graph.positions.size - 1
-        backward = sufficient_sweep(problem, mirrored(make_graph(problem, None)), _MARGIN, True)[1]
-        log_total = np.logaddexp.reduce(allowed_totals(problem, self.forward, end)[1])
-        prior = (
-            problem.log_ml(0.0, np.arange(2 * (problem.n_rows // graph.min_size) + 1)) - log_total
-        )
+        assert self.backward is not None
+        problem, positions = self.problem, self.graph.positions
+        totals = allowed_totals(problem, self.forward, positions.size - 1)[1]
+        counts = np.arange(2 * (problem.n_rows // self.graph.min_size) + 1)
+        prior = problem.log_ml(0.0, counts) - np.logaddexp.reduce(totals)
         prior[: problem.limits.fewest] = prior[problem.limits.most + 1 :] = -np.inf
         probability = np.zeros(problem.n_rows)
-        for node in range(1, end):
-            before, left = entries(self.forward, node)
-            after, right = entries(backward, end - node)
-            paths = left[:, None] + right + prior[before[:, None] + after - 1]
-            probability[graph.positions[node] - 1] = np.exp(paths).sum()
-        return probability.clip(max=1.0)
+        probability[positions[1:] - 1] = through_nodes(self.forward, self.backward(), prior)[1:]
+        return probability
+
+
+def _mirrored_sweep(problem: Problem, dates: Ints | None) -> Table:
+    return sufficient_sweep(problem, mirrored(make_graph(problem, dates)), _MARGIN, True)[1]
+
+
+def _backward(problem: Problem, total: float, known: list[Sums]) -> Table:
+    (sums,) = known or bounded_sums(problem, total, [True]) or []
+    return sums.table
+
+
+def _confess(sums: Sums) -> None:
+    if sums.left_out > COARSE:
+        warn(f"The probabilities may be off by up to {sums.left_out:.2g}.")

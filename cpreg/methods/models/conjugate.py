@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import segment_factors, solve
+from cpreg.common.lazy import special
 from cpreg.core.likelihood import Scoring, segment_variance, variance_rows
+from cpreg.core.segments import inverse_roots, segment_factors, solve
 from cpreg.inference.regimes import Regimes, Tie
 from cpreg.methods.models.sample import LeastSquares, Sample
 
@@ -35,6 +35,12 @@ def _variances(rss: Floats, n: Ints, scoring: Scoring) -> Floats:
     return np.where(short & (np.minimum(rank, 1 - rank) < _RULED_OUT), own, variances)
 
 
+def _breaking(factors: Floats, k: int) -> Floats:
+    """The part of factors that has the k terms that break, and the response."""
+    own = [*range(k), -1]
+    return factors if factors.shape[1] == k + 1 else factors[:, own][:, :, own]
+
+
 class SegmentFits(NamedTuple):
     """Segments fitted at given fixed coefficients."""
 
@@ -48,10 +54,10 @@ class SegmentFits(NamedTuple):
         cls, wide: LeastSquares, k: int, starts: Ints, stops: Ints
     ) -> "SegmentFits":
         """From rows of `k` terms that break, any fixed ones, and the response less their part."""
-        factors, own = wide.factors(starts, stops), [*range(k), -1]
+        factors = wide.factors(starts, stops)
         pivots = np.diagonal(factors, axis1=1, axis2=2)
         rss = pivots[:, -1] + (pivots[:, k:-1] * factors[:, k:-1, -1] ** 2).sum(axis=1)
-        coefficients, n = solve(factors[:, own][:, :, own])[0], stops - starts
+        coefficients, n = solve(_breaking(factors, k)), stops - starts
         return cls(factors, coefficients, _variances(rss, n, wide.scoring), n)
 
 
@@ -64,7 +70,7 @@ def _fixed_root(whole: SegmentFits, k: int) -> Floats:
     )
     rows = (roots[:, :, None] * (np.triu(tails, 1) + np.eye(size))).reshape(-1, size)
     merged = segment_factors(rows, np.array([0]), np.array([len(rows)]))
-    return np.asarray(solve(merged)[1][0] * np.sqrt(whole.variances.min()))
+    return np.asarray(inverse_roots(merged)[0] * np.sqrt(whole.variances.min()))
 
 
 def tied_regimes(
@@ -81,9 +87,7 @@ def tied_regimes(
     Those have the intervals of least squares: their prior is flat.
     """
     k, n, count = sample.k, fits.lengths.astype(float), fits.lengths.size
-    own = [*range(k), -1]
-    root = np.zeros((count, k + fixed.size, k))
-    root[:, :k] = solve(fits.factors[:, own][:, :, own])[1]
+    root = inverse_roots(_breaking(fits.factors, k))
     variances, tie = fits.variances, None
     df = np.where(n < scoring.short_below, variance_rows(n, scoring), n + np.sqrt(n))
     aliased = np.zeros((count, k + fixed.size), bool)
@@ -118,7 +122,7 @@ def tied_regimes(
         tie = Tie(matrix @ loading, np.full(count, float(spare)), np.tile(held, (count, 1)))
     return Regimes(
         mean=np.column_stack([fits.coefficients, np.tile(fixed, (count, 1))]) @ matrix.T + shift,
-        root=matrix / sample.unit @ root,
+        root=matrix[:, :k] / sample.unit @ root,
         variance=variances * sample.unit**2,
         df=df,
         aliased=aliased[:, np.argsort(sample.columns)],

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.givens import segment_factors, solve
 from cpreg.core.likelihood import Scoring, segment_penalty, segment_score
 from cpreg.core.pooled import pooled_variance
 from cpreg.core.restart import Restart, restarted_factors
+from cpreg.core.segments import segment_factors, solve
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor
@@ -91,7 +91,7 @@ class Sample:
         if self.n_fixed and len(rows) > self.k + self.n_fixed:
             whole = segment_factors(rows, np.array([0]), np.array([len(rows)]))
             less = pooled_variance(
-                self.less_fixed(rows, solve(whole)[0][0, self.k :]), self.scoring.floor
+                self.less_fixed(rows, solve(whole)[0, self.k :]), self.scoring.floor
             )
             variance = min(
                 variance, less * (1 + self.n_fixed / (len(rows) - self.k - self.n_fixed))

@@ -8,8 +8,10 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks
 from cpreg.core.likelihood import Scoring
-from cpreg.core.sweep import NO_PRUNING, best_path
+from cpreg.core.sweep import NO_PRUNING
+from cpreg.core.table import best_path
 from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.searches.bounded import by_layers
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, capped, make_graph, run_sweep
 from cpreg.methods.searches.shared import profile_fast
@@ -34,8 +36,10 @@ def _scored_by(problem: Problem, scoring: Scoring) -> Problem:
 def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:
     """Without fixed coefficients: the least sum of squares for each number of breaks."""
     # At a given variance a segment scores its sum of squares, but for a constant.
-    variance = problem.rss(()) + problem.n_rows * problem.model.sample.scoring.floor
+    variance = problem.model.sample.pooled_variance(problem.rows)
     squares = _scored_by(problem, Scoring(variance, 0.0, 0.0, variance))
+    if (layered := by_layers(squares)) is not None:
+        return [(breaks, squares.rss(breaks)) for breaks, _ in layered]
     graph = capped(make_graph(squares, None), squares.limits.most)
     table, end = run_sweep(squares, graph, NO_PRUNING, summed=False), graph.positions.size - 1
     counts = range(squares.limits.fewest, squares.limits.most + 1)

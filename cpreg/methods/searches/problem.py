@@ -32,6 +32,7 @@ class Problem:
         self.design, self.options = model.sample.design, model.options
         self.n_rows, self.k = model.sample.n_rows, model.sample.k
         self._splits: dict[tuple[int, int], tuple[int, float]] = {}
+        self.best_scores: dict[bool, Floats] = {}  # before each position, and (True) after it
 
     @classmethod
     def of(
@@ -66,7 +67,7 @@ class Problem:
     def limited(self, limits: Limits) -> "Problem":
         """The same criterion within other limits."""
         other = copy.copy(self)
-        other.limits, other._splits = limits, {}
+        other.limits, other._splits, other.best_scores = limits, {}, {}
         return other
 
     @property

@@ -7,10 +7,12 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.progress import progress_bar
-from cpreg.core.givens import condense
 from cpreg.core.jit import LOW
 from cpreg.core.restart import add_heads
-from cpreg.core.sweep import NO_PRUNING, Graph, Table, best_path, entries, sweep
+from cpreg.core.segments import condense
+from cpreg.core.sweep import NO_PRUNING, Graph, sweep
+from cpreg.core.table import Table, best_path, entries
+from cpreg.methods.searches.bounded import is_long, leading
 from cpreg.methods.searches.problem import Problem
 
 PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
@@ -110,6 +112,9 @@ def best_models(
 
     With `reach`, a regime spans at most so many of the gaps between candidates.
     """
+    if candidates is None and is_long(problem) and (found := leading(problem, margin)) is not None:
+        log_ml = np.array([problem.log_ml(total, len(breaks)) for breaks, total in found])
+        return [Scored(found[i][0], log_ml[i]) for i in ranked(log_ml, margin)]
     graph = make_graph(problem, candidates)
     if reach is not None and problem.limits.most >= graph.positions.size:
         later = graph.positions.searchsorted(graph.positions + graph.min_size) + reach - 1

@@ -16,7 +16,7 @@ from cpreg.methods.selective.model import Changes
 from cpreg.methods.selective.posterior import SelectivePosterior
 from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.space import Space
-from cpreg.methods.settings import Limits, Settings
+from cpreg.methods.settings import Limits, Method, Settings
 
 _ENUMERABLE, _MOST_ENUMERATED = 12, 20  # possible changes
 _MOST_SCANNED = 200
@@ -136,3 +136,6 @@ def run(
     return SelectivePosterior(
         space, flags, limits.min_size, known and _enumerates(space, options), known
     )
+
+
+METHOD = Method(run, SelectiveOptions, "selective", variance_breaks=False)

@@ -6,9 +6,9 @@ lambda is a penalty on the log likelihood, as in (9), so that nothing depends on
 import math
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Flags, Floats
+from cpreg.common.lazy import special
 from cpreg.core.subsets import flipped_rss
 
 _SLAB = 10_000.0  # its variance over the spike's

@@ -1,10 +1,10 @@
 """The models on one set of candidate breaks: their scores, and the ways of finding good ones."""
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import CpregError
+from cpreg.common.lazy import special
 from cpreg.core.subsets import climb, flipped_rss, lasso_supports, subset_rss
 from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.selo import selo_models

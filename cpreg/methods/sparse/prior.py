@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.lazy import special
 from cpreg.core.sparse.density import NONE, UNIFORMS, Target
 from cpreg.design import Design
 from cpreg.inference.stationarity import explosive

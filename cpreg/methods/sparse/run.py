@@ -10,7 +10,7 @@ from cpreg.common.progress import progress_bar
 from cpreg.core.sparse.density import Target
 from cpreg.design import Design
 from cpreg.methods.mdl.table import mdl_breaks
-from cpreg.methods.settings import Settings
+from cpreg.methods.settings import Method, Settings
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
 from cpreg.methods.sparse.posterior import SparsePosterior
 from cpreg.methods.sparse.prior import plain_target, shrunk_target
@@ -82,3 +82,6 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
             clouds.append(sample(target, options, m, settings.known, settings.seed, tell))
     cap = most if capped and most < limits.most else None
     return SparsePosterior(design, units, clouds, _notes(design, target, shrunk), cap)
+
+
+METHOD = Method(run, SparseOptions, "sparse", online=True)

@@ -1,0 +1,70 @@
+"""The walks that searches ask for. Each is reported as it goes, by position and by fits made."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.bounded.blocks import Source
+from cpreg.core.bounded.counts import Tally, best_starts
+from cpreg.core.bounded.ends import PADDING, Demand, Scores
+from cpreg.core.bounded.walk import walk
+from cpreg.core.jit import LOW
+from cpreg.core.likelihood import Scoring
+from cpreg.core.table import Table
+
+Report = Callable[[int, int], None]
+_NONE = np.zeros(0)
+
+
+class Course(NamedTuple):
+    """What every walk over some rows has in common."""
+
+    source: Source
+    scoring: Scoring
+    min_size: int
+
+    @property
+    def n_rows(self) -> int:
+        """T."""
+        return len(self.source.rows)
+
+    def origin(self) -> Floats:
+        """The scores of the paths of no segments."""
+        scores = np.full(self.n_rows + 1 + PADDING, LOW)
+        scores[0] = 0.0
+        return scores
+
+    def best_scores(self, report: Report) -> Floats:
+        """The best score of the rows before each position."""
+        tops = self.origin()
+        scores = Scores(tops, tops, _NONE, _NONE)
+        for edges, fits in walk(*self, Demand(0.0, _NONE, False), scores, False):
+            report(edges.last, fits)
+        return tops[: self.n_rows + 1]
+
+    def table(self, demand: Demand, report: Report) -> Table:
+        """What `sweep` gives with every position a node, as far as `demand` asks for it.
+
+        Without a `need` it also has the paths that the term -ln m of (9) could bring within reach.
+        """
+        tops = self.origin()
+        most, fewest = np.zeros((2, 0 if demand.need.size else tops.size))
+        tally = Tally(tops, self.n_rows + 1, demand.summed)
+        for edges, fits in walk(*self, demand, Scores(tops, tops, most, fewest), True):
+            tally.add(edges)
+            report(edges.last, fits)
+        return tally.finished()
+
+    def layer(self, base: Floats, only_end: bool, report: Report) -> tuple[Floats, Ints]:
+        """The best scores with one segment more than those of `base`, and that segment's start."""
+        tops, parents = np.full_like(base, LOW), np.zeros(self.n_rows + 1, np.int64)
+        need = np.full(self.n_rows + 1 if only_end else 0, np.inf)
+        need[-1:] = LOW / 2
+        for edges, fits in walk(
+            *self, Demand(0.0, need, False), Scores(base, tops, _NONE, _NONE), True
+        ):
+            parents[edges.first : edges.last + 1] = best_starts(edges)
+            report(edges.last, fits)
+        return tops, parents

@@ -1,0 +1,139 @@
+"""The exact search of a long series: which walks of `core.bounded` answer which question."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.progress import progress_bar
+from cpreg.common.threads import side_by_side
+from cpreg.core.bounded.blocks import new_source
+from cpreg.core.bounded.ends import Demand
+from cpreg.core.bounded.passes import Course, Report
+from cpreg.core.jit import LOW
+from cpreg.core.restart import Restart
+from cpreg.core.table import Table, best_path, entries
+from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
+from cpreg.methods.searches.problem import Problem
+
+_LONG = 400  # rows, from which bounding starts costs less than fitting them all
+_LONG_IN_LAYERS = 2500  # the same with one walk for each number of breaks
+_USUAL_FITS, _MOST_FITS = 250, 1500  # for each row
+_GRACE = 1.0  # seconds
+_ONE_WALK = 8.0  # the widest margin that leaves the bounds of a single walk their force
+_BEYOND = 25.0  # how far below the best a model within the limits is looked for before layers
+
+
+def is_long(problem: Problem) -> bool:
+    """Whether the search of all dates is by bounds."""
+    return problem.model.fast and problem.n_rows >= _LONG and problem.limits.most > 0
+
+
+def pays_in_layers(problem: Problem) -> bool:
+    """Whether a walk for each number of breaks costs less than fitting all segments once."""
+    return problem.n_rows >= _LONG_IN_LAYERS
+
+
+def course(problem: Problem, backward: bool = False) -> Course:
+    """The problem's rows, or those rows from the last to the first if no segment has a head."""
+    rows, scoring, restart = problem.model.least_squares
+    if backward:
+        rows = rows[::-1].copy()
+        restart = Restart.none(rows)
+    size = max(problem.limits.min_size, problem.model.least_rows)
+    return Course(new_source(rows, restart), scoring, size)
+
+
+@contextmanager
+def watched(problem: Problem, label: str = "Searching", walks: int = 1) -> Iterator[Report]:
+    """A report for so many walks in turn, which shows a bar and notices when they are slow."""
+    n_rows, width = problem.rows.shape
+    costly, finished = seconds(n_rows**2 / 2, width) > AFFORDABLE, 0
+    with progress_bar(problem.settings.progress, label, n_rows * walks) as show:
+
+        def report(position: int, fits: int) -> None:
+            nonlocal finished
+            show(finished + position)
+            finished += n_rows * (position == n_rows)
+            if costly and seconds(fits - _MOST_FITS * position, width) > _GRACE:
+                is_slow(f"by row {position:,} too many dates fit about equally well")
+
+        yield report
+
+
+def both_ways(problem: Problem) -> tuple[Floats, Floats]:
+    """The best score of the rows before each position, and of those after it."""
+
+    def walk(backward: bool, report: Report) -> Floats:
+        return course(problem, backward).best_scores(report)[:: -1 if backward else 1]
+
+    if missing := [backward for backward in (True, False) if backward not in problem.best_scores]:
+        with watched(problem) as report:
+            found = side_by_side([partial(walk, backward) for backward in missing], report)
+        problem.best_scores.update(zip(missing, found, strict=True))
+    return problem.best_scores[False], problem.best_scores[True]
+
+
+def _table(problem: Problem, margin: float) -> Table:
+    """A table with every path that comes within `margin` of the best by (9), limits apart."""
+    if margin <= _ONE_WALK or len(problem.model.least_squares.restart.filters):
+        with watched(problem) as report:
+            table = course(problem).table(Demand(margin, np.zeros(0), False), report)
+        if problem.plain:
+            problem.best_scores[False] = table.tops[: problem.n_rows + 1]
+        return table
+    before, after = both_ways(problem)
+    # The term -ln m lifts no model against the one with the best sum by more than that one's ln m.
+    margin += math.log(problem.n_rows / problem.limits.min_size)
+    need = before[-1] - margin - after
+    need[need > before] = np.inf
+    with watched(problem) as report:
+        return course(problem).table(Demand(margin, need, False), report)
+
+
+def layers(own: Course, count: int, report: Report) -> Iterator[tuple[Floats, Ints]]:
+    """The best scores with 1, ..., `count` segments, and their last starts. The last only at T."""
+    base = own.origin()
+    for segments in range(1, count + 1):
+        base, parents = own.layer(base, segments == count, report)
+        yield base, parents
+
+
+def by_layers(problem: Problem) -> list[tuple[Breaks, float]] | None:
+    """The best segmentation and sum for each allowed number of breaks; None in a short series."""
+    (n_rows, width), limits = problem.rows.shape, problem.limits
+    if not pays_in_layers(problem):
+        return None
+    if limits.most > 10 and seconds(limits.most * n_rows * _USUAL_FITS, width) > AFFORDABLE:
+        is_slow(f"each of the {limits.most:,} breaks that the limit allows needs a search")
+    found, starts = [], []
+    with watched(problem, walks=limits.most + 1) as report:
+        for tops, parents in layers(course(problem), limits.most + 1, report):
+            starts.append(parents.astype(np.int32))
+            if len(starts) > limits.fewest and tops[n_rows] > LOW:
+                path = [n_rows]
+                for earlier in starts[:0:-1]:
+                    path.append(int(earlier[path[-1]]))
+                found.append((tuple(path[:0:-1]), float(tops[n_rows])))
+    return found
+
+
+def leading(problem: Problem, margin: float) -> list[tuple[Breaks, float]] | None:
+    """The best segmentation and sum for each allowed number of breaks that comes within `margin` of
+    the best by (9), and perhaps for others. None where the plain programme is quicker."""
+    limits, end = problem.limits, problem.n_rows
+    for reach in (margin, margin + _BEYOND):
+        table = _table(problem, reach)
+        counts, totals = entries(table, end)
+        log_ml = problem.log_ml(totals, counts - 1)
+        allowed = (counts > limits.fewest) & (counts <= limits.most + 1)
+        least = log_ml[allowed].max(initial=-np.inf) - margin
+        if least >= log_ml.max(initial=LOW) - reach:
+            kept = np.flatnonzero(allowed & (log_ml >= least))
+            return [(tuple(best_path(table, end, counts[i])), totals[i]) for i in kept]
+        if limits.most < 3 or not pays_in_layers(problem):
+            break
+    return by_layers(problem)

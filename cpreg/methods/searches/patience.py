@@ -1,0 +1,39 @@
+"""What happens when an exact search of a long series turns out slow. No clock decides a result."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+AFFORDABLE = 10.0  # seconds
+
+
+class TooSlow(Exception):
+    """Gives up a search. Its text is the reason."""
+
+
+def seconds(fits: float, width: int) -> float:
+    """Roughly how long so many segment fits of `width` columns take."""
+    return fits * (4 + 0.3 * width**2) * 1e-9
+
+
+@contextmanager
+def when_slow(listener: Callable[[str], None]) -> Iterator[None]:
+    """Within this, `listener` hears why a search is slow. It may raise `TooSlow`."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+def give_up(reason: str) -> None:
+    """A listener without patience."""
+    raise TooSlow(reason)
+
+
+def is_slow(reason: str) -> None:
+    """Tell the listener, if there is one."""
+    if (listener := _LISTENER.get()) is not None:
+        listener(reason)
