@@ -14,11 +14,11 @@ from scipy import stats
 
 from cpreg import CpregError, CpregWarning, cpreg
 from cpreg.common import threads
-from cpreg.core.bounded import passes
+from cpreg.core.bounded import counts, passes
 from cpreg.core.running import running_summary
 from cpreg.inference import distributions
 from cpreg.methods.mdl import bounded_sums
-from cpreg.methods.searches import bounded
+from cpreg.methods.searches import bounded, relevance
 
 quiet = pytest.mark.filterwarnings("ignore::cpreg.CpregWarning")
 KINDS = ["none", "marginal", "strong", "many", "ties", "trend"]
@@ -147,8 +147,8 @@ def test_runners_up_and_probabilities_are_the_plain_ones(both, seeds, most_rows)
 
         def results(formula=formula, frame=frame, limits=limits):
             fit = cpreg(formula, frame, **limits)
-            counts = fit.n_breaks_probability().set_index("n_breaks").probability
-            return fit.models, counts, fit.break_probability().probability
+            chances = fit.n_breaks_probability().set_index("n_breaks").probability
+            return fit.models, chances, fit.break_probability().probability
 
         try:
             plain, fast = both(results)
@@ -173,20 +173,32 @@ def test_a_coarse_sum_leaves_out_no_more_than_its_bound(level):
     own = cpreg("y ~ a", steps(3000, 0.3))._posterior.best.problem
 
     def total(level):
-        sums = bounded_sums._walk(own, False, level, math.inf, lambda *_: None)
-        return np.logaddexp.reduce(sums.table.scores[sums.table.begin[-2] :]), sums.left_out
+        table, bound = bounded_sums._walk(own, False, level, lambda *_: None)
+        return np.logaddexp.reduce(table.scores[table.begin[-2] :]), bound
 
     (coarse, bound), (whole, _) = total(level), total(-60.0)
     assert bound / 100 < -math.expm1(coarse - whole) <= bound
 
 
-def test_a_sum_that_would_be_slow_is_coarser(monkeypatch):
-    frame = steps(5000, 0.2)
-    fine = cpreg("y ~ 1", frame).n_breaks_probability().probability
-    monkeypatch.setattr(bounded_sums, "_MOST_FITS", 0)
-    monkeypatch.setattr(bounded_sums, "_MOST_FITS_A_ROW", 10)
-    coarse = cpreg("y ~ 1", frame).n_breaks_probability().probability
-    assert 1e-8 < coarse.sub(fine, fill_value=0).abs().max() < bounded_sums.COARSE
+@pytest.mark.parametrize(
+    ("size", "limits"), [(0.1, {}), (0.16, {}), (0.5, {}), (0.16, {"n_breaks": 4}), (3, {})]
+)
+def test_runs_of_dates_stand_in_where_all_pairs_would_be_slow(monkeypatch, size, limits):
+    frame, found = steps(12_000, size), []
+    for _ in range(2):
+        fit = cpreg("y ~ 1", frame, **limits)
+        chances = fit.n_breaks_probability().set_index("n_breaks").probability
+        found.append((fit.models, chances, fit.break_probability().probability.cumsum()))
+        for name, value in {
+            "_ALWAYS": 0,
+            "_PAIRS": 0,
+            "_PAIRS_A_ROW": 0,
+            "_THINNED_PAIRS": 1e6,
+        }.items():
+            monkeypatch.setattr(relevance, name, value)
+    assert fit._posterior.sums.runs.dates.size < 4000
+    assert distance(*found) < 0.01  # added up over the dates, with a twentieth of the usual pairs
+    assert np.allclose(found[0][0].log_ml[:3], found[1][0].log_ml[:3], rtol=0, atol=0.2)
 
 
 @pytest.mark.parametrize("size", [0.0, 0.08, 2.0])
@@ -317,3 +329,15 @@ def test_rough_quantiles_are_within_a_500th_of_a_deviation(df):
     assert np.abs(distributions.rough_t_quantile(each, p) - stats.t.ppf(p, df)).max() < 2e-3
     exact = stats.invgamma.ppf(p, df / 2, scale=df / 2)
     assert np.abs(distributions.rough_ig_quantile(each, p) - exact).max() < 2e-3 * (2 / df) ** 0.5
+
+
+def test_too_many_uncertain_breaks_are_named_and_leave_forecasts_working(monkeypatch):
+    monkeypatch.setattr(counts, "_MOST_SCORES", 0)
+    fit = cpreg("y ~ 1", np.random.default_rng(0).normal(size=3000).cumsum(), errors="normal")
+    with pytest.raises(CpregError, match="too many uncertain breaks"):
+        fit.n_breaks_probability()
+    with pytest.warns(CpregWarning, match=f"given the best number, {len(fit.positions)}"):
+        assert np.isfinite(fit.forecast(2)["mean"]).all()
+    with pytest.warns(CpregWarning, match="Only the best model"):
+        assert "breaks" in str(fit.summary()) and len(fit.models) == 1
+    assert fit.break_probability().probability.sum() == pytest.approx(len(fit.positions))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
+MANY_ROWS = 50_000  # from which one pass over the rows is worth a thread
 CROWDED: ContextVar[bool] = ContextVar("crowded", default=False)
 _CAPS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")  # joblib and Dask set these in their workers
 

@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats
+from cpreg.core.bare import bare
 from cpreg.core.givens import push
-from cpreg.core.jit import helper, inlined, kernel
+from cpreg.core.jit import helper, inlined, kernel, lean
+from cpreg.core.simd import WIDTH, load, splat, store
 
 # What `walk` puts in a factor, which has a column for each parameter and one for the response.
 NOTHING, OWN, ALL, COEFFICIENTS = range(4)
@@ -94,15 +96,19 @@ def _student_constant(eta: float) -> float:
 
 
 @inlined
-def _add(products: Floats, lines: Floats, line: int, weight: float) -> None:
+def _zero(line: Floats) -> None:
+    for at in range(0, len(line), WIDTH):
+        store(line, at, splat(0.0))
+
+
+@inlined
+def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
     """Add a row's cross-products. They lose digits that rotations keep, but a step need not be
     exact, since the next one starts from exact residuals; and they take a third of the time."""
-    width = np.uint64(len(products))
-    for a in range(width):
-        left = weight * lines[line, a]
-        if left != 0.0:
-            for b in range(a, width):
-                products[a, b] += left * lines[line, b]
+    for b in range(0, width, WIDTH):
+        right = splat(weight) * load(line, b)
+        for a in range(min(b + WIDTH, width)):
+            store(products[a], b, load(products[a], b) + splat(line[a]) * right)
 
 
 @helper
@@ -143,6 +149,33 @@ def walk(
     at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, its log density, its
     weight, and its variance over the regime's; of the last there is one more.
     """
+    width = len(factor)
+    spare = np.zeros((width + 3, (width + WIDTH - 1) // WIDTH * WIDTH)), np.empty((3, width))
+    total = _walk(rows, start, stop, law, shared, own, tables, mode, factor, trace, spare)
+    if mode in (OWN, ALL):
+        for a in range(width):
+            for b in range(a, width):
+                factor[a, b] = spare[0][a, b]
+        _factorise(factor)
+    return total
+
+
+@lean
+def _walk(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    mode: int,
+    factor: Floats,
+    trace: Floats,
+    spare: tuple[Floats, Floats],
+) -> float:
+    rows, law, shared, own, tables = bare((rows, law, shared, own, tables))
+    factor, trace, (products, work) = bare((factor, trace, spare))
     k, n_fixed, p, width = law.n_free, law.n_fixed, tables.shape[1] - 1, len(factor)
     at_garch, at_student, at_common, _ = places(law)
     variance = math.exp(own[k])
@@ -153,14 +186,14 @@ def walk(
     information = 1 / (1 + 3 * eta)  # of a log variance, over the normal's
     base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
     c_variance = base + at_common if law.common and mode == ALL else k
-    steps = mode in (OWN, ALL)
+    steps = mode != NOTHING and mode != COEFFICIENTS
     moves_variance = mode == ALL or (mode == OWN and not law.common)
     # A row for the mean, a row for the variance, and the derivatives of GARCH's variance.
-    lines, work = np.zeros((3, width)), np.empty((2, width))
+    mean, spread, slopes = products[width], products[width + 1], products[width + 2]
     level, log_level, total = variance, own[k], 0.0
     n_alike, alike, of_variance, of_eta = 0, 0.0, 0.0, 0.0
     if moves_variance:
-        lines[2, c_variance] = variance
+        slopes[c_variance] = variance
     for t in range(stop - start):
         row, i = start + t, min(t, p)
         error = rows[row, k + n_fixed]
@@ -170,8 +203,8 @@ def walk(
         for j in range(1, i + 1):
             error += tables[0, i, j] * trace[0, t - j]
         shrink = math.exp(-tables[0, i, p + 1]) if i < p else 1.0
-        if law.scales.size:
-            shrink *= law.scales[row] ** 2
+        if len(law.scales):
+            shrink *= law.scales[row] * law.scales[row]
         square = error * error * shrink
         z2, weight = square / level, 1.0
         misfit = z2
@@ -187,65 +220,65 @@ def walk(
                 filtered = rows[row, c]
                 for j in range(1, i + 1):
                     filtered += tables[0, i, j] * rows[row - j, c]
-                lines[0, c if c < k else base + c - k] = filtered
+                mean[c if c < k else base + c - k] = filtered
             for a in range(1, len(tables) if mode == ALL else 0):
                 filtered = 0.0
                 for j in range(1, i + 1):
                     filtered -= tables[a, i, j] * trace[0, t - j]
-                lines[0, base + n_fixed + a - 1] = filtered
-            lines[0, width - 1] = error
+                mean[base + n_fixed + a - 1] = filtered
+            mean[width - 1] = error
             if steps:
-                _add(factor, lines, 0, weight * shrink / level)
+                _add(products, mean, width, weight * shrink / level)
             else:
-                push(factor, lines, 0, weight * shrink / level * variance, work)
+                for c in range(width):
+                    work[2, c] = mean[c]
+                push(factor, work, 2, weight * shrink / level * variance, work)
             of_variance += weight * z2 - 1
             if steps and (law.garch or i < p):
                 for c in range(width - 1):
-                    lines[1, c] = lines[2, c] / level
+                    spread[c] = slopes[c] / level
                 for a in range(1, len(tables) if mode == ALL else 0):
-                    lines[1, base + n_fixed + a - 1] += tables[a, i, p + 1]
+                    spread[base + n_fixed + a - 1] += tables[a, i, p + 1]
                 if law.student and mode == ALL:
-                    lines[1, base + at_student] += 2 / (1 + eta)
-                lines[1, width - 1] = (weight * z2 - 1) / information
-                _add(factor, lines, 1, information / 2)
+                    spread[base + at_student] += 2 / (1 + eta)
+                spread[width - 1] = (weight * z2 - 1) / information
+                _add(products, spread, width, information / 2)
             else:
                 n_alike, alike = n_alike + 1, alike + weight * z2 - 1
         if law.garch:
             if steps:
                 for c in range(width - 1):
-                    lines[2, c] = memory * lines[2, c] - 2 * news * shrink * error * lines[0, c]
+                    slopes[c] = memory * slopes[c] - 2 * news * shrink * error * mean[c]
                 if moves_variance:
-                    lines[2, c_variance] += variance * (1 - persistence)
+                    slopes[c_variance] += variance * (1 - persistence)
             if mode == ALL:
                 for a in range(1, len(tables)):
-                    lines[2, base + n_fixed + a - 1] -= news * square * tables[a, i, p + 1]
+                    slopes[base + n_fixed + a - 1] -= news * square * tables[a, i, p + 1]
                 surprise = (1 - 2 * eta) * square - level
-                lines[2, base + at_garch] += level + share * surprise - variance
-                lines[2, base + at_garch + 1] += persistence * surprise
+                slopes[base + at_garch] += level + share * surprise - variance
+                slopes[base + at_garch + 1] += persistence * surprise
                 if law.student:
-                    lines[2, base + at_student] -= 2 * persistence * share * square
+                    slopes[base + at_student] -= 2 * persistence * share * square
             level = variance * (1 - persistence) + news * square + memory * level
             if level < law.floor:
                 level = law.floor
-                lines[2].fill(0.0)
+                _zero(slopes)
             log_level = math.log(level)
     trace[3, stop - start] = level / variance
     if moves_variance and n_alike:  # rows of one variance add the same line, so they go in together
-        lines[1].fill(0.0)
-        lines[1, c_variance], lines[1, width - 1] = 1.0, alike / n_alike / information
+        _zero(spread)
+        spread[c_variance], spread[width - 1] = 1.0, alike / n_alike / information
         if law.student and mode == ALL:
-            lines[1, base + at_student] = 2 / (1 + eta)
-        _add(factor, lines, 1, n_alike * information / 2)
+            spread[base + at_student] = 2 / (1 + eta)
+        _add(products, spread, width, n_alike * information / 2)
     if law.student and mode == ALL:
         # What the rows say of eta beyond what they say of the variance. The weight is rough.
         weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
         slope = (_student_constant(eta * 1.001) - _student_constant(eta * 0.999)) / (0.002 * eta)
-        lines[1].fill(0.0)
-        lines[1, base + at_student] = 1.0
-        lines[1, width - 1] = ((stop - start) * slope + of_eta - of_variance / (1 + eta)) / weight
-        _add(factor, lines, 1, weight)
-    if steps:
-        _factorise(factor)
+        _zero(spread)
+        spread[base + at_student] = 1.0
+        spread[width - 1] = ((stop - start) * slope + of_eta - of_variance / (1 + eta)) / weight
+        _add(products, spread, width, weight)
     return total
 
 

@@ -28,7 +28,7 @@ def _through(forward: Table, backward: Table, prior: Floats, found: Floats, line
                 terms = if_greater(splat(size - c), lane_numbers(), terms, splat(LOW))
                 if any_greater(terms, splat(_NEGLIGIBLE)):
                     total = total + exp(terms)
-        found[node] = min(added(total), 1.0)
+        found[node] = added(total)
 
 
 def through_nodes(forward: Table, backward: Table, prior: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats
+from cpreg.common.threads import MANY_ROWS, in_threads
 from cpreg.design import Design
 
 
@@ -36,12 +37,15 @@ class Scaled:
         """
         rows = np.ascontiguousarray(np.column_stack([design.x, design.y]))
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
-        for j in range(design.intercept, rows.shape[1]):
+
+        def measure(j: int) -> None:
             may = centred is None or j == centred.size or centred[j]
             centre[j] = _median(rows[:, j]) if design.intercept and may else 0.0
             deviations = np.abs(rows[:, j] - centre[j])
             typical = _median(deviations[deviations > 0])
             scale[j] = max(typical, 1e-50 * deviations.max()) or abs(centre[j]) or 1.0
+
+        in_threads(measure, range(design.intercept, rows.shape[1]), len(rows) > MANY_ROWS)
         rows -= centre
         rows /= scale
         return cls(rows, centre, scale)

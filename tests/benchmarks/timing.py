@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 BANK_FORMULA = "y ~ mkt + smb + hml + rmw + cma"
@@ -32,6 +33,13 @@ def data_file(name):
 
 def banks():
     return pd.read_csv(data_file("banks_ff5_daily.csv"), parse_dates=["date"])
+
+
+def simulated(n_rows, n_breaks, slope=1):
+    """Regimes of one length, whose level alternates between 0 and 2, and the slope of a with it."""
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(n_rows, 3)), columns=["y", "a", "b"])
+    data["y"] += (np.arange(n_rows) * (n_breaks + 1) // n_rows % 2) * (2 + slope * data.a)
+    return data
 
 
 def numbers_from(command, **environment):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError
 from cpreg.core.bare import bare
 from cpreg.core.bounded.ends import Edges
 from cpreg.core.bounded.strips import aligned
@@ -17,7 +18,18 @@ from cpreg.core.jit import LOW, lean, lean_kernel
 from cpreg.core.simd import WIDTH, added, exp, if_greater, load, splat, store
 from cpreg.core.table import TIED, Table, enlarged, new_table
 
+_MOST_SCORES = 30_000_000
 _NOTHING = 1e-100  # as a share; products of smaller ones would be subnormal, and slow
+
+
+class TooManyCounts(CpregError):
+    """The table would not fit in a few gigabytes."""
+
+    def __str__(self) -> str:
+        return (
+            "This series has too many uncertain breaks to weigh each number of them. If it "
+            "wanders or trends, fit it with errors='ar'; otherwise raise min_size."
+        )
 
 
 class Crossed(NamedTuple):
@@ -162,8 +174,15 @@ class Tally:
                 self._summed and self._table.begin[t] + len(self._totals) < self._table.scores.size
             ):
                 self._totals = aligned((2 * len(self._totals), WIDTH))
+            elif self._table.scores.size > max(_MOST_SCORES, 8 * self._table.first.size):
+                raise TooManyCounts
             else:
                 self._table = enlarged(self._table)
+
+    def lost(self) -> float:
+        """What the shares at the last position lack. Only before the table is finished."""
+        table = self._table
+        return max(1 - float(table.scores[table.begin[-2] : table.begin[-1]].sum()), 0.0)
 
     def finished(self) -> Table:
         """The table, with log scores as `sweep` gives them."""

@@ -44,18 +44,27 @@ class Course(NamedTuple):
             report(edges.last, fits)
         return tops[: self.n_rows + 1]
 
-    def table(self, demand: Demand, report: Report) -> Table:
-        """What `sweep` gives with every position a node, as far as `demand` asks for it.
-
-        Without a `need` it also has the paths that the term -ln m of (9) could bring within reach.
-        """
+    def _tally(self, demand: Demand, report: Report) -> Tally:
         tops = self.origin()
         most, fewest = np.zeros((2, 0 if demand.need.size else tops.size))
         tally = Tally(tops, self.n_rows + 1, demand.summed)
         for edges, fits in walk(*self, demand, Scores(tops, tops, most, fewest), True):
             tally.add(edges)
             report(edges.last, fits)
-        return tally.finished()
+        return tally
+
+    def maxima(self, margin: float, need: Floats, report: Report) -> Table:
+        """What `sweep` gives with every position a node, as far as the `Demand` asks for it.
+
+        Without a `need` it also has the paths that the term -ln m of (9) could bring within reach.
+        """
+        return self._tally(Demand(margin, need, False), report).finished()
+
+    def sums(self, need: Floats, report: Report) -> tuple[Table, float]:
+        """The same for the sum, and a bound on the share of it that is left out."""
+        tally = self._tally(Demand(0.0, need, True), report)
+        lost = tally.lost()
+        return tally.finished(), lost
 
     def layer(self, base: Floats, only_end: bool, report: Report) -> tuple[Floats, Ints]:
         """The best scores with one segment more than those of `base`, and that segment's start."""

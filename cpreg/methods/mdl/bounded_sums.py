@@ -6,89 +6,83 @@ taken there. The walk adds up what it leaves out, by the bounds of its sleeping 
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import warn
 from cpreg.common.threads import side_by_side
-from cpreg.core.bounded.ends import Demand
 from cpreg.core.bounded.passes import Report
 from cpreg.core.jit import LOW
 from cpreg.core.table import Table, entries
-from cpreg.methods.searches.bounded import both_ways, course, layers, watched
-from cpreg.methods.searches.patience import TooSlow
+from cpreg.methods.searches.bounded import (
+    both_ways,
+    course,
+    layers,
+    pays_in_layers,
+    shortfall,
+    watched,
+)
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.relevance import Runs, thinned, too_many_dates, too_many_pairs
 
-FINE, COARSE = (
-    5e-7,
-    1e-3,
-)  # the share of the sum that may be left out: as a rule, and if that is slow
-_MOST_FITS, _MOST_FITS_A_ROW = 2e9, 2000  # for the fine sum; whichever is more
+LEFT_OUT = 5e-7  # the most that a sum leaves out, as a share
 _MOST_SHARE = 0.01  # of the sum at any position, that one sleeping block may hold
-_WITHIN_REACH = 15.0  # how far limits may put the best model below the best of all
-_TRIES = 4
+_WITHIN_REACH = 12.0  # how far limits may put the best model below the best of all
+_FEW = 10  # breaks
+_TRIES = 6
 
 
-class Sums(NamedTuple):
-    """A table, the level at which it was summed, and a bound on the share that it leaves out."""
-
-    table: Table
-    level: float
-    left_out: float
-
-
-def _walk(problem: Problem, backward: bool, level: float, budget: float, report: Report) -> Sums:
-    """The sum without the blocks whose paths weigh less than exp(level) times the best path."""
-    before, after = both_ways(problem)
-    need = np.minimum(level + before[-1] - before - after, math.log(_MOST_SHARE))
-
-    def counted(position: int, fits: int) -> None:
-        report(position, fits)
-        if fits > budget:
-            raise TooSlow
-
-    demand = Demand(0.0, need[::-1].copy() if backward else need, True)
-    table = course(problem, backward).table(demand, counted)
+def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tuple[Table, float]:
+    """The sum without the blocks whose paths weigh less than exp(level) times the best path, and a
+    bound on the share that it leaves out."""
+    need = np.minimum(level + shortfall(problem), math.log(_MOST_SHARE))
+    table, lost = course(problem, backward).sums(need[::-1].copy() if backward else need, report)
     counts, totals = entries(table, problem.n_rows)
     shares = np.exp(totals - table.tops[problem.n_rows])
     allowed = shares[(counts > problem.limits.fewest) & (counts <= problem.limits.most + 1)].sum()
-    return Sums(table, level, min(max(1 - shares.sum(), 0.0) / max(allowed, 1e-300), 1.0))
+    return table, min(lost / max(allowed, 1e-300), 1.0)
 
 
-def _within(problem: Problem, gap: float, backward: bool, report: Report) -> Sums:
-    """Finer and finer sums, until the bound is met or they cost too much."""
-    budget = max(_MOST_FITS, _MOST_FITS_A_ROW * problem.n_rows)
-    for share in (FINE, COARSE):
-        level = math.log(share / problem.n_rows) - gap - 2
-        try:
-            for _ in range(_TRIES):
-                sums = _walk(problem, backward, level, budget, report)
-                if sums.left_out <= share:
-                    break
-                level -= math.log(sums.left_out / share) + 1
-            break
-        except TooSlow:
-            budget = math.inf
-    return sums
+def _gap(problem: Problem, total: float) -> float:
+    """How far the limits put the best segmentation, of score `total`, below the best of all."""
+    return float(both_ways(problem)[0][-1] - total)
 
 
-def bounded_sums(problem: Problem, total: float, directions: list[bool]) -> list[Sums] | None:
-    """The sums forwards (False) or backwards; None if the limits leave too little of them.
+def _first_level(problem: Problem, total: float) -> float:
+    """One that nearly always meets the bound."""
+    return math.log(LEFT_OUT / problem.n_rows) - _gap(problem, total) - 2
 
-    `total` is the score of the best segmentation within the limits.
-    """
-    if (gap := both_ways(problem)[0][-1] - total) > _WITHIN_REACH + math.log(problem.n_rows):
+
+def _within(problem: Problem, total: float, backward: bool, report: Report) -> Table:
+    """Finer and finer sums, until the bound is met."""
+    level = _first_level(problem, total)
+    for _ in range(_TRIES):
+        table, left_out = _walk(problem, backward, level, report)
+        if left_out <= LEFT_OUT:
+            return table
+        level -= math.log(left_out / LEFT_OUT) + 1
+    warn(f"The probabilities may be off by up to {left_out:.1g}.")
+    return table
+
+
+def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | None:
+    """The sums forwards, and backwards too if `both`. None if that would be slow."""
+    margin = -_first_level(problem, total)
+    if _gap(problem, total) > _WITHIN_REACH or too_many_pairs(shortfall(problem), margin):
         return None
     with watched(problem, "Summing") as report:
-        return side_by_side([partial(_within, problem, gap, way) for way in directions], report)
+        ways = [partial(_within, problem, total, way) for way in (False, True)[: 1 + both]]
+        return side_by_side(ways, report)
 
 
-def likely_dates(problem: Problem, total: float) -> Ints:
-    """The dates without which the segmentations within the limits lose less than `FINE`.
+def backward_sums(problem: Problem, total: float) -> Table:
+    """The second of `bounded_sums`, when only the first was taken."""
+    with watched(problem, "Summing") as report:
+        return _within(problem, total, True, report)
 
-    There are fewer than T^m of those, and each that is lost scores far enough below `total`.
-    """
+
+def _shortfall_within_limits(problem: Problem, total: float) -> Floats:
     (fewest, most), n_rows = (problem.limits.fewest, problem.limits.most), problem.n_rows
 
     def walk(backward: bool, report: Report) -> list[Floats]:
@@ -101,4 +95,22 @@ def likely_dates(problem: Problem, total: float) -> Ints:
     for m in range(max(fewest, 1), most + 1):
         for i in range(m):
             np.maximum(best, before[i] + after[m - 1 - i][::-1], out=best)
-    return np.flatnonzero(best >= total + math.log(FINE / most) - most * math.log(n_rows))
+    best[[0, -1]] = total
+    return total - best
+
+
+def dates_to_sum(problem: Problem, total: float) -> Ints | Runs | None:
+    """For a plain sum in place of `bounded_sums`: some dates, runs of dates, or None for all.
+
+    There are fewer than m T^m segmentations with up to m breaks. Each one that has another date
+    scores so far below `total` that together they hold less than `LEFT_OUT`.
+    """
+    if not pays_in_layers(problem):
+        return None
+    most, gap = problem.limits.most, _gap(problem, total)
+    bound = gap > _WITHIN_REACH or (gap > 1e-3 and most <= _FEW)
+    short = _shortfall_within_limits(problem, total) if bound else shortfall(problem)
+    near = short <= most * math.log(problem.n_rows) - math.log(LEFT_OUT / most)
+    if too_many_dates(short.size, int(near.sum())):
+        return thinned(short)
+    return np.flatnonzero(near)

@@ -10,6 +10,7 @@ import re
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
+from cpreg.common.threads import MANY_ROWS, in_threads
 from cpreg.core.doubts import residual_gains
 from cpreg.core.likelihood import segment_variance
 from cpreg.core.segments import solve
@@ -48,7 +49,9 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
     if not breaks or n < 20:
         return None
     whole = problem.refit(())
-    within, without = _gains(problem, breaks), _gains(whole, ())
+    within, without = in_threads(
+        lambda own: _gains(*own), [(problem, breaks), (whole, ())], n > MANY_ROWS
+    )
     # Could an autoregression or heavy tails do without any break? GARCH is not asked, since it can
     # mimic true breaks of the variance.
     lead = log_ml - whole.score(()) + math.log(n) / 2

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.common.errors import listing
+from cpreg.common.errors import listing, warn
 from cpreg.common.threads import available_threads, in_threads
+from cpreg.core.bounded.counts import TooManyCounts
 from cpreg.design import Design
 from cpreg.inference.posterior import (
     Diagnostic,
@@ -256,7 +257,11 @@ class SubsetPosterior(MdlPosterior):
         problem, finder = self.best.problem, self.best.finders[0]
         if problem.limits.fewest == problem.limits.most:
             return [self.best]
-        models = best_models(problem, self._candidates, PLAUSIBLE)
+        try:
+            models = best_models(problem, self._candidates, PLAUSIBLE)
+        except TooManyCounts as error:
+            warn(f"{error} Only the best model is listed.")
+            return [self.best]
         others = [model for model in models if len(model.breaks) != len(self.breaks)]
         return [self.best, *(Segmentation(problem, m.breaks, finder, m.log_ml) for m in others)]
 
@@ -269,8 +274,18 @@ class SummedPosterior(SubsetPosterior):
         """The sums; a backtest sets them from work shared with other origins."""
         return AllSegmentations.of(self.best.problem, self.breaks, available_threads() > 1)
 
+    @cached_property
+    def _stand_in(self) -> MdlPosterior | None:
+        """The best model alone, where the sums cannot be held."""
+        try:
+            _ = self.sums
+        except TooManyCounts as error:
+            warn(f"{error} Dates and draws are given the best number, {len(self.breaks):,}.")
+            return MixturePosterior(self.method, self.design, [self.best])
+        return None
+
     def break_probability(self) -> Floats:
-        return self.sums.break_probability()
+        return (self._stand_in or self.sums).break_probability()
 
     def n_breaks_probability(self) -> Floats:
         return self.sums.n_breaks_probability
@@ -281,7 +296,10 @@ class SummedPosterior(SubsetPosterior):
         return float(1 - self.sums.n_breaks_probability[0])
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
-        yield Batch(self.best.problem, np.arange(n), *self.sums.sample(n, rng))
+        if self._stand_in is not None:
+            yield from self._stand_in._batches(n, rng)
+        else:
+            yield Batch(self.best.problem, np.arange(n), *self.sums.sample(n, rng))
 
 
 class MixturePosterior(MdlPosterior):

@@ -29,6 +29,7 @@ from cpreg.methods.searches.least_squares import least_squares_breaks
 from cpreg.methods.searches.patience import TooSlow, give_up, when_slow
 from cpreg.methods.searches.problem import Problem, usual_size
 from cpreg.methods.searches.refine import refine
+from cpreg.methods.searches.shared import everywhere
 from cpreg.methods.settings import Settings
 
 _ROWS_PER_ORIGIN = 1000  # beyond which bounded sums for each cost less than one plain sweep
@@ -74,10 +75,6 @@ def _warning_if_slow(problem: Problem) -> Iterator[None]:
         yield
 
 
-def _everywhere(problem: Problem) -> None:
-    return None
-
-
 def _scanned(problem: Problem) -> Ints:
     return scans.candidates(problem, True)
 
@@ -87,7 +84,7 @@ def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     if not problem.model.fast:
         warn(f"With errors={options.errors!r} the search is over candidates, and not exact.")
     with _warning_if_slow(problem):
-        return best_subset(name, problem, _everywhere)
+        return best_subset(name, problem, everywhere)
 
 
 def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlPosterior:
@@ -101,7 +98,7 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     if problem.model.fast:
         try:
             with when_slow(give_up):
-                return best_subset("gmdl", problem, _everywhere)
+                return best_subset("gmdl", problem, everywhere)
         except TooSlow as reason:
             warn(
                 f"The search is approximate (pgmdl), as the exact one would be slow: {reason}. "
@@ -114,7 +111,7 @@ def quick_fit(problem: Problem) -> MdlPosterior:
     """The best that can be had in about the time of a fit, for a check beside it."""
     with suppress(TooSlow), when_slow(give_up):
         if problem.model.fast:
-            return best_subset("", problem, _everywhere)
+            return best_subset("", problem, everywhere)
     return best_subset("", problem, _scanned)
 
 

@@ -8,15 +8,14 @@ from functools import partial
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.common.errors import warn
 from cpreg.core.backward import sample_starts
 from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, Graph, mirrored
 from cpreg.core.table import Table
 from cpreg.core.through import through_nodes
 from cpreg.inference.posterior import normalised, tally
-from cpreg.methods.mdl.bounded_sums import COARSE, Sums, bounded_sums, likely_dates
-from cpreg.methods.searches.bounded import is_long, pays_in_layers
+from cpreg.methods.mdl.bounded_sums import backward_sums, bounded_sums, dates_to_sum
+from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import (
     allowed_totals,
@@ -25,6 +24,7 @@ from cpreg.methods.searches.programme import (
     run_sweep,
     sufficient_sweep,
 )
+from cpreg.methods.searches.relevance import Runs
 
 _MARGIN = 28.0  # paths with less than exp(-28) of the probability are pruned
 
@@ -39,30 +39,43 @@ class AllSegmentations:
     forward: Table
     n_breaks_probability: Floats
     backward: Callable[[], Table] | None = None  # the same from the last row back
+    runs: Runs | None = None  # where each node stands for several dates
 
     @classmethod
     def of(cls, problem: Problem, breaks: Breaks, both: bool = False) -> "AllSegmentations":
-        """The sums of a problem whose best `breaks` are known. `both` ways may be had at once."""
-        total, dates = problem.model.total(breaks), None
+        """The sums of a problem whose best `breaks` are known.
+
+        With `both`, bounded sums are taken from the last row back at the same time.
+        """
+        total, dates, runs = problem.model.total(breaks), None, None
         if is_long(problem):
-            if sums := bounded_sums(problem, total, [False, True][: 1 + both]):
-                _confess(sums[0])
-                later = partial(_backward, problem, total, sums[1:])
-                nodes = np.arange(problem.n_rows + 1)
-                size, weights = problem.limits.min_size, np.ones(problem.n_rows)
-                graph = free_graph(problem.rows, weights, nodes, nodes, size)
-                return cls._ending(problem, graph, sums[0].table, later)
-            dates = likely_dates(problem, total) if pays_in_layers(problem) else None
-        graph, table = sufficient_sweep(problem, make_graph(problem, dates), _MARGIN, summed=True)
-        return cls._ending(problem, graph, table, partial(_mirrored_sweep, problem, dates))
+            if tables := bounded_sums(problem, total, both):
+                nodes, size = np.arange(problem.n_rows + 1), problem.limits.min_size
+                graph = free_graph(problem.rows, np.ones(problem.n_rows), nodes, nodes, size)
+                backward = partial(_backward, problem, total, tables[1:])
+                return cls._ending(problem, graph, tables[0], backward, None)
+            chosen = dates_to_sum(problem, total)
+            dates, runs = (chosen.dates, chosen) if isinstance(chosen, Runs) else (chosen, None)
+        graph = make_graph(problem, dates)
+        if runs is not None:
+            graph = graph._replace(bonus=runs.log_weights[runs.run[graph.positions]])
+        backward = partial(_mirrored_sweep, problem, graph)
+        return cls._ending(
+            problem, *sufficient_sweep(problem, graph, _MARGIN, True), backward, runs
+        )
 
     @classmethod
     def _ending(
-        cls, problem: Problem, graph: Graph, table: Table, backward: Callable[[], Table]
+        cls,
+        problem: Problem,
+        graph: Graph,
+        table: Table,
+        backward: Callable[[], Table],
+        runs: Runs | None,
     ) -> "AllSegmentations":
         counts, log_ml = allowed_totals(problem, table, graph.positions.size - 1)
         chances = tally(counts - 1, normalised(log_ml))
-        return cls(problem, graph, problem.scoring, table, chances, backward)
+        return cls(problem, graph, problem.scoring, table, chances, backward, runs)
 
     @classmethod
     def of_growing(cls, problems: list[Problem]) -> list["AllSegmentations"]:
@@ -106,20 +119,17 @@ class AllSegmentations:
         counts = np.arange(2 * (problem.n_rows // self.graph.min_size) + 1)
         prior = problem.log_ml(0.0, counts) - np.logaddexp.reduce(totals)
         prior[: problem.limits.fewest] = prior[problem.limits.most + 1 :] = -np.inf
-        probability = np.zeros(problem.n_rows)
-        probability[positions[1:] - 1] = through_nodes(self.forward, self.backward(), prior)[1:]
-        return probability
+        probability = np.zeros(problem.n_rows + 1)
+        through = through_nodes(self.forward, self.backward(), prior)
+        probability[positions] = through * np.exp(-self.graph.bonus)  # both ways have counted it
+        if self.runs is not None:
+            probability = self.runs.spread(probability[self.runs.dates])
+        return probability[1:].clip(max=1.0)
 
 
-def _mirrored_sweep(problem: Problem, dates: Ints | None) -> Table:
-    return sufficient_sweep(problem, mirrored(make_graph(problem, dates)), _MARGIN, True)[1]
+def _mirrored_sweep(problem: Problem, graph: Graph) -> Table:
+    return sufficient_sweep(problem, mirrored(graph), _MARGIN, True)[1]
 
 
-def _backward(problem: Problem, total: float, known: list[Sums]) -> Table:
-    (sums,) = known or bounded_sums(problem, total, [True]) or []
-    return sums.table
-
-
-def _confess(sums: Sums) -> None:
-    if sums.left_out > COARSE:
-        warn(f"The probabilities may be off by up to {sums.left_out:.2g}.")
+def _backward(problem: Problem, total: float, known: list[Table]) -> Table:
+    return known[0] if known else backward_sums(problem, total)

@@ -1,6 +1,5 @@
 """The exact search of a long series: which walks of `core.bounded` answer which question."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,16 +10,16 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.progress import progress_bar
 from cpreg.common.threads import side_by_side
 from cpreg.core.bounded.blocks import new_source
-from cpreg.core.bounded.ends import Demand
 from cpreg.core.bounded.passes import Course, Report
 from cpreg.core.jit import LOW
 from cpreg.core.restart import Restart
 from cpreg.core.table import Table, best_path, entries
 from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.relevance import log_count, too_many_pairs
 
-_LONG = 400  # rows, from which bounding starts costs less than fitting them all
-_LONG_IN_LAYERS = 2500  # the same with one walk for each number of breaks
+_LONG = 600  # possible dates, from which bounding starts costs less than fitting them all
+_LONG_IN_LAYERS = 2500  # rows, for the same with one walk for each number of breaks
 _USUAL_FITS, _MOST_FITS = 250, 1500  # for each row
 _GRACE = 1.0  # seconds
 _ONE_WALK = 8.0  # the widest margin that leaves the bounds of a single walk their force
@@ -29,7 +28,8 @@ _BEYOND = 25.0  # how far below the best a model within the limits is looked for
 
 def is_long(problem: Problem) -> bool:
     """Whether the search of all dates is by bounds."""
-    return problem.model.fast and problem.n_rows >= _LONG and problem.limits.most > 0
+    dates = problem.n_rows - 2 * problem.limits.min_size
+    return problem.model.fast and dates >= _LONG and problem.limits.most > 0
 
 
 def pays_in_layers(problem: Problem) -> bool:
@@ -77,21 +77,36 @@ def both_ways(problem: Problem) -> tuple[Floats, Floats]:
     return problem.best_scores[False], problem.best_scores[True]
 
 
+def shortfall(problem: Problem) -> Floats:
+    """How far the best path with a break at each position falls short of the best, limits apart."""
+    before, after = both_ways(problem)
+    return before[-1] - before - after
+
+
+def _in_one_walk(problem: Problem, margin: float) -> bool:
+    return margin <= _ONE_WALK or len(problem.model.least_squares.restart.filters) > 0
+
+
+def too_wide(problem: Problem, margin: float) -> bool:
+    """Whether so many segments come within `margin` that listing them would be slow."""
+    if _in_one_walk(problem, margin):
+        return False
+    short = shortfall(problem)
+    return too_many_pairs(short, margin + log_count(short))
+
+
 def _table(problem: Problem, margin: float) -> Table:
     """A table with every path that comes within `margin` of the best by (9), limits apart."""
-    if margin <= _ONE_WALK or len(problem.model.least_squares.restart.filters):
-        with watched(problem) as report:
-            table = course(problem).table(Demand(margin, np.zeros(0), False), report)
-        if problem.plain:
-            problem.best_scores[False] = table.tops[: problem.n_rows + 1]
-        return table
-    before, after = both_ways(problem)
-    # The term -ln m lifts no model against the one with the best sum by more than that one's ln m.
-    margin += math.log(problem.n_rows / problem.limits.min_size)
-    need = before[-1] - margin - after
-    need[need > before] = np.inf
+    need = np.zeros(0)
+    if not _in_one_walk(problem, margin):
+        short = shortfall(problem)
+        margin += log_count(short)
+        need = np.where(short <= margin, both_ways(problem)[0] + short - margin, np.inf)
     with watched(problem) as report:
-        return course(problem).table(Demand(margin, need, False), report)
+        table = course(problem).maxima(margin, need, report)
+    if problem.plain and not need.size:
+        problem.best_scores[False] = table.tops[: problem.n_rows + 1]
+    return table
 
 
 def layers(own: Course, count: int, report: Report) -> Iterator[tuple[Floats, Ints]]:
@@ -134,6 +149,6 @@ def leading(problem: Problem, margin: float) -> list[tuple[Breaks, float]] | Non
         if least >= log_ml.max(initial=LOW) - reach:
             kept = np.flatnonzero(allowed & (log_ml >= least))
             return [(tuple(best_path(table, end, counts[i])), totals[i]) for i in kept]
-        if limits.most < 3 or not pays_in_layers(problem):
+        if limits.most < 3 or not pays_in_layers(problem) or too_wide(problem, margin + _BEYOND):
             break
     return by_layers(problem)

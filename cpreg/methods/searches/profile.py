@@ -137,7 +137,7 @@ class Profile:
             if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):
                 return
             breaks = seeds[turn] if turn < len(seeds) else ranking[0].breaks
-            if breaks not in self._searched:
+            if not self._near_searched(self.fit(breaks)):
                 self._searched.add(breaks)
                 own = self.fit(breaks).problem
                 self.take(search(own), own)

@@ -12,8 +12,9 @@ from cpreg.core.restart import add_heads
 from cpreg.core.segments import condense
 from cpreg.core.sweep import NO_PRUNING, Graph, sweep
 from cpreg.core.table import Table, best_path, entries
-from cpreg.methods.searches.bounded import is_long, leading
+from cpreg.methods.searches.bounded import is_long, leading, shortfall, too_wide
 from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.relevance import peaks_of_runs
 
 PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
 
@@ -110,8 +111,12 @@ def best_models(
 ) -> list[Scored]:
     """The best subset for each allowed number of breaks within `margin` of the best, sorted.
 
+    Among all dates, the best is exact. So are the runners-up, unless dates are too uncertain.
     With `reach`, a regime spans at most so many of the gaps between candidates.
     """
+    if candidates is None and is_long(problem) and too_wide(problem, margin):
+        best = [date for model in best_models(problem, None) for date in model.breaks]
+        candidates = np.union1d(peaks_of_runs(shortfall(problem)), np.array(best, np.int64))
     if candidates is None and is_long(problem) and (found := leading(problem, margin)) is not None:
         log_ml = np.array([problem.log_ml(total, len(breaks)) for breaks, total in found])
         return [Scored(found[i][0], log_ml[i]) for i in ranked(log_ml, margin)]

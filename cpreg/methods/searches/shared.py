@@ -34,7 +34,11 @@ from cpreg.methods.settings import Limits
 Candidates = Callable[[Problem], Ints | None]  # the dates to try; None for all
 
 
-def _seeds(problem: Problem) -> list[Breaks]:
+def everywhere(problem: Problem) -> None:
+    """The `Candidates` of an exact search."""
+
+
+def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
     """No break, the breaks of the paper's model, and evenly spaced ones."""
     sample, size = problem.model.sample, problem.limits.min_size
     size = max(size, len(sample.columns) + 2)
@@ -43,7 +47,9 @@ def _seeds(problem: Problem) -> list[Breaks]:
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
     free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
-    found = best_models(free, None if is_cheap(free) else scans.candidates(free, True), NEAR)
+    found = best_models(
+        free, None if exact or is_cheap(free) else scans.candidates(free, True), NEAR
+    )
     seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
     if sample.n_fixed and is_cheap(problem):
         count = min(max(problem.limits.fewest, 2), room)
@@ -62,11 +68,13 @@ def _settled(
     def among(choose: Candidates) -> Search:
         return lambda own: best_models(own, choose(own), NEAR)
 
-    profile, seeds = Profile(problem), seeds or _seeds(problem)
+    profile, seeds = Profile(problem), seeds or _seeds(problem, candidates is everywhere)
     profile.try_all([()])
     if is_cheap(problem):
         profile.settle(among(candidates), seeds, width)
-    else:  # scans bring the shared parameters near, so that the costly search runs once or twice
+    elif candidates is everywhere:
+        profile.settle(among(candidates), seeds, 1)
+    else:  # one scan brings the shared parameters near, so that the others are few
         dates = np.array([p for breaks in seeds for p in breaks], np.int64)
         dates = np.union1d(dates, scans.candidates(profile.fit(seeds[-1]).problem, True))
         profile.settle(among(lambda own: dates), seeds, 0)
