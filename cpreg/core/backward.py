@@ -5,11 +5,14 @@ whose segment grows backwards, and each draw stops at the start where the probab
 its uniform number.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.threads import available_threads, side_by_side
 from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, kernel, lean
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
@@ -19,6 +22,7 @@ from cpreg.core.sweep import Graph
 from cpreg.core.table import Table
 
 _BUDGET = 10_000_000  # lanes and groups, between returns to Python, which is when Ctrl-C is heard
+_MANY = 50_000  # drawn segments, from which a second thread pays
 _CLOSE_EVERY = 16  # nodes
 _CERTAIN = 1 - 1e-8  # uniform numbers stay below this, so that no rounding leaves a draw unserved
 
@@ -146,36 +150,34 @@ def _step_back(
     return node, n_lanes, n_groups
 
 
+def _draw(
+    graph: Graph, scoring: Scoring, table: Table, draws: Draws, report: Callable[[], None]
+) -> None:
+    n, size, width = draws.left.size, graph.positions.size, graph.rows.shape[1]
+    node, lane, before, head = np.zeros((4, n), np.int64)
+    whole, needed, terms = (np.full(n + WIDTH, value) for value in (0.0, np.inf, LOW))
+    groups = Groups(node, lane, before, head, whole, needed, terms)
+    lanes = new_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
+    waiting, lane_of, queue = np.full(size, -1), np.zeros(size, np.int64), np.zeros(n, np.int64)
+    waiting[-1], log_n = n - 1, np.log(np.arange(graph.positions[-1] + 1.0).clip(min=1))
+    spare = waiting, lane_of, queue, log_n, np.full(size + 1, LOW), np.empty((width + 1, BLOCK))
+    state, keys = (size - 1, 0, 0), np.empty(n)
+    while state[0] > 0:
+        state = _step_back(graph, scoring, table, draws, groups, lanes, spare, keys, state)
+        report()
+
+
 def sample_starts(
     graph: Graph, scoring: Scoring, table: Table, n_segments: Ints, rng: np.random.Generator
 ) -> Ints:
     """The starts of the segments of each draw in turn, given how many segments each has."""
-    n, total, size = n_segments.size, n_segments.sum(), graph.positions.size
     left, home = n_segments.astype(np.int64), (n_segments.cumsum() - n_segments).astype(np.int64)
-    uniforms = rng.random(total) * _CERTAIN
-    draws = Draws(left, home, np.arange(n) - 1, uniforms, np.zeros(total, np.int64))
-    node, lane, before, head = np.zeros((4, n), np.int64)
-    groups = Groups(
-        node,
-        lane,
-        before,
-        head,
-        np.zeros(n + WIDTH),
-        np.full(n + WIDTH, np.inf),
-        np.full(n + WIDTH, LOW),
-    )
-    width, waiting = graph.rows.shape[1], np.full(size, -1)
-    lanes = new_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
-    waiting[-1], log_n = n - 1, np.log(np.arange(graph.positions[-1] + 1.0).clip(min=1))
-    spare = (
-        waiting,
-        np.zeros(size, np.int64),
-        np.zeros(n, np.int64),
-        log_n,
-        np.full(size + 1, LOW),
-        np.empty((width + 1, BLOCK)),
-    )
-    state, keys = (size - 1, 0, 0), np.empty(n)
-    while state[0] > 0:
-        state = _step_back(graph, scoring, table, draws, groups, lanes, spare, keys, state)
-    return draws.starts
+    uniforms, starts = rng.random(left.sum()) * _CERTAIN, np.zeros(left.sum(), np.int64)
+    # A draw depends on its own uniform numbers alone. Draws of like size share the most groups.
+    halves = starts.size > _MANY and left.size > 1 and available_threads() > 1
+    parts = [
+        Draws(left[own], home[own], np.arange(own.size) - 1, uniforms, starts)
+        for own in np.array_split(np.argsort(left), 1 + halves)
+    ]
+    side_by_side([partial(_draw, graph, scoring, table, part) for part in parts], lambda: None)
+    return starts

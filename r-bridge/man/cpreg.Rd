@@ -20,7 +20,7 @@ cpreg_combine(...)
 \item{data}{A data frame, tibble, \code{ts} or \code{zoo}. By default the variables are taken from
   the formula's environment.}
 \item{method}{The name of a method of the Python package, or several. \code{"auto"} is the exact
-  search where that is affordable.}
+  search unless that proves slow.}
 \item{time}{The name of the column that orders and labels the rows. By default a series' own times,
   or else the row numbers.}
 \item{by}{The names of key columns, to fit each group of rows on its own; \code{n_jobs} then sets

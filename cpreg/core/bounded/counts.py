@@ -14,8 +14,18 @@ from cpreg.common.errors import CpregError
 from cpreg.core.bare import bare
 from cpreg.core.bounded.ends import Edges
 from cpreg.core.bounded.strips import aligned
-from cpreg.core.jit import LOW, lean, lean_kernel
-from cpreg.core.simd import WIDTH, added, exp, if_greater, load, splat, store
+from cpreg.core.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.simd import (
+    WIDTH,
+    added,
+    any_greater,
+    exp,
+    if_greater,
+    lane_numbers,
+    load,
+    splat,
+    store,
+)
 from cpreg.core.table import TIED, Table, enlarged, new_table
 
 _MOST_SCORES = 30_000_000
@@ -55,6 +65,12 @@ def _enter(table: Table, t: int, low: int, size: int, least: float) -> None:
     table.first[t], table.begin[t + 1] = low + 1 + skip, at + size - skip
 
 
+@inlined
+def _may_gain(scores: Floats, at: int, stop: int, edge: float, shift: int) -> bool:
+    offered = if_greater(splat(stop - at), lane_numbers(), load(scores, at), splat(-math.inf))
+    return any_greater(offered + splat(edge + TIED), load(scores, at + shift))
+
+
 @lean_kernel
 def _maxima(edges: Edges, table: Table, near: Ints, done: int) -> int:
     """Fill in the positions of `edges` from the first `done` on, while there is room."""
@@ -71,7 +87,7 @@ def _maxima(edges: Edges, table: Table, near: Ints, done: int) -> int:
             s = edges.starts[near[j] // WIDTH] + near[j] % WIDTH
             low, high = min(low, first[s]), max(high, first[s] + begin[s + 1] - begin[s])
         size = max(high - low, 0)
-        if begin[t] + size > len(scores):
+        if begin[t] + size + WIDTH > len(scores):
             return i
         for c in range(begin[t], begin[t] + size):
             scores[c] = least - 2 * TIED
@@ -81,12 +97,15 @@ def _maxima(edges: Edges, table: Table, near: Ints, done: int) -> int:
                 edges.scores[near[j] // WIDTH, near[j] % WIDTH],
             )
             shift = begin[t] + first[s] - low - begin[s]
-            for c in range(begin[s], begin[s + 1]):
-                score, best = scores[c] + edge, scores[c + shift]
-                if score > best - TIED:
-                    if score > best + TIED or s < parents[c + shift]:
-                        parents[c + shift] = s
-                    scores[c + shift] = max(score, best)
+            for at in range(begin[s], begin[s + 1], WIDTH):
+                if begin[s + 1] - at > 2 and not _may_gain(scores, at, begin[s + 1], edge, shift):
+                    continue
+                for c in range(at, min(at + WIDTH, begin[s + 1])):
+                    score, best = scores[c] + edge, scores[c + shift]
+                    if score > best - TIED:
+                        if score > best + TIED or s < parents[c + shift]:
+                            parents[c + shift] = s
+                        scores[c + shift] = max(score, best)
         for c in range(begin[t], begin[t] + size):
             scores[c] = scores[c] if scores[c] > least else LOW
         _enter(table, t, low, size, least)

@@ -16,6 +16,7 @@ from cpreg.core.scan import split_gains
 from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.searches import scans
+from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.profile import (
     FEW,
@@ -47,9 +48,8 @@ def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
     free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
-    found = best_models(
-        free, None if exact or is_cheap(free) else scans.candidates(free, True), NEAR
-    )
+    dates = None if exact or is_cheap(free) else scans.candidates(free, True)
+    found = best_models(free, dates, NEAR if sample.n_fixed else 0.0)
     seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
     if sample.n_fixed and is_cheap(problem):
         count = min(max(problem.limits.fewest, 2), room)
@@ -68,18 +68,22 @@ def _settled(
     def among(choose: Candidates) -> Search:
         return lambda own: best_models(own, choose(own), NEAR)
 
-    profile, seeds = Profile(problem), seeds or _seeds(problem, candidates is everywhere)
+    unlimited = problem.settings.n_breaks is None and problem.settings.max_breaks is None
+    quick = candidates is everywhere and unlimited and is_long(problem)  # quicker than a scan
+    profile, seeds = Profile(problem), seeds or _seeds(problem, quick)
     profile.try_all([()])
     if is_cheap(problem):
         profile.settle(among(candidates), seeds, width)
-    elif candidates is everywhere:
-        profile.settle(among(candidates), seeds, 1)
-    else:  # one scan brings the shared parameters near, so that the others are few
+        return profile
+    # Quicker searches bring the shared parameters near, so that the costly one runs once or twice.
+    if quick:
+        profile.settle(lambda own: best_models(own, None), seeds, 0)
+    else:
         dates = np.array([p for breaks in seeds for p in breaks], np.int64)
         dates = np.union1d(dates, scans.candidates(profile.fit(seeds[-1]).problem, True))
         profile.settle(among(lambda own: dates), seeds, 0)
-        profile.forget_searches()
-        profile.settle(among(candidates), [], 1)
+    profile.forget_searches()
+    profile.settle(among(candidates), [], 1)
     return profile
 
 
