@@ -14,7 +14,7 @@ from scipy import stats
 
 from cpreg import CpregError, CpregWarning, cpreg
 from cpreg.common import threads
-from cpreg.core.bounded import counts, passes
+from cpreg.core.bounded import counts, passes, strips
 from cpreg.core.running import running_summary
 from cpreg.inference import distributions
 from cpreg.methods.mdl import bounded_sums
@@ -341,3 +341,28 @@ def test_too_many_uncertain_breaks_are_named_and_leave_forecasts_working(monkeyp
     with pytest.warns(CpregWarning, match="Only the best model"):
         assert "breaks" in str(fit.summary()) and len(fit.models) == 1
     assert fit.break_probability().probability.sum() == pytest.approx(len(fit.positions))
+
+
+def test_terms_collinear_in_short_regimes_leave_probabilities_and_draws_whole():
+    t, y = np.arange(10_000.0), np.random.default_rng(0).normal(size=10_000)
+    y[-50:-42] += 8
+    fit = cpreg("y ~ t + I(t**2) + I(t**3) + I(t**4)", {"t": t, "y": y}, errors="normal")
+    with pytest.warns(CpregWarning, match="collinear to the last digits"):
+        assert fit.break_probability().probability.sum() == pytest.approx(2, abs=0.01)
+    draws = fit.draws(2000).query("term == 'sigma2'")
+    assert ((draws.end - draws.start + 1).groupby(draws.draw).sum() == 10_000).all()
+
+
+def test_limits_that_leave_a_tiny_share_of_the_sum_need_no_warning(both):
+    y = np.random.default_rng(45).normal(size=2000) + np.arange(2000) // 200 % 2 * 0.62
+    with pytest.warns(CpregWarning, match="max_breaks=1 decides"):
+        fits = both(lambda: cpreg("y ~ 1", y, errors="normal", max_breaks=1))
+    chances = both(lambda: fits.pop(0).break_probability().probability)
+    assert np.abs(chances[0] - chances[1]).max() < 1e-6
+
+
+def test_a_limit_leaves_most_blocks_asleep(monkeypatch):
+    made, new_strips = [], strips.new_strips
+    monkeypatch.setattr(strips, "new_strips", lambda n, *a: made.append(n) or new_strips(n, *a))
+    cpreg("y ~ 1", steps(50_000), n_breaks=1)
+    assert max(made) < 500

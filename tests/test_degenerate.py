@@ -71,3 +71,11 @@ def test_known_breaks_may_cut_regimes_of_any_length(monthly):
     assert fit.segments.n.tolist() == [70, 1, 49]
     assert fit.breaks.lower.tolist() == fit.breaks.upper.tolist() == [70, 71]
     assert len(fit.changes) == 6
+
+
+@pytest.mark.filterwarnings("ignore:A perfect fit")
+def test_a_constant_series_with_fixed_terms_has_finite_probabilities():
+    data = {"x": np.random.default_rng(0).normal(size=300), "y": np.full(300, 3.0)}
+    fit = cpreg("y ~ x", data, fixed=["x", "Intercept"])
+    assert not len(fit.positions)
+    assert np.isfinite(fit.break_probability().probability).all()

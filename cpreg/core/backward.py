@@ -14,7 +14,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.threads import available_threads, side_by_side
 from cpreg.core.bare import bare
-from cpreg.core.jit import LOW, kernel, lean
+from cpreg.core.jit import LOW, helper, kernel, lean
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
 from cpreg.core.likelihood import Scoring
 from cpreg.core.simd import WIDTH, any_greater, exp, load, splat, store
@@ -49,7 +49,7 @@ class Groups(NamedTuple):
     terms: Floats
 
 
-@lean
+@helper
 def _uniform(draws: Draws, draw: int) -> float:
     return draws.uniforms[draws.home[draw] + draws.left[draw] - 1]
 
@@ -150,6 +150,28 @@ def _step_back(
     return node, n_lanes, n_groups
 
 
+def _queue_again(groups: Groups, count: int, draws: Draws, waiting: Ints) -> int:
+    """Scale the uniform numbers of unserved draws to the probability that their group has met.
+
+    That is less than one where terms are so nearly collinear that a segment's fit depends on the
+    order of its rows. Returns the last node at which a draw now waits.
+    """
+    waiting[:] = -1
+    for node, draw, needed in zip(groups.node[:count], groups.head, groups.needed, strict=False):
+        met = max(_uniform(draws, draw) - needed, 1e-200)
+        while draw >= 0:
+            rest = (_uniform(draws, draw) - met) / (1 - met)
+            draws.uniforms[draws.home[draw] + draws.left[draw] - 1] = rest * met * _CERTAIN
+            following, draws.follower[draw], waiting[node] = (
+                draws.follower[draw],
+                waiting[node],
+                draw,
+            )
+            draw = following
+    groups.needed[:], groups.terms[:] = np.inf, LOW
+    return int(groups.node[:count].max())
+
+
 def _draw(
     graph: Graph, scoring: Scoring, table: Table, draws: Draws, report: Callable[[], None]
 ) -> None:
@@ -165,6 +187,8 @@ def _draw(
     while state[0] > 0:
         state = _step_back(graph, scoring, table, draws, groups, lanes, spare, keys, state)
         report()
+        if state[0] == 0 and state[2]:
+            state = _queue_again(groups, state[2], draws, waiting), 0, 0
 
 
 def sample_starts(

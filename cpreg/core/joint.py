@@ -62,7 +62,7 @@ def _best_score(
         if not common:
             w0 = 1 / segment_variance(first, sizes[0], scoring)
             w1 = 1 / segment_variance(second, max(sizes[1], 1.0), scoring)
-            w2 = sizes[2] / max(rest, 1e-6 * grams[2, p, p] + 1e-300)
+            w2 = sizes[2] / max(rest, 1e-6 * grams[2, p, p] + 1e-30)
         for a in range(p):
             step[a] = w0 * grams[0, p, a] + w1 * grams[1, p, a] + w2 * grams[2, p, a]
             for b in range(a + 1):

@@ -31,8 +31,8 @@ PADDING = 32  # entries beyond the last position, which the last tile reads
 class Demand(NamedTuple):
     """Which segments matter at a position t.
 
-    For the maximum, those that bring a path to `need[t]` or, if that is empty, within `margin` of
-    the best there. For the sum, those that have more than exp(need[t]) of it.
+    For the maximum, those that bring a path within `margin` of the best there, and to `need[t]`
+    unless that is empty. For the sum, those that have more than exp(need[t]) of it.
     """
 
     margin: float
@@ -120,18 +120,15 @@ def settle(
                 total = total + exp(_paths(awake[g], base, r) - splat(top))
             log_share = math.log(added(total)) if top > LOW / 2 else 0.0
         elif len(need):
-            slack = top - need[t] + ROUNDING if top > LOW / 2 else -math.inf
+            slack = min(top - need[t] + ROUNDING, slack) if top > LOW / 2 else -math.inf
         elif len(counts):
             counts[t] = counts[int(leader)] + 1
             most = max(most, counts[t])
             slack += t == len(counts) - PADDING - 1  # the last segment ends in no break
         tops[t] = top + log_share if top > LOW / 2 and slack > 0 else LOW
         notes[r, _TOP], notes[r, _LOG_SHARE], notes[r, _SLACK] = top, log_share, slack
-        notes[r, _CUTOFF] = (
-            need[t] - ROUNDING
-            if len(need) and not summed
-            else max(top + log_share - slack, LOW / 2)
-        )
+        least = need[t] - ROUNDING if len(need) and not summed else LOW / 2
+        notes[r, _CUTOFF] = max(top + log_share - slack if slack > 0 else LOW, least)
     for g in range(n_blocks):
         strip, excess = blocks[g], splat(LOW)
         for r in range(size):

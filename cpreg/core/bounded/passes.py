@@ -66,13 +66,11 @@ class Course(NamedTuple):
         lost = tally.lost()
         return tally.finished(), lost
 
-    def layer(self, base: Floats, only_end: bool, report: Report) -> tuple[Floats, Ints]:
+    def layer(self, base: Floats, report: Report) -> tuple[Floats, Ints]:
         """The best scores with one segment more than those of `base`, and that segment's start."""
         tops, parents = np.full_like(base, LOW), np.zeros(self.n_rows + 1, np.int64)
-        need = np.full(self.n_rows + 1 if only_end else 0, np.inf)
-        need[-1:] = LOW / 2
         for edges, fits in walk(
-            *self, Demand(0.0, need, False), Scores(base, tops, _NONE, _NONE), True
+            *self, Demand(0.0, _NONE, False), Scores(base, tops, _NONE, _NONE), True
         ):
             parents[edges.first : edges.last + 1] = best_starts(edges)
             report(edges.last, fits)

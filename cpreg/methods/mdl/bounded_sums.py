@@ -5,6 +5,7 @@ taken there. The walk adds up what it leaves out, by the bounds of its sleeping 
 """
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,12 @@ LEFT_OUT = 5e-7  # the most that a sum leaves out, as a share
 _MOST_SHARE = 0.01  # of the sum at any position, that one sleeping block may hold
 _WITHIN_REACH = 12.0  # how far limits may put the best model below the best of all
 _FEW = 10  # breaks
+_LEAST_ALLOWED = 1e-6  # of the sum; below that, rounding hides what is left out
 _TRIES = 6
+
+
+class _Drowned(Exception):
+    """The limits allow too small a share of the sum."""
 
 
 def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tuple[Table, float]:
@@ -41,6 +47,8 @@ def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tup
     counts, totals = entries(table, problem.n_rows)
     shares = np.exp(totals - table.tops[problem.n_rows])
     allowed = shares[(counts > problem.limits.fewest) & (counts <= problem.limits.most + 1)].sum()
+    if allowed < _LEAST_ALLOWED / (2 if backward else 1):
+        raise _Drowned
     return table, min(lost / max(allowed, 1e-300), 1.0)
 
 
@@ -67,13 +75,14 @@ def _within(problem: Problem, total: float, backward: bool, report: Report) -> T
 
 
 def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | None:
-    """The sums forwards, and backwards too if `both`. None if that would be slow."""
+    """The sums forwards, and backwards too if `both`. None if slow, or out of the limits."""
     margin = -_first_level(problem, total)
     if _gap(problem, total) > _WITHIN_REACH or too_many_pairs(shortfall(problem), margin):
         return None
-    with watched(problem, "Summing") as report:
+    with suppress(_Drowned), watched(problem, "Summing") as report:
         ways = [partial(_within, problem, total, way) for way in (False, True)[: 1 + both]]
         return side_by_side(ways, report)
+    return None
 
 
 def backward_sums(problem: Problem, total: float) -> Table:
@@ -86,8 +95,7 @@ def _shortfall_within_limits(problem: Problem, total: float) -> Floats:
     (fewest, most), n_rows = (problem.limits.fewest, problem.limits.most), problem.n_rows
 
     def walk(backward: bool, report: Report) -> list[Floats]:
-        own = layers(course(problem, backward), most + 1, report)
-        return [next(own)[0][: n_rows + 1] for _ in range(most)]
+        return [tops[: n_rows + 1] for tops, _ in layers(course(problem, backward), most, report)]
 
     with watched(problem, "Summing", most) as report:
         before, after = side_by_side([partial(walk, False), partial(walk, True)], report)

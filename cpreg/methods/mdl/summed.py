@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.errors import warn
 from cpreg.core.backward import sample_starts
 from cpreg.core.likelihood import Scoring
 from cpreg.core.sweep import NO_PRUNING, Graph, mirrored
@@ -26,6 +27,8 @@ from cpreg.methods.searches.programme import (
 )
 from cpreg.methods.searches.relevance import Runs
 
+_DISAGREEING = 0.01  # in the log of the sums from either end
+_DRAWN = 10_000
 _MARGIN = 28.0  # paths with less than exp(-28) of the probability are pruned
 
 
@@ -111,16 +114,30 @@ class AllSegmentations:
         counts = 1 + rng.choice(self.n_breaks_probability.size, n, p=self.n_breaks_probability)
         return counts, sample_starts(self.graph, self.scoring, self.forward, counts, rng)
 
+    def _drawn_probability(self) -> Floats:
+        warn(
+            "Within short regimes the terms are collinear to the last digits, as high powers of "
+            "time are. The probabilities of dates are rough, and come from draws."
+        )
+        starts = self.sample(_DRAWN, np.random.default_rng(self.problem.settings.seed))[1]
+        return np.bincount(starts, minlength=self.problem.n_rows + 1)[1:] / _DRAWN
+
     def break_probability(self) -> Floats:
         """The probability (T,) that a regime ends with each row. Only for the result of `of`."""
         assert self.backward is not None
         problem, positions = self.problem, self.graph.positions
-        totals = allowed_totals(problem, self.forward, positions.size - 1)[1]
+        backward = self.backward()
+        total, again = (
+            np.logaddexp.reduce(allowed_totals(problem, table, positions.size - 1)[1])
+            for table in (self.forward, backward)
+        )
+        if abs(total - again) > _DISAGREEING:
+            return self._drawn_probability()
         counts = np.arange(2 * (problem.n_rows // self.graph.min_size) + 1)
-        prior = problem.log_ml(0.0, counts) - np.logaddexp.reduce(totals)
+        prior = problem.log_ml(0.0, counts) - total
         prior[: problem.limits.fewest] = prior[problem.limits.most + 1 :] = -np.inf
         probability = np.zeros(problem.n_rows + 1)
-        through = through_nodes(self.forward, self.backward(), prior)
+        through = through_nodes(self.forward, backward, prior)
         probability[positions] = through * np.exp(-self.graph.bonus)  # both ways have counted it
         if self.runs is not None:
             probability = self.runs.spread(probability[self.runs.dates])

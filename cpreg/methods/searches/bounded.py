@@ -110,10 +110,10 @@ def _table(problem: Problem, margin: float) -> Table:
 
 
 def layers(own: Course, count: int, report: Report) -> Iterator[tuple[Floats, Ints]]:
-    """The best scores with 1, ..., `count` segments, and their last starts. The last only at T."""
+    """The best scores with 1, ..., `count` segments, and their last starts."""
     base = own.origin()
-    for segments in range(1, count + 1):
-        base, parents = own.layer(base, segments == count, report)
+    for _ in range(count):
+        base, parents = own.layer(base, report)
         yield base, parents
 
 
