@@ -163,3 +163,29 @@ def test_plots_show_the_frames(gdp, kind):
         assert tallest == fit.break_probability().probability.max()
     else:
         assert [bar.get_width() for bar in axes.patches] == list(fit.models.weight)
+
+
+def test_intervals_cover_near_a_unit_root_and_the_papers_do_not():
+    covered = []
+    for seed in range(150):
+        data = simulate({"ar1": 0.999}, 300, seed=seed)
+        fits = [cpreg("y ~ 1", data, ar=1, n_breaks=0, min_size=size) for size in (None, 20)]
+        assert fits[0].coefficients.estimate.equals(fits[1].coefficients.estimate)
+        covered.append(
+            [
+                (c.lower <= [0, 0.999]) & (c.upper >= [0, 0.999])
+                for c in (f.coefficients for f in fits)
+            ]
+        )
+    ours, papers = np.mean(covered, axis=0)
+    assert ours.min() > 0.92 and papers.max() < 0.85
+
+
+def test_paths_have_those_intervals_and_a_stationary_series_keeps_the_papers():
+    for slope, moved in ((0.999, True), (0.5, False)):
+        data = simulate({"ar1": slope}, 400, seed=1)
+        fit, papers = (cpreg("y ~ 1", data, ar=1, n_breaks=0, min_size=n) for n in (None, 20))
+        ends = ["lower", "upper"]
+        assert fit.coefficients[ends].equals(papers.coefficients[ends]) != moved
+        off = (fit.paths()[ends][:2] - fit.coefficients[ends]).abs().max(axis=1)
+        assert (off < 0.02 * fit.coefficients.std_error).all()

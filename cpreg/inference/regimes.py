@@ -166,12 +166,20 @@ class Regimes:
         scale, df = self._students((self.variance * (1 / weight + leverage))[:, None], loading)
         return scale[:, 0], df[:, 0]
 
-    def quantile(self, regime: Ints, p: Floats | float, roughly: bool = False) -> Floats:
-        """Quantile p (one, or one for each entry of `regime`) of all K + 1 parameters."""
+    def quantile(
+        self, regime: Ints, p: Floats | float, roughly: bool = False, reach: Floats | None = None
+    ) -> Floats:
+        """Quantile p (one, or one for each entry of `regime`) of all K + 1 parameters.
+
+        One tail of each coefficient is stretched, so that its 2.5% quantile moves by `reach`.
+        """
         t, ig = (rough_t_quantile, rough_ig_quantile) if roughly else (t_quantile, ig_quantile)
         df, (scale, each) = self.df[regime], self.marginals()
         each = df[:, None] if self.tie is None else each[regime]
         beta = self.mean[regime] + scale[regime] * t(each, np.asarray(p)[..., None])
+        if reach is not None:
+            side = np.sign(reach[regime]) * special.ndtri(np.asarray(p)[..., None])
+            beta += reach[regime] * (side / special.ndtri(0.975)).clip(0, 1)
         sigma2 = self.variance[regime] * ig(self._variance_df[regime], np.asarray(p))
         return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
 
@@ -187,10 +195,10 @@ class Regimes:
         spread = np.where(self.aliased, np.nan, scale * np.sqrt(_inflation(df)))
         return means, np.column_stack([spread, means[:, -1] * np.sqrt(2 / spare)])
 
-    def estimates(self, level: float) -> Estimates:
+    def estimates(self, level: float, reach: Floats | None = None) -> Estimates:
         """Every regime's parameters."""
         every = np.arange(self.df.size)
-        lower, upper = (self.quantile(every, p) for p in tails(level))
+        lower, upper = (self.quantile(every, p, reach=reach) for p in tails(level))
         return Estimates(*self.moments(), lower, upper)
 
     def differences(self, level: float) -> Estimates:

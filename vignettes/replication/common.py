@@ -63,10 +63,19 @@ def changed_terms(changes):
     return Counter(item.rpartition("@")[0] for item in changes.split(", ") if item)
 
 
+def averaged(groups, scale=100, digits=1):
+    """Each group's means, with their standard errors after a ±."""
+    means, errors = (
+        (scale * part.astype(float)).map(lambda value: f"{value:.{digits}f}")
+        for part in (groups.mean(), groups.sem())
+    )
+    return (means + " ± " + errors).where(means != "nan", "")
+
+
 def beside(ours, theirs, digits=1):
-    """Our figures with the paper's in brackets."""
+    """Our figures, as numbers or as text, with the paper's in brackets."""
     theirs = pd.DataFrame(np.array(theirs, float), ours.index, ours.columns)
-    shown = ours.map(lambda value: f"{value:.{digits}f}")
+    shown = ours.map(lambda value: value if isinstance(value, str) else f"{value:.{digits}f}")
     return shown + theirs.map(lambda value: "" if np.isnan(value) else f" ({value:g})")
 
 
@@ -86,6 +95,8 @@ class Report:
             self.parts.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
     def finish(self):
+        if any("±" in part for part in self.parts):
+            self.parts[1] += " A figure after ± is a standard error over the simulated series."
         text = "\n\n".join(self.parts) + "\n"
         print(text)
         if not ARGS.quick:

@@ -13,6 +13,7 @@ from cpreg.common.errors import listing, warn
 from cpreg.common.threads import available_threads, in_threads
 from cpreg.core.bounded.counts import TooManyCounts
 from cpreg.design import Design
+from cpreg.inference.persistence import reach
 from cpreg.inference.posterior import (
     Diagnostic,
     Draws,
@@ -98,6 +99,10 @@ class MdlPosterior(Posterior):
         problem = self.best.problem
         return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
+    def _reach(self, regimes: Regimes) -> Floats | None:
+        """With `min_size` the intervals are the paper's."""
+        return reach(regimes, self.design) if self.best.problem.settings.short_rule else None
+
     def models(self) -> list[Model]:
         weights = normalised(np.array([model.merit for model in self.listed]))
         return [
@@ -108,7 +113,7 @@ class MdlPosterior(Posterior):
         ]
 
     def regimes(self, level: float) -> Estimates:
-        return self._regimes.estimates(level)
+        return self._regimes.estimates(level, self._reach(self._regimes))
 
     def changes(self, level: float) -> tuple[Estimates, Floats]:
         differences = self._regimes.differences(level)
@@ -186,7 +191,7 @@ class MdlPosterior(Posterior):
         def values(piece: tuple[Problem, Ints, Ints, Ints, Ints]) -> tuple[Any, ...]:
             problem, draw, start, stop, size = piece
             place, regimes = self._distinct(problem, start, stop, size)
-            quantiles = regimes.quantile(place, (draw + 0.5) / n, roughly=True)
+            quantiles = regimes.quantile(place, (draw + 0.5) / n, True, self._reach(regimes))
             return draw, start, stop, quantiles, regimes.means()[place]
 
         parts = in_threads(values, pieces, self.best.problem.plain and len(self.breaks) > 1)
