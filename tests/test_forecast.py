@@ -164,3 +164,26 @@ def test_a_gap_before_newdata_is_pointed_out(monthly):
         cpreg("y ~ x", monthly, time="date", ar=1).forecast(
             newdata={"date": ["2015-01-01"], "x": [1]}
         )
+
+
+@pytest.mark.parametrize("ar", [0, 1])
+def test_the_joint_density_of_a_path_is_a_multivariate_t(ar):
+    """Given the observed lags, (A23) makes the path one, around the one-step forecasts."""
+    y = simulate({"Intercept": 1, "ar1": 0.4 * ar}, 45, seed=2).y.to_numpy()
+    future = y[40:] + 1.5
+    fit = cpreg("y ~ 1", y[:40], ar=ar, n_breaks=0, min_size=10)
+    own = fit._posterior._regimes
+    x = np.column_stack([np.ones(5), [y[39], *future[:-1]]])[:, : 1 + ar]
+    shape = own.variance[0] * (np.eye(5) + x @ own.root[0] @ own.root[0].T @ x.T)
+    expected = stats.multivariate_t(x @ own.mean[0], shape, df=own.df[0]).logpdf(future)
+    joint, apart = (fit.log_predictive_density(future, joint=j).log_density for j in (True, False))
+    assert joint.sum() == pytest.approx(expected, abs=0.06)
+    assert abs(apart.sum() - expected) > 0.3 and joint[0] == apart[0]
+
+
+def test_the_joint_density_carries_observed_errors_forward():
+    y = simulate({"ar1": 0.9}, 2004, seed=1).y.to_numpy()
+    fit = cpreg("y ~ 1", y[:2000], errors="ar", n_breaks=0)
+    expected = stats.norm.logpdf(y[2000:] - 0.9 * y[1999:-1])
+    found = fit.log_predictive_density(y[2000:], joint=True).log_density
+    assert np.abs(found - expected).max() < 0.15

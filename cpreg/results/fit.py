@@ -222,11 +222,18 @@ class Fit:
         )
 
     def _predict(
-        self, future: Future, future_break: Any, n: int = DRAWS, seed: int | None = None
+        self,
+        future: Future,
+        future_break: Any,
+        n: int = DRAWS,
+        seed: int | None = None,
+        observed: list[float] | None = None,
     ) -> tuple[pd.DataFrame, Predictive]:
         renew = check_flag("future_break", future_break)
         steps = pd.DataFrame({"horizon": np.arange(1, len(future.x) + 1), "time": future.times})
-        return steps, predict(self._design, self._posterior, future, renew, self._rng(seed), n)
+        return steps, predict(
+            self._design, self._posterior, future, renew, self._rng(seed), n, observed
+        )
 
     def forecast(
         self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
@@ -259,11 +266,13 @@ class Fit:
         return frame.assign(value=predictive.paths.T.ravel())
 
     def log_predictive_density(
-        self, observed: Any, newdata: Any = None, future_break: bool = False
+        self, observed: Any, newdata: Any = None, future_break: bool = False, joint: bool = False
     ) -> pd.DataFrame:
         """The log density of each future value in `observed`, given the fitted data alone.
 
         A Series is matched by its times, or by the index of `newdata`. Other values are in order.
+        With `joint`, each is also given the values before it, so that the sum is the log density of
+        the whole path.
         """
         values = [check_between("Each observed value", value) for value in as_list(observed)]
         if isinstance(observed, pd.Series) and newdata is None:
@@ -278,7 +287,8 @@ class Fit:
                 future.times
             ):
                 values = [values[i] for i in observed.index.argsort()]
-        steps, predictive = self._predict(future, future_break)
+        given = values if check_flag("joint", joint) else None
+        steps, predictive = self._predict(future, future_break, observed=given)
         pairs = zip(predictive.steps, values, strict=True)
         return steps.assign(observed=values, log_density=[step.log_density(y) for step, y in pairs])
 

@@ -11,7 +11,7 @@ from cpreg.common.lazy import special
 from cpreg.design import Design
 from cpreg.design.calendar import rows_ahead
 from cpreg.design.future import Future
-from cpreg.inference.posterior import Errors, Outlook, Posterior
+from cpreg.inference.posterior import Errors, Outlook, Posterior, normalised
 from cpreg.inference.quantiles import solve_quantile
 from cpreg.inference.stationarity import tame_draws
 from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
@@ -29,13 +29,20 @@ class Mixture(NamedTuple):
 
     def log_density(self, value: float) -> float:
         """The log density at one value."""
+        return float(np.logaddexp.reduce(self._log_terms(value)))
+
+    def given(self, value: float) -> Floats:
+        """The weights once the value is known."""
+        return normalised(self._log_terms(value)).clip(min=1e-250)
+
+    def _log_terms(self, value: float) -> Floats:
         z, df = (value - self.location) / self.scale, self.df
         logs = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
         if df is not None:
             heavy, df = np.isfinite(df), np.where(np.isfinite(df), df, 1.0)
             constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
             logs = np.where(heavy, constant - (df + 1) / 2 * np.log1p(z**2 / df), logs)
-        return float(np.logaddexp.reduce(logs + np.log(self.weight / self.scale)))
+        return np.asarray(logs + np.log(self.weight) - np.log(self.scale))
 
 
 @dataclass(frozen=True)
@@ -80,12 +87,18 @@ class _Noise:
         self._latest = self._expected = self._process.latest
         self._level = self._process.garch[:, 3]
 
-    def step(self, sd: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats, Floats]:
-        """What the past carries over, its mean, and the scale and value of the next innovation."""
+    def step(
+        self, sd: Floats, rng: np.random.Generator, error: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """What the past carries over, its mean, and the scale and value of the next innovation.
+
+        That is drawn, unless the `error` is known.
+        """
         df, ar, _, garch = self._process
         z = rng.standard_normal(sd.size) if self._normal else rng.standard_t(df.clip(max=1e9))
         carried, expected = (np.einsum("np,np->n", ar, e) for e in (self._latest, self._expected))
         scale = sd * np.sqrt(self._level)
+        z = z if error is None else (error - carried) / scale
         if ar.size:
             self._latest = np.column_stack([carried + scale * z, self._latest[:, :-1]])
             self._expected = np.column_stack([expected, self._expected[:, :-1]])
@@ -108,8 +121,12 @@ def predict(
     future_break: bool,
     rng: np.random.Generator,
     n: int = DRAWS,
+    observed: list[float] | None = None,
 ) -> Predictive:
-    """The distribution of the response in the future rows."""
+    """The distribution of the response in the future rows.
+
+    With their `observed` values, each of the `steps` is given those before it.
+    """
     x = future.x
     check_held(3 * n * len(x))
     outlook = posterior.outlook(n, rng)
@@ -133,7 +150,7 @@ def predict(
         process = process and Errors(*(part[kept] for part in process))
     noise, skipped = _Noise(process, n), _skipped(design, future, process)
     mean_errors = errors
-    paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), []
+    paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), list[Mixture]()
     for h in range(len(x)):
         if renewal is not None:
             values[break_step == h] = renewal.values[break_step == h]
@@ -150,18 +167,20 @@ def predict(
             means[h] += values[:, j] * means[h - lags[j]]
         for _ in range(skipped[h]):
             noise.step(np.sqrt(values[:, -1]), rng)
-        carried, expected, scale, shock = noise.step(np.sqrt(values[:, -1]), rng)
+        error = None if observed is None else (observed[h] - location) / spread
+        carried, expected, scale, shock = noise.step(np.sqrt(values[:, -1]), rng, error)
         location, means[h] = location + spread * carried, means[h] + spread * expected
         paths[h] = location + spread * shock
         df = None if process is None else process.df
-        steps.append(Mixture(np.full(n, 1 / n), location, spread * scale, df))
+        weight = steps[-1].given(observed[h - 1]) if observed and h else np.full(n, 1 / n)
+        steps.append(Mixture(weight, location, spread * scale, df))
         if errors.size:
             errors = np.column_stack([shock, errors[:, :-1]])
             mean_errors = np.column_stack([np.zeros(n), mean_errors[:, :-1]])
     mean, n_closed = means.mean(axis=1), 0
     if outlook.conjugate is not None and renewal is None:
         weight, regimes = outlook.conjugate
-        n_closed = min([len(x), *lags[lags > 0]])
+        n_closed = 1 if observed else min([len(x), *lags[lags > 0]])
         for h in range(n_closed):
             centre = regimes.mean @ x[h] + future.offset[h]
             steps[h] = Mixture(weight, centre, *regimes.predictive(x[h], future.weights[h]))
