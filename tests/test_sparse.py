@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -269,3 +271,21 @@ def test_min_size_pins_neither_true_nor_known_breaks():
         assert cpreg("y ~ 1", data, "sparse", min_size=20, **QUICK).positions == (50,)
     known = cpreg("y ~ 1", data, "sparse", breaks=[5, 50], min_size=10, **QUICK)
     assert known.forecast(1)["mean"][0] == pytest.approx(4, abs=0.4)
+
+
+def test_regimes_are_those_of_the_reported_dates():
+    """Particles of two arrangements of dates, in which the second regime is wild or calm."""
+    data = simulate({}, 300, breaks=[60, 100, 220], sigma=[1, 4, 1, 3], seed=4)
+    own = {"prior": "none", "n_particles": 300}
+    first, second = (
+        cpreg("y ~ 1", data, "sparse", breaks=breaks, **own)._posterior
+        for breaks in ([60, 100], [100, 220])
+    )
+    a, b = first._clouds[0], second._clouds[0]
+    edges, levels = np.vstack([a.edges, b.edges[:200]]), np.vstack([a.levels, b.levels[:200]])
+    cloud = replace(a, dated=False, edges=edges, levels=levels)
+    mixed = type(first)(first._design, first._units, [cloud], [], None)
+    assert mixed.breaks == (60, 100)
+    variances = [part.var() for part in np.split(data.y.to_numpy(), [60, 100])]
+    np.testing.assert_allclose(mixed.regimes(0.95).estimate[:, -1], variances, rtol=0.1)
+    assert mixed.groups[0].values[:, 0, -1].mean() > 2 * variances[0]

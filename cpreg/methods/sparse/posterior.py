@@ -14,7 +14,7 @@ from cpreg.inference.posterior import Diagnostic, Model, Outlook, bounds, normal
 from cpreg.inference.regimes import Estimates
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.sparse.prior import Units
-from cpreg.methods.sparse.smc import Cloud, advance
+from cpreg.methods.sparse.smc import Cloud, advance, at_dates
 
 _NEAR = 4  # rows beyond a break's own range within which another particle's change is the same one
 
@@ -59,10 +59,13 @@ class SparsePosterior(SampledPosterior):
         found.sort(key=lambda entry: -entry[0].weight)
         super().__init__([entry[0] for entry in found], len(design.y))
         self._patterns = [entry[1] for entry in found]
-        self._log_mls = [entry[2] - self.n_rows * math.log(units.scale[-1]) for entry in found]
+        self._log_mls = [
+            entry[2].log_ml - self.n_rows * math.log(units.scale[-1]) for entry in found
+        ]
+        self._best_cloud = found[0][2]
         self.log_ml, self.min_size = self._log_mls[0], clouds[0].target.min_size
 
-    def _split(self, cloud: Cloud, chance: float) -> list[tuple[Group, Flags, float]]:
+    def _split(self, cloud: Cloud, chance: float) -> list[tuple[Group, Flags, Cloud]]:
         """A cloud's groups, each with its pattern (m, D) of changes. Idle dates are dropped."""
         real = _real_changes(cloud)
         values, active = self._units.to_user(_pooled(cloud, real)), real.max(axis=2)
@@ -77,7 +80,7 @@ class SparsePosterior(SampledPosterior):
             slots = np.pad(order[rows, :m] + 1, ((0, 0), (1, 0)))
             dates, own = cloud.edges[rows[:, None], slots[:, 1:]], values[rows[:, None], slots]
             group = Group(chance * rows.size / len(real), dates, own)
-            found.append((group, packed[rows[0], :m], cloud.log_ml))
+            found.append((group, packed[rows[0], :m], cloud))
         return found
 
     def advanced(self, design: Design) -> "SparsePosterior":
@@ -86,8 +89,22 @@ class SparsePosterior(SampledPosterior):
             design, self._units, [advance(c, rows) for c in self._clouds], self._notes, self._cap
         )
 
+    @cached_property
+    def _at_best_dates(self) -> Floats:
+        """Particles of one pattern can differ in which date is which, so that a regime's number is
+        calm in some and wild in others. Their average would describe no period."""
+        group, cloud, m = self.groups[0], self._best_cloud, len(self.breaks)
+        if cloud.dated or not m:
+            return group.values
+        starts, stops = bounds(self.breaks, self.n_rows)
+        regime = (group.dates[:, :, None] <= (starts + stops) // 2).sum(axis=1)
+        values = np.take_along_axis(group.values, regime[:, :, None], axis=1)
+        given = at_dates(cloud, self.breaks, values / self._units.to_user(np.ones(values.shape[2])))
+        real = np.broadcast_to(self._patterns[0], (len(given.edges), *self._patterns[0].shape))
+        return self._units.to_user(_pooled(given, real))
+
     def best_values(self) -> Floats:
-        return self.groups[0].values
+        return self._at_best_dates
 
     def models(self) -> list[Model]:
         names, found = [*self._design.terms, *self.extra_terms, "sigma2"], []

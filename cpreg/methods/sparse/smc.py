@@ -18,6 +18,7 @@ from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
 
 _CHUNK = 50  # particles that share a random stream. Fixed, so that threads cannot change a result.
 _NEAR = 2  # rows; from further away, the ratio of densities would have heavy tails
+_GIVEN, _SETTLING = 1000, 25  # particles at given dates, and the rounds of moves that they get
 _STEP_ESS, _RESAMPLE_ESS = 0.95, 0.75
 
 
@@ -131,6 +132,18 @@ def sample(
     cloud = Cloud(target, options, known is not None, seed, edges, levels, start, 0, moves)
     with _pool(options) as pool:
         return _tempered(cloud, np.zeros(n), rng, pool, report)
+
+
+def at_dates(cloud: Cloud, breaks: Breaks, levels: Floats) -> Cloud:
+    """The posterior given these dates and no others, by moving particles from `levels`."""
+    rng, n_rows = np.random.default_rng([cloud.seed, *breaks]), len(cloud.target.rows)
+    levels = levels[rng.integers(len(levels), size=min(cloud.options.n_particles, _GIVEN))]
+    edges = np.tile(np.array([0, *breaks, n_rows], np.int64), (len(levels), 1))
+    cloud = replace(cloud, dated=True, edges=edges, levels=levels)
+    with _pool(cloud.options) as pool:
+        for _ in range(_SETTLING):
+            cloud = _moved(cloud, 1.0, rng, pool)
+    return cloud
 
 
 def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
