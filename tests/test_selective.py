@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import random_regression, rss
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from cpreg import CpregError, backtest, combine, cpreg, simulate
+from cpreg.methods.selective import selo
+from cpreg.methods.selective.regression import Regression
+from cpreg.methods.selective.space import Space
+from cpreg.methods.settings import Limits
 
 
 def columns(x, changes):
@@ -196,18 +200,85 @@ def test_lasso_supports_meet_their_optimality_conditions():
         assert support.tolist() == (theirs.params != 0).tolist()
 
 
-def test_lasso_keeps_more_changes_than_selo():
-    data = simulate(
-        {"a": [1, 2], **dict.fromkeys("bcdef", 1)},
-        200,
-        breaks=[100],
-        data=pd.DataFrame(np.random.default_rng(0).normal(3, 1, (200, 6)), columns=list("abcdef")),
-    )
-    selo, lasso = (
-        cpreg("y ~ .", data, "selective", breaks=[100], penalty=p) for p in ("selo", "lasso")
-    )
-    assert selo.log_ml >= lasso.log_ml and not lasso.exact
-    assert "a@100" in lasso.models.changes[0]
+def space_of(data, dates):
+    design = cpreg("y ~ .", data, max_breaks=0)._posterior.design
+    return Space(Regression(design), np.array(dates), Limits(2, 0, len(dates)), "flat")
+
+
+def test_the_printed_lasso_keeps_more_changes_than_selo_where_units_differ():
+    """A small regressor's change is large, so the lasso admits all the others before it."""
+    extra = []
+    for seed in range(20):
+        x = np.random.default_rng(seed).normal(size=(200, 6)) * [0.1, *[10] * 5]
+        terms = {"a": [0, 15], **dict.fromkeys("bcdef", 0.1)}
+        frame = pd.DataFrame(x, columns=list("abcdef"))
+        space = space_of(simulate(terms, breaks=[100], data=frame, seed=100 + seed), [100])
+        lengths = np.linalg.norm(space.regression.design.x, axis=0)
+        best = [
+            found[0]
+            for found in (
+                space.by_selo(np.random.default_rng(0)),
+                space.by_lasso(),
+                space.by_lasso(lengths),
+            )
+        ]
+        assert all(model[1] for model in best)
+        extra.append([model.sum() - 1 for model in best])
+    by_selo, scaled, printed = np.mean(extra, axis=0)
+    assert by_selo < 0.5 and scaled < 0.5 and printed > 2
+
+
+def two_of_six(seed):
+    """The response, the regressors and the changes' columns; and the same for Algorithm 1."""
+    terms = {"Intercept": [0, 1], "a": [1, 0], "b": 1, "c": 0, "d": 1, "e": 0}
+    space = space_of(simulate(terms, 200, breaks=[100], seed=seed), [100])
+    x, y = space.regression.design.x, space.regression.design.y
+    errors = np.sqrt(np.diag(np.linalg.inv(x.T @ x)) * rss(y, x) / 194)
+    changes = columns(x, [(100, j) for j in range(6)]) * errors  # a coefficient of 1 is one error
+    return y, x, changes, (space._gram, space.regression.standard_errors(), 200)
+
+
+def selo_objective(y, x, changes, beta, lam):
+    """(9) with the penalty (5) at a = 1, negated, and the other parameters at their best."""
+    zeta = (2**0.99 - 2) / (1 - 2**0.99)
+    penalty = lam * np.log2((2 * np.abs(beta) + zeta) / (np.abs(beta) + zeta)).sum()
+    return len(y) / 2 * np.log(rss(y - changes @ beta, x)) + penalty
+
+
+def test_algorithm_1_alone_goes_from_all_changes_to_the_optimum_of_selo():
+    everything, lam, hits = np.ones((1, 6), bool), 6.0, 0
+    for seed in range(30):
+        y, x, changes, problem = two_of_six(seed)
+        costs = {}
+        for kept in map(np.array, product([False, True], repeat=6)):
+            beta = np.zeros(6)
+            beta[kept] = np.linalg.lstsq(np.hstack([x, changes[:, kept]]), y, rcond=None)[0][6:]
+            costs[tuple(kept)] = selo_objective(y, x, changes, beta, lam)
+        (found,), (beta,) = selo.annealed_em(*problem, everything, np.array([lam]), np.ones(1))
+        reached = selo_objective(y, x, changes, beta * found, lam)
+        hits += tuple(found) == min(costs, key=costs.get) and reached < min(costs.values()) + 0.1
+    assert hits >= 28
+
+
+def test_algorithm_1_ends_at_a_mode_under_the_mixture_of_appendix_a5():
+    y, x, changes, problem = two_of_six(0)
+    lam, everything = 6.0, np.ones((1, 6), bool)
+    (beta,) = selo.annealed_em(*problem, everything, np.array([lam]), np.ones(1))[1]
+    odds = np.expm1(lam)
+    weight, spike = odds / (100 + odds), (1 - 1e-4) / 8 / np.log(odds)
+
+    def cost(b):
+        density = weight * stats.norm.pdf(b, scale=spike**0.5)
+        density += (1 - weight) * stats.norm.pdf(b, scale=100 * spike**0.5)
+        return 100 * np.log(rss(y - changes @ b, x)) - np.log(density).sum()
+
+    assert np.abs(optimize.minimize(cost, beta).x - beta).max() < 0.01
+
+
+def test_the_search_is_given_what_algorithm_1_finds():
+    space = space_of(simulate("G"), [200, 400, 750])
+    starts, annealed = space.selo_models(np.random.default_rng(0))
+    assert {model.tobytes() for model in annealed} - {model.tobytes() for model in starts}
 
 
 def test_its_criterion_is_not_mixed_with_mdl(monthly):
@@ -220,3 +291,14 @@ def test_its_criterion_is_not_mixed_with_mdl(monthly):
 def test_backtest_works_unchanged(monthly):
     scores = backtest("y ~ x", monthly, {"own": {"method": "selective"}}, start=110).scores
     assert scores.rmsfe[0] < scores.rmsfe[1] / 3
+
+
+def test_without_a_search_everything_changes_at_every_candidate():
+    data = simulate("G")
+    fit = cpreg("y ~ V + W", data, "selective", breaks=[200, 400], search="none")
+    x = np.column_stack([np.ones(1024), data.V, data.W])
+    changes = list(product([200, 400], range(3)))
+    assert len(fit.models) == 1 and (fit.changes.query("term != 'sigma2'").estimate != 0).all()
+    assert fit.log_ml == pytest.approx(criterion(data.y.to_numpy(), x, changes))
+    with pytest.raises(CpregError, match="cannot be told apart"):
+        cpreg("y ~ V + W", data, "selective", breaks=[200, 201], search="none")

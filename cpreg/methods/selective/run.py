@@ -38,13 +38,13 @@ class SelectiveOptions:
         self.candidates = [check_choice("candidates", name, DETECTORS) for name in names]
         check_choice("model_prior", self.model_prior, ["flat", "beta-binomial"])
         check_choice("penalty", self.penalty, ["selo", "lasso"])
-        check_choice("search", self.search, ["auto", "enumerate", "penalty"])
+        check_choice("search", self.search, ["auto", "enumerate", "penalty", "none"])
         check_flag("refine", self.refine)
-        if (self.search, self.penalty) == ("enumerate", "lasso"):
-            raise CpregError("search='enumerate' uses no penalty. Drop penalty='lasso'.")
+        if self.search in ("enumerate", "none") and self.penalty == "lasso":
+            raise CpregError(f"search={self.search!r} uses no penalty. Drop penalty='lasso'.")
 
 
-def _scanned(problem: Problem) -> Ints:
+def scanned(problem: Problem) -> Ints:
     """Section 5.1: all the breaks of the radius whose breaks together have the best MDL (20)."""
     sets = [windows.scan_breaks(problem, radius) for radius in windows.radii(problem, None)]
     roomy = [s for s in sets if np.diff([0, *s, problem.n_rows]).min() >= problem.limits.min_size]
@@ -54,15 +54,15 @@ def _scanned(problem: Problem) -> Ints:
 def _candidate_sets(name: str, problem: Problem, settings: Settings) -> list[Ints]:
     """By default the scan's many breaks, which suit changes in few terms, and MDL's few."""
     if name == "lrsm":
-        return [_scanned(problem)]
+        return [scanned(problem)]
     design = problem.design
     if name != "auto":
         method = DETECTORS[name]
         return [np.array(method.run(name, design, settings, method.options()).breaks, np.int64)]
     sets = [np.array(mdl_breaks(design, settings), np.int64)]
     roomy = windows.usual_radius(problem.n_rows) >= 2 * problem.k
-    if roomy and (scanned := _scanned(problem)).size * problem.k <= _MOST_SCANNED:
-        sets.insert(0, scanned)
+    if roomy and (many := scanned(problem)).size * problem.k <= _MOST_SCANNED:
+        sets.insert(0, many)
     return sets
 
 
@@ -82,6 +82,8 @@ def _explore(space: Space, options: SelectiveOptions, seed: int, earlier: Flags 
             f"There are {space.size} possible changes, and search='enumerate' takes "
             f"{_MOST_ENUMERATED} at most. Use search='auto'."
         )
+    if options.search == "none":
+        return space.ranked(np.ones((1, space.size), bool))
     if space.size and options.penalty == "lasso":
         return space.by_lasso()
     if _enumerates(space, options):
@@ -94,7 +96,10 @@ def _explore(space: Space, options: SelectiveOptions, seed: int, earlier: Flags 
 
 
 def _enumerates(space: Space, options: SelectiveOptions) -> bool:
-    most = {"auto": _ENUMERABLE, "enumerate": _MOST_ENUMERATED, "penalty": 0}[options.search]
+    most = {
+        "auto": _ENUMERABLE,
+        "enumerate": _MOST_ENUMERATED,
+    }.get(options.search, 0)
     return space.size <= (most if options.penalty == "selo" else 0)
 
 
@@ -130,6 +135,11 @@ def run(
                 break
         if flags is not None and len(flags):
             found.append((np.logaddexp.reduce(np.add(*space.scores(flags))), space, flags))
+    if not found and options.search == "none":
+        raise CpregError(
+            "The model in which everything changes at every candidate is beyond the limits, or has "
+            "changes that cannot be told apart. Use search='auto'."
+        )
     if not found:
         raise CpregError(f"No model on the candidates has n_breaks={limits.fewest}. Ask for fewer.")
     _, space, flags = max(found, key=lambda entry: entry[0])

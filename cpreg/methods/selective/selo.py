@@ -36,12 +36,24 @@ def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Gene
     return np.asarray(subsets[rows] ^ (np.arange(p) == flips[:, None]))
 
 
-def selo_models(gram: Floats, errors: Floats, n_rows: int, rng: np.random.Generator) -> Flags:
-    """Algorithm 1 at every point of the grid of section 4.2. `errors` (p,) set the scale of a."""
+def selo_models(
+    gram: Floats, errors: Floats, n_rows: int, rng: np.random.Generator
+) -> tuple[Flags, Flags]:
+    """The starts, and what Algorithm 1 makes of them, at every point of the grid of section 4.2."""
     grid = np.arange(1, _LAMBDAS + 1) * 2 * math.log(n_rows) / _LAMBDAS
     starts = np.tile(_swap_starts(gram, grid, n_rows, rng), (len(_KAPPAS), 1))
-    odds = np.tile(np.expm1(grid), len(_KAPPAS))[:, None]
-    a = np.repeat(_KAPPAS, _LAMBDAS)[:, None]  # from here on, changes are in standard errors
+    lambdas, kappas = np.tile(grid, len(_KAPPAS)), np.repeat(_KAPPAS, _LAMBDAS)
+    return starts, annealed_em(gram, errors, n_rows, starts, lambdas, kappas)[0]
+
+
+def annealed_em(
+    gram: Floats, errors: Floats, n_rows: int, starts: Flags, lambdas: Floats, kappas: Floats
+) -> tuple[Flags, Floats]:
+    """Algorithm 1 from each start: the changes in the slab, and all changes in units of `errors`.
+
+    Those are the standard errors without breaks, and SELO's a is kappa of them.
+    """
+    odds, a = np.expm1(lambdas)[:, None], kappas[:, None]
     # r0 of A.5, kept finite at lambda = ln 2.
     spike = a**2 / 8 * (1 - 1 / _SLAB) / np.abs(np.log(odds)).clip(min=0.1)
     cross, reach = gram[:-1, :-1] * np.outer(errors, errors), gram[:-1, -1] * errors
@@ -70,4 +82,4 @@ def selo_models(gram: Floats, errors: Floats, n_rows: int, rng: np.random.Genera
             moving[moving] = still
             if not moving.any():
                 break
-    return np.vstack([starts, slab_logit(beta, everywhere) > 0])
+    return slab_logit(beta, everywhere) > 0, beta

@@ -63,20 +63,27 @@ class Space:
         """The best of all models."""
         return self.ranked((np.arange(2**self.size)[:, None] >> np.arange(self.size)) % 2 == 1)
 
-    def by_lasso(self) -> Flags:
-        """The best of the models along the lasso's path (24), on columns of equal length."""
-        lengths = np.sqrt(np.diag(self._gram).clip(min=1e-11))
-        gram = self._gram / np.outer(lengths, lengths)
-        penalties = 1.001 * np.abs(gram[-1, :-1]).max(initial=1e-12) * np.geomspace(1, 1e-3, 100)
-        return self.ranked(lasso_supports(gram, penalties))
+    def by_lasso(self, lengths: Floats | None = None, n_penalties: int = 100) -> Flags:
+        """The best of the models along the lasso's path (24).
+
+        The changes' columns are penalised as if of equal length, unless their `lengths` are given.
+        """
+        own = np.sqrt(np.diag(self._gram).clip(min=1e-11))
+        own[:-1] = own[:-1] if lengths is None else lengths.max() / lengths
+        gram = self._gram / np.outer(own, own)
+        steps = np.geomspace(1, 1e-3 if lengths is None else 1e-5, n_penalties)
+        return self.ranked(
+            lasso_supports(gram, 1.001 * np.abs(gram[-1, :-1]).max(initial=1e-12) * steps)
+        )
+
+    def selo_models(self, rng: np.random.Generator) -> tuple[Flags, Flags]:
+        """The starts of the annealed EM, and its results."""
+        errors = np.tile(self.regression.standard_errors(), self.dates.size)
+        return selo_models(self._gram, errors, self.regression.n_rows, rng)
 
     def by_selo(self, rng: np.random.Generator) -> Flags:
-        """SELO's models and the empty one, polished."""
-        regression, p = self.regression, self.size
-        errors = np.tile(regression.standard_errors(), self.dates.size)
-        return self.polished(
-            np.vstack([selo_models(self._gram, errors, regression.n_rows, rng), np.zeros(p, bool)])
-        )
+        """Those and the empty model, polished."""
+        return self.polished(np.vstack([*self.selo_models(rng), np.zeros(self.size, bool)]))
 
     def polished(self, starts: Flags) -> Flags:
         """The best of `starts`, of where flips and swaps lead from them, and of neighbours."""
