@@ -11,7 +11,7 @@ truth by a unit or two, while a break costs 15 to 30, so a block nearly always *
 bound comes near the best it is *opened* into eight smaller ones, down to single starts, which are
 *awake* and scored exactly. A sum over the block is bounded in the same way.
 
-`tree.py` lays out the blocks, `strips.py` fits and scores them in vector lanes, `blocks.py` opens
-and closes them, and `ends.py` reads off each position's score. `walk.py` goes along the rows, and
-hands the segments that matter to `counts.py`. Searches call `passes.py`.
+`tree.py` lays out the blocks, `strips.py` fits and scores them in vector lanes, `blocks.py` bounds
+them, `roster.py` opens them, and `ends.py` reads off each position's score. `walk.py` goes along
+the rows, and hands the segments that matter to `counts.py`. Searches call `passes.py`.
 """
