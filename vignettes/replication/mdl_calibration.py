@@ -1,7 +1,7 @@
 """Whether the MDL methods' probabilities can be trusted. The paper has no such table."""
 
 import numpy as np
-from common import Report, is_exact, records, size
+from common import Report, averaged, is_exact, records, size
 
 from cpreg import cpreg, simulate
 
@@ -41,8 +41,7 @@ def main():
         "Coverage of 95% intervals",
         f"Percent, over {count} series fitted by `gmdl`. Break intervals count where the number of "
         "breaks is right; coefficient paths count at every row of every series.",
-        100 * rows.groupby("process").mean(),
-        digits=1,
+        averaged(rows.groupby("process")),
     )
     cases = [("noise", 3), ("noise", 5), ("A", 3), ("A", 5), ("B", 5), ("C", 5)]
     rows = records(heavy_tails, [(*case, seed) for case in cases for seed in range(count)])
@@ -50,8 +49,7 @@ def main():
         "Heavy tails",
         f"Percent exact, over {count} series of 1,024 rows with Student-t errors. For noise and A, "
         "exact means that no break is found.",
-        100 * rows.groupby(["process", "df"], sort=False).mean(),
-        digits=1,
+        averaged(rows.groupby(["process", "df"], sort=False)),
     )
     report.finish()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import Report, beside, is_exact, records, size
+from common import Report, averaged, beside, is_exact, records, size
 
 from cpreg import combine, cpreg, simulate
 
@@ -48,7 +48,14 @@ def replication(process, seed):
     fits = {method: cpreg(formula, data, method, seed=seed) for method in [*LOCAL, "gmdl"]}
     fits["sel"] = combine([fits[method] for method in LOCAL])
     for method in ("bsmdl", "wbsmdl", "pgmdl"):
-        fits[f"{method}, as printed"] = cpreg(formula, data, method, seed=seed, refine=False)
+        fits[f"{method}, as printed"] = cpreg(
+            formula,
+            data,
+            method,
+            seed=seed,
+            refine=False,
+            min_size=10 * (1 + len(data.attrs["coefficients"])),
+        )
     row = {"process": process}
     for method, fit in fits.items():
         row["exact", method] = is_exact(fit.positions, true)
@@ -68,7 +75,7 @@ def replication(process, seed):
 def main():
     count = size(1000, 2)
     rows = records(replication, [(process, seed) for process in "ABCDEF" for seed in range(count)])
-    rates = 100 * rows.groupby("process").mean()
+    rates = averaged(rows.groupby("process"))
     rates.columns = pd.MultiIndex.from_tuples(rates.columns)
 
     def by_method(kind, paper):
@@ -81,7 +88,8 @@ def main():
         f"Percent of {count:,} series of 1,024 rows with the true number of breaks, each within 50 "
         "rows. The paper's figures are in brackets. `bs` and `wbs` are the CUSUM statistic (13), "
         "which sees only shifts of the mean; these processes have none. The paper's BS and WBS "
-        "columns are the R package wbsts: see [mdl_wbsts.md](mdl_wbsts.md).",
+        "columns are the R package wbsts: see [mdl_wbsts.md](mdl_wbsts.md). Why the printed binary "
+        "segmentations fall short on E and F is in [mdl_binary.md](mdl_binary.md).",
         by_method("exact", EXACT),
     )
     report.add("Table 2: true number of breaks", "", by_method("right", RIGHT_COUNT))

@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from common import Report, beside, is_exact, records, size
+from common import Report, averaged, beside, is_exact, records, size
 
 from cpreg import cpreg, r, simulate
 
@@ -40,7 +40,7 @@ def main():
         sys.exit()
     report, count = Report("MDL paper: the wbsts columns"), size(200, 1)
     rows = records(replication, [(p, seed) for p in "ABCDEF" for seed in range(count)])
-    rates = 100 * rows.groupby(["method", "process"]).mean()
+    rates = averaged(rows.groupby(["method", "process"]))
     report.add(
         "Table 2",
         f"Percent of {count:,} series, with the paper's in brackets. BS is `M=1`, one interval, "

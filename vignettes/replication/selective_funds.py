@@ -1,4 +1,4 @@
-"""Tables 9 to 12 of Dufays, Houndetoungan and Coën (2022), on EDHEC indices and five factors."""
+"""Tables 6 to 12 of Dufays, Houndetoungan and Coën (2022), on EDHEC indices and five factors."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,8 @@ from common import Report, each, real_series, size
 from cpreg import backtest, cpreg, search
 
 FACTORS = ["mkt", "smb", "hml", "rmw", "cma"]
+SCAN = {"method": "selective", "candidates": "lrsm", "refine": False}
+SHOWN = ["funds_of_funds", "fixed_income_arbitrage"]
 FORMULA = "y ~ " + " + ".join(FACTORS)
 
 
@@ -19,6 +21,31 @@ def best_order(data):
 def significant(fit):
     paths = fit.paths()
     return set(paths.term[(paths.lower > 0) | (paths.upper < 0)])
+
+
+def three_models(report, number, name, data):
+    """Table 7 or 8: no break, every coefficient breaking at the scan's dates, and SELO on those."""
+    ar = best_order(data)
+    kept = cpreg(FORMULA, data, ar=ar, **SCAN)
+    fits = {
+        "Linear": cpreg(FORMULA, data, ar=ar, n_breaks=0),
+        "CP-Yau": cpreg(FORMULA, data, ar=ar, search="none", **SCAN),
+        "SELO": kept,
+    }
+    lines = []
+    for model, fit in fits.items():
+        table = fit.coefficients
+        cells = table.estimate.map("{:.2f}".format) + table.std_error.map(" ({:.2f})".format)
+        cells[table.estimate == table.groupby("term").estimate.shift()] = "-"
+        wide = table.assign(cell=cells).pivot(index="segment", columns="term", values="cell")
+        spans = [f"{s.time_start:%Y-%m} to {s.time_end:%Y-%m}" for s in fit.segments.itertuples()]
+        lines.append(wide[table.term.unique()].assign(model=model, period=spans))
+    report.add(
+        f"Table {number}: {name}",
+        "Estimates, with standard errors in brackets; a dash is no change. The selective model has "
+        f"a probability of {kept.models.weight[0]:.0%}.",
+        pd.concat(lines).set_index(["model", "period"]),
+    )
 
 
 def in_sample(report, name, data):
@@ -49,14 +76,15 @@ def in_sample(report, name, data):
 def out_of_sample(name, data):
     ar = best_order(data)
     shortest = {"min_size": int(np.ceil(1.5 * (len(FACTORS) + ar + 2)))}
+    by_mdl = {**SCAN, "candidates": "gmdl", **shortest}
     models = {
         "Linear": {"method": "selective", "n_breaks": 0},
-        "CP-MDL": {"method": "gmdl", **shortest},
-        "SELO-MDL": {"method": "selective", "candidates": "gmdl", "refine": False, **shortest},
-        "CP-Yau": {"method": "lrsm", "refine": False, **shortest},
-        "SELO-Yau": {"method": "selective", "candidates": "lrsm", "refine": False},
+        "CP-MDL": {**by_mdl, "search": "none"},
+        "SELO-MDL": by_mdl,
+        "CP-Yau": {**SCAN, "search": "none"},
+        "SELO-Yau": SCAN,
     }
-    scores = backtest(FORMULA, data, models, ar=ar, start=size(0.84, 0.99), baseline=False).scores
+    scores = backtest(FORMULA, data, models, ar=ar, start=size(0.2, 0.99), baseline=False).scores
     return scores.assign(strategy=name, clpd=scores.log_score * scores.n)
 
 
@@ -65,7 +93,13 @@ def main():
     names = funds.columns.drop([*FACTORS, "rf"])[: size(None, 1)]
     frames = {name: funds[FACTORS].assign(y=funds[name] - funds.rf) for name in funds}
     report = Report("Selective segmentation: hedge funds")
-    for name in ("funds_of_funds", "fixed_income_arbitrage"):
+    orders = pd.Series({name: best_order(frames[name]) for name in names}, name="lags")
+    report.add(
+        "Table 6", "The order with the lowest BIC.", orders.rename_axis("strategy").to_frame()
+    )
+    for number, name in enumerate(SHOWN, start=7):
+        three_models(report, number, name, frames[name])
+    for name in SHOWN:
         in_sample(report, name, frames[name])
     scores = pd.concat(each(out_of_sample, [(name, frames[name]) for name in names]))
     for column, label, sign in (
@@ -79,8 +113,7 @@ def main():
         pairs = [(sign * (table[f"SELO-{k}"] - table[f"CP-{k}"]) < 0).sum() for k in ("MDL", "Yau")]
         report.add(
             f"Table 12: {label}",
-            f"One month ahead, over the last {scores.n.max()} months; the paper starts at a fifth "
-            "of its sample. Best: "
+            f"One month ahead, from a fifth of the sample on ({scores.n.max()} months). Best: "
             + ", ".join(f"{model} {count}" for model, count in wins.items())
             + f". Selecting changes beats changing everything for {pairs[0]} (MDL) and {pairs[1]} "
             f"(Yau) of {len(table)} strategies; the paper has 13 of 14 or more.",

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 
 import numpy as np
-from common import Report, beside, changed_terms, records, size
+from common import Report, averaged, beside, changed_terms, records, size
 
 from cpreg import cpreg, simulate
 
@@ -47,6 +47,7 @@ def judge(data, **options):
         "Exact": models.weight @ right.all(axis=1) >= 0.1,
         "each term": (models.weight @ right).min() >= 0.1,
         "best model": right[0].all(),
+        "terms right in it": right[0].mean(),
     }
 
 
@@ -71,6 +72,10 @@ def big_data(prior, seed):
     return [
         {
             "prior": prior,
+            "exact": fit.models.weight[
+                [changed_terms(c) == truth for c in fit.models.changes]
+            ].sum()
+            >= 0.1,
             "all ten found": not truth - found,
             "false changes": (found - truth).total(),
             "seconds": seconds,
@@ -83,14 +88,14 @@ def main():
     rows = records(
         table_2, [(p, v, seed) for p in PROCESSES for v in VARIANCES for seed in range(count)]
     )
-    rates = 100 * rows.groupby(["process", "variance"], sort=False).mean()
+    rates = averaged(rows.groupby(["process", "variance"], sort=False))
     report.add(
         "Table 2",
         f"Percent of {count} series, with the paper's in brackets. Break: some listed model has a "
         "break within 50 rows of each true one. Exact: the models with the true number of regimes "
         "of every coefficient have 10% of the probability together. The next column asks that of "
-        "each coefficient separately, and the last asks it of the best model.",
-        beside(rates, np.pad(np.reshape(PAPER, (-1, 2)), ((0, 0), (0, 2)), constant_values=NAN)),
+        "each coefficient separately, and the last two ask it of the best model and of its terms.",
+        beside(rates, np.pad(np.reshape(PAPER, (-1, 2)), ((0, 0), (0, 3)), constant_values=NAN)),
     )
     rows = records(
         choices,
@@ -104,8 +109,7 @@ def main():
         "Candidates and priors",
         f"Exact, in percent of {size(200, 1)} series with a constant variance. The last column is "
         "what perfect candidates would give.",
-        100 * rows.groupby("process", sort=False).mean(),
-        digits=1,
+        averaged(rows.groupby("process", sort=False)),
     )
     rows = records(
         big_data,
@@ -117,8 +121,9 @@ def main():
     )
     report.add(
         "Process J",
-        f"100 regressors, of which 10 change. Means over {size(100, 1)} series.",
-        rows.groupby("prior", sort=False).mean(),
+        f"100 regressors, of which 10 change. Means over {size(100, 1)} series; "
+        "`exact` is as in Table 2.",
+        averaged(rows.groupby("prior", sort=False), 1, 2),
     )
     report.finish()
 
