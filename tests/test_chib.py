@@ -7,8 +7,12 @@ from scipy import optimize, special, stats
 from cpreg import CpregWarning, cpreg, simulate
 from cpreg.core.chib.gibbs import sweeps
 from cpreg.core.chib.model import Data, Prior, State
+from cpreg.core.chib.offers import tabulate
+from cpreg.methods.chib import cells, hierarchy, ordinate
+from cpreg.methods.chib.sampler import NO_OFFERS, Sampler
+from cpreg.methods.durations import log_durations
 
-POINTS = ["mode", "mean", "median", "q25", "q75"]
+POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
 STAY = (6.0, 1.5)
 
 
@@ -30,11 +34,14 @@ def draw_hierarchy(rng, count):
     return rng.normal(0, 1, (count, 2)), precision, rng.gamma(5, 2, count), rng.gamma(4, 2, count)
 
 
-def test_sweeps_preserve_the_joint_distribution():
+@pytest.mark.parametrize("cuts", [None, range(14), [0, 1, 4, 5, 8, 12, 13]])
+def test_sweeps_preserve_the_joint_distribution(cuts):
     """Geweke's test: alternate sweeps with new data, and compare with independent prior draws."""
     rng, n = np.random.default_rng(0), 12
     x = np.column_stack([np.ones(n), rng.normal(size=n)])
-    prior = Prior(False, np.zeros(2), 1.0, 5.0, 2.0, (10.0, 1.0), (8.0, 1.0), STAY)
+    prior = Prior(
+        False, np.zeros(2), 1.0, 5.0, 2.0, (10.0, 1.0), (8.0, 1.0), STAY, log_durations(n, STAY)
+    )
     dates, log_prior = with_count(n, 2, 2)
 
     def from_prior():
@@ -64,7 +71,7 @@ def test_sweeps_preserve_the_joint_distribution():
             np.log(s.h[0]) ** 2,
         ]
 
-    before, after = [], []
+    before, after, centre = [], [], from_prior()
     for _ in range(2500):
         state = from_prior()
         before.append(features(state))
@@ -76,7 +83,9 @@ def test_sweeps_preserve_the_joint_distribution():
             moments = np.pad(
                 np.cumsum(rows[:, :, None] * rows[:, None], axis=0), ((1, 0), (0, 0), (0, 0))
             )
-            sweeps(Data(rows.T.copy(), moments, 0.0, 2), prior, state, True, True, out, rng)
+            data = Data(rows.T.copy(), moments, 0.0, 2)
+            offers = tabulate(data, prior, centre, np.array(cuts), rng) if cuts else NO_OFFERS
+            sweeps(data, prior, state, offers, True, True, out, rng)
         after.append(features(state))
     assert np.abs(stats.ttest_rel(after, before).statistic).max() < 3.7
 
@@ -114,7 +123,7 @@ def test_conjugate_evidence_and_dates_equal_the_sum_over_segmentations():
         dates, prior = with_count(30, 4, row.n_breaks)
         joint = prior + [sum(own[s] for s in spans(b, 30)) for b in dates]
         exact = special.logsumexp(joint)
-        assert [getattr(row, f"log_ml_{p}") for p in POINTS] == pytest.approx([exact] * 5, abs=0.1)
+        assert [getattr(row, f"log_ml_{p}") for p in POINTS] == pytest.approx([exact] * 6, abs=0.1)
         assert abs(row.log_ml - exact) < 4 * row.log_ml_se + 1e-3
         for breaks, chance in zip(dates, np.exp(joint - exact), strict=True):
             probability[np.array(breaks, int) - 1] += row.weight * chance
@@ -142,6 +151,7 @@ def test_hierarchical_evidence_equals_the_average_likelihood_under_the_prior():
         max_breaks=2,
         n_iter=10_000,
         stay_prior=STAY,
+        evaluate_at=POINTS,
         **options,
     )
     rng, count = np.random.default_rng(0), 200_000
@@ -159,9 +169,8 @@ def test_hierarchical_evidence_equals_the_average_likelihood_under_the_prior():
             sum(totals[j][:, b] - totals[j][:, a] for j, (a, b) in enumerate(spans(d, 9)))
             for d in dates
         ]
-        assert row.log_ml == pytest.approx(
-            special.logsumexp(logs + prior[:, None]) - np.log(count), abs=0.1
-        )
+        exact = special.logsumexp(logs + prior[:, None]) - np.log(count)
+        assert [getattr(row, f"log_ml_{p}") for p in POINTS] == pytest.approx([exact] * 6, abs=0.1)
 
 
 def test_bic_is_from_the_maximum_of_the_likelihood():
@@ -200,10 +209,74 @@ def test_industrial_production_has_the_papers_breaks(data_dir):
     assert fit.breaks.time.dt.year.tolist() == pytest.approx([1960, 1984, 2008], abs=1)
 
 
-def test_stuck_chains_are_reported():
-    with pytest.warns(CpregWarning) as said:  # such short chains may also have a noisy log_ml
+@pytest.mark.parametrize(("n", "variance", "shift"), [(1, 1.0, 0), (4, 100.0, 0), (3, 1.0, 300)])
+def test_the_hyperparameters_are_integrated_out_of_the_prior(n, variance, shift):
+    prior = Prior(
+        False, np.zeros(1), variance, 3.0, 2.0, (1.0, 0.01), (1.0, 0.01), STAY, np.zeros(1)
+    )
+    rng = np.random.default_rng(n)
+    beta, h = shift + rng.normal(size=n), rng.lognormal(size=n)
+    b0, spread = np.linspace(-60, 60, 2401)[:, None], np.geomspace(1e-3, 1e9, 600)
+    logs = stats.norm.logpdf(b0, 0, variance**0.5) + np.log(spread * 0.05 * np.log(1e12) / 599)
+    logs += stats.invgamma.logpdf(spread, 1.5, scale=1)
+    first = special.logsumexp(logs + sum(stats.norm.logpdf(b, b0, spread**0.5) for b in beta))
+    v0, d0 = np.geomspace(1e-8, 1e4, 1200)[:, None], np.geomspace(1e-30, 1e5, 3500)
+    logs = sum(stats.gamma.logpdf(v, 0.5, scale=200) + np.log(v) for v in (v0, d0))
+    logs += sum(stats.gamma.logpdf(value, v0 / 2, scale=2 / d0) for value in h)
+    second = special.logsumexp(logs) + np.log(np.log(1e12) / 1199 * np.log(1e35) / 3499)
+    found = hierarchy.log_prior(prior, None, beta[None, :, None], h[None])
+    assert found[0] == pytest.approx(first + second, abs=1e-3)
+
+
+def two_arrangements():
+    """A series that reads the same backwards, and so has its arrangements in equal pairs."""
+    half = simulate({}, 150, breaks=[40, 80, 130], sigma=[1, 8, 1, 0.001]).y.to_numpy()
+    return np.concatenate([half, half[::-1]])
+
+
+@pytest.mark.filterwarnings("ignore:n_breaks")
+def test_chains_visit_every_arrangement_and_all_points_agree():
+    fit = cpreg("y ~ 1", two_arrangements(), "chib", n_breaks=5, evaluate_at=POINTS)
+    row, probability = fit.models.iloc[0], fit.break_probability().probability.to_numpy()
+    assert probability[:100].sum() == pytest.approx(probability[199:].sum(), abs=0.15)
+    assert row.rhat < 1.02 and row.ess > 1000
+    assert np.ptp([row[f"log_ml_{point}"] for point in POINTS]) < 0.2
+
+
+@pytest.mark.filterwarnings("ignore:n_breaks")
+def test_the_bill_rate_has_one_marginal_likelihood(data_dir):
+    rate = pd.read_csv(data_dir / "us_monthly.csv", index_col="date", parse_dates=True).tbill
+    changes = rate.diff()["1947-07":"2008-09"].to_frame()
+    row = cpreg("tbill ~ 1", changes, "chib", n_breaks=7, evaluate_at=POINTS).models.iloc[0]
+    assert np.ptp([row[f"log_ml_{point}"] for point in POINTS]) < 0.5 and row.rhat < 1.05
+
+
+def test_coarse_cells_leave_the_evidence_and_the_dates_alone(monkeypatch):
+    data = simulate({"Intercept": [0, 1.5, 0.7]}, 400, breaks=[150, 260])
+    fine = cpreg("y ~ 1", data, "chib", max_breaks=4)
+    monkeypatch.setattr(cells, "_MOST", 48)
+    coarse = cpreg("y ~ 1", data, "chib", max_breaks=4)
+    a, b = (fit.models.set_index("n_breaks").sort_index() for fit in (fine, coarse))
+    assert (abs(a.log_ml - b.log_ml) < 4 * np.hypot(a.log_ml_se, b.log_ml_se)).all()
+    assert b.log_ml_se.max() < 0.15 and b.log_ml_se[4] > a.log_ml_se[4]
+    a, b = (fit.break_probability().probability.cumsum() for fit in (fine, coarse))
+    np.testing.assert_allclose(a, b, atol=0.05)
+
+
+def test_stuck_chains_are_reported(monkeypatch):
+    monkeypatch.setattr(Sampler, "offers", lambda self, edges: NO_OFFERS)
+    with pytest.warns(CpregWarning) as said:
         cpreg("y ~ 1", simulate("chib-10"), "chib", n_breaks=14, n_iter=100, burn_in=0)
     assert any("not mixed" in str(warning.message) for warning in said)
+
+
+@pytest.mark.filterwarnings("ignore:n_breaks")
+def test_an_estimate_at_a_point_between_arrangements_says_that_it_is_wrong(monkeypatch):
+    monkeypatch.setattr(ordinate, "usual_arrangement", lambda draws: draws)
+    with pytest.warns(CpregWarning, match="not to be trusted for 5 breaks at the mean"):
+        fit = cpreg("y ~ 1", two_arrangements(), "chib", n_breaks=5, evaluate_at=["mean", "bridge"])
+    row = fit.models.iloc[0]
+    assert row.log_ml_se >= 0.999 * (row.log_ml - row.log_ml_bridge) > 1
 
 
 def test_future_regimes_come_from_the_hierarchy():

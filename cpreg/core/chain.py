@@ -10,6 +10,7 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import LOW, helper
+from cpreg.core.simd import WIDTH, exp, if_greater, larger, load, log, splat, store
 
 
 @helper
@@ -22,24 +23,37 @@ def forward(densities: Floats, stay: Floats, min_size: int, sums: Floats) -> flo
     n_regimes, n = densities.shape
     ends = np.full(n + 1, LOW)  # of the rows so far, with the previous regime ending there
     ends[0] = 0.0
-    totals = np.zeros(n + 1)
+    # A running sum of exponentials is kept relative to its largest term so far, in `tops`.
+    totals, tops = np.zeros(n + 1), np.zeros(n + 1 + WIDTH)
+    kept, terms = np.zeros(n + 1 + WIDTH), np.zeros(n + 1 + WIDTH)
+    zero, one = splat(0.0), splat(1.0)
     for j in range(n_regimes):
         staying = math.log(stay[j]) if j < n_regimes - 1 else 0.0
         leaving = math.log1p(-stay[j]) - staying if j < n_regimes - 1 else 0.0
-        running = LOW
+        top, total = ends[0], 0.0
+        tops[0], terms[0] = top, 0.0
+        for t in range(n):
+            total += densities[j, t] + staying
+            own = ends[t + 1] - total
+            totals[t + 1], terms[t + 1], top = total, own - top, max(top, own)
+            tops[t + 1] = top
+        for t in range(0, n + 1, WIDTH):
+            gap = load(terms, t)
+            ratio = exp(zero - larger(gap, zero - gap))
+            store(kept, t, if_greater(gap, zero, ratio, one))
+            store(terms, t, if_greater(gap, zero, one, ratio))
+        running = 0.0
         for t in range(n + 1):
-            if t:
-                totals[t] = totals[t - 1] + densities[j, t - 1] + staying
-            gap = ends[t] - totals[t] - running
-            if gap > 37.0:
-                running = ends[t] - totals[t]
-            elif -37.0 < gap < -12.0:  # the series is exact to the last digit, and saves a log
-                running += math.exp(gap) * (1 - math.exp(gap) / 2)
-            elif gap > -37.0 and running > LOW:
-                running += math.log(1.0 + math.exp(gap))
-            sums[j, t] = running
+            running = running * kept[t] + terms[t]
+            terms[t] = running
+        for t in range(0, n + 1, WIDTH):
+            store(tops, t, load(tops, t) + log(load(terms, t)))
         for t in range(n + 1):
-            ends[t] = sums[j, t - min_size] + totals[t] + leaving if t >= min_size else LOW
+            sums[j, t] = tops[t]
+        for t in range(min(min_size, n + 1)):
+            ends[t] = LOW
+        for t in range(n + 1 - min_size):
+            ends[t + min_size] = tops[t] + totals[t + min_size] + leaving
     return float(ends[n])
 
 

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Floats
 from cpreg.common.lazy import special
 
 
-def log_duration(n: Ints, stay: tuple[float, ...]) -> Floats:
-    """The log probability that a regime lasts exactly n rows."""
+def log_durations(n_rows: int, stay: tuple[float, ...]) -> Floats:
+    """The log probability that a regime lasts exactly n rows, for n up to `n_rows`; 0 for none."""
     a, b = stay
-    return np.asarray(special.betaln(a + n - 1, b + 1) - special.betaln(a, b))
+    return np.append(0.0, special.betaln(a + np.arange(n_rows), b + 1) - special.betaln(a, b))
 
 
 def log_reach(n_rows: int, n_breaks: int, min_size: int, stay: tuple[float, ...]) -> float:
     """The log probability that all the breaks come in time, with min_size rows in every regime."""
     spare = n_rows - (n_breaks + 1) * min_size
-    logs = log_duration(min_size + np.arange(spare + 1), stay)
+    logs = log_durations(min_size + spare, stay)[min_size:]
     one, together, total = np.exp(logs - logs.max()), np.ones(1), n_breaks * float(logs.max())
     for _ in range(n_breaks):
         if spare > 20_000:

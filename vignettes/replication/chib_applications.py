@@ -1,13 +1,13 @@
 """Section 4 of Bauwens and Rombouts (2009), on later vintages of the data."""
 
-import warnings
-
 import numpy as np
 from common import Report, beside, each, real_series, size
 
-from cpreg import CpregWarning, cpreg
+from cpreg import cpreg
 
-POINTS = ["mode", "mean", "median", "q25", "q75"]
+POINTS = ["mode", "mean", "median", "q25", "q75", "bridge"]
+# The paper only asks for a large variance of b0. Its tables' chances of staying imply the Beta.
+PAPER_PRIORS = {"standardize": False, "coef_variance": 1000, "stay_prior": (0.5, 0.5)}
 # For each number of regimes, the paper's BIC and its log marginal likelihood at the mode.
 GDP = "-336.44 -349.06  -321.04 -332.39  -322.02 -333.37"
 PRODUCTION = """-927.28 -945.13  -885.37 -894.35  -869.70 -882.39  -855.70 -859.35  -859.79 -858.98
@@ -17,19 +17,23 @@ BILLS = """-512.41 -523.48  -425.85 -438.59  -295.82 -307.61  -269.43 -280.08  -
 -209.98 -198.02  -219.39 -199.20"""
 
 
+def by_count(fit):
+    return fit.models.set_index("n_breaks").sort_index()
+
+
 def application(title, y, ar, paper, found):
     paper = np.array(paper.split(), float).reshape(-1, 2)[: size(None, 2)]
-    options = {"evaluate_at": POINTS, "n_iter": size(1500, 100), "max_breaks": len(paper) - 1}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CpregWarning)
-        fit = cpreg("y ~ 1", y.to_frame("y").to_period("M"), "chib", ar=ar, **options)
-    models = fit.models.set_index("n_breaks").sort_index()
+    options = {"ar": ar, "n_iter": size(5000, 100), "max_breaks": len(paper) - 1}
+    data = y.to_frame("y").to_period("M")
+    theirs = cpreg("y ~ 1", data, "chib", evaluate_at=POINTS, **PAPER_PRIORS, **options)
+    fit, models = cpreg("y ~ 1", data, "chib", **options), by_count(theirs)
     table = beside(models[["bic", "log_ml"]], paper).join(
-        models[[*(f"log_ml_{point}" for point in POINTS[1:]), "log_ml_se", "rhat", "weight"]]
+        models[[*(f"log_ml_{point}" for point in POINTS[1:]), "rhat"]]
     )
+    table["default priors"], table["default weight"] = by_count(fit).log_ml, by_count(fit).weight
     text = (
         f"The paper finds {found}. Here the BIC prefers {models.bic.idxmax()} breaks, the marginal "
-        f"likelihood {models.log_ml.idxmax()}, and the weights {len(fit.positions)}: "
+        f"likelihood {models.log_ml_bridge.idxmax()}, and the default call {len(fit.positions)}: "
         f"{', '.join(fit.breaks.time.astype(str))}."
     )
     regimes = fit.coefficients.pivot(index="segment", columns="term", values="estimate")
@@ -58,7 +62,11 @@ def main():
         ),
     ]
     report = Report("Chib's model: applications")
-    report.add("", "The paper's figures are in brackets. `log_ml` is evaluated at the mode.")
+    report.add(
+        "",
+        f"Under the paper's priors, `{PAPER_PRIORS}`, with its figures in brackets. `log_ml` is "
+        "evaluated at the mode. The last two columns and the regimes are of the default call.",
+    )
     for title, text, table, regimes in each(application, cases):
         report.add(title, text, table)
         report.add("", "", regimes, digits=3)

@@ -10,8 +10,8 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chain import forward, memberships
-from cpreg.core.dense import cholesky, solve_lower
-from cpreg.core.jit import helper, kernel
+from cpreg.core.dense import cholesky, solve_lower, solve_upper
+from cpreg.core.jit import helper, kernel, lean
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -39,6 +39,7 @@ class Prior(NamedTuple):
     v0: tuple[float, float]
     d0: tuple[float, float]
     stay: tuple[float, float]
+    durations: Floats  # (T + 1,): the log prior of each length of a regime, which `stay` implies
 
 
 class State(NamedTuple):
@@ -79,7 +80,7 @@ def smooth(data: Data, beta: Floats, h: Floats, stay: Floats) -> tuple[float, Fl
     return forward(densities, stay, data.min_size, sums), memberships(sums, data.min_size)
 
 
-@helper
+@lean
 def segment_rss(data: Data, start: int, stop: int, beta: Floats) -> float:
     """The sum of squared residuals of some rows."""
     moments, k, total = data.moments, beta.size, 0.0
@@ -90,7 +91,7 @@ def segment_rss(data: Data, start: int, stop: int, beta: Floats) -> float:
     return max(total, 0.0) + (stop - start) * data.floor
 
 
-@helper
+@lean
 def distance(beta: Floats, b0: Floats, precision: Floats) -> float:
     """(beta - b0)' precision (beta - b0)."""
     total = 0.0
@@ -100,7 +101,7 @@ def distance(beta: Floats, b0: Floats, precision: Floats) -> float:
     return total
 
 
-@helper
+@lean
 def beta_conditional(
     data: Data,
     start: int,
@@ -129,7 +130,7 @@ def beta_conditional(
     return half_log_det
 
 
-@helper
+@lean
 def h_conditional(
     data: Data, conjugate: bool, start: int, stop: int, beta: Floats, b0: Floats, precision: Floats
 ) -> tuple[float, float]:
@@ -138,7 +139,7 @@ def h_conditional(
     return (df + beta.size, scale + distance(beta, b0, precision)) if conjugate else (df, scale)
 
 
-@helper
+@lean
 def b0_conditional(
     prior: Prior, beta: Floats, precision: Floats, lower: Floats, whitened: Floats
 ) -> float:
@@ -155,14 +156,22 @@ def b0_conditional(
     return half_log_det
 
 
+@lean
+def draw_normal(lower: Floats, whitened: Floats, out: Floats, rng: np.random.Generator) -> None:
+    """A draw from a conditional distribution in the form of `beta_conditional`."""
+    for i in range(out.size):
+        out[i] = whitened[i] + rng.standard_normal()
+    solve_upper(lower, out)
+
+
 @kernel
-def log_density_of_v0_and_h(v0: float, h: Floats, prior: Prior) -> float:
-    """The joint prior density of ln v0 and all h, with d0 integrated out."""
-    (c, d), (df, scale), n = prior.d0, prior.v0, h.size
-    total, logs = d, 0.0
-    for value in h:
-        total, logs = total + value, logs + math.log(value)
+def log_density_of_v0_and_h(v0: float, n: int, total: float, logs: float, prior: Prior) -> float:
+    """The joint prior density of ln v0 and n values of h, with d0 integrated out.
+
+    `total` is the sum of those values, and `logs` that of their logs.
+    """
+    (c, d), (df, scale) = prior.d0, prior.v0
     own = df / 2 * math.log(v0 * scale / 2) - math.lgamma(df / 2) - v0 * scale / 2
     gammas = math.lgamma((c + n * v0) / 2) - n * math.lgamma(v0 / 2) - math.lgamma(c / 2)
-    powers = c / 2 * math.log(d) - (c + n * v0) / 2 * math.log(total) + (v0 / 2 - 1) * logs
+    powers = c / 2 * math.log(d) - (c + n * v0) / 2 * math.log(d + total) + (v0 / 2 - 1) * logs
     return own + gammas + powers

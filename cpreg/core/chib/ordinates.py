@@ -1,4 +1,4 @@
-"""The conditional densities that Chib's method averages into the posterior ordinate."""
+"""The densities that the estimates of the marginal likelihood average over draws."""
 
 import math
 
@@ -10,15 +10,16 @@ from cpreg.core.chib.model import (
     Data,
     Prior,
     State,
-    b0_conditional,
     beta_conditional,
+    draw_normal,
     h_conditional,
 )
+from cpreg.core.chib.offers import Offers, excess, offer
 from cpreg.core.dense import log_beta, log_gamma_density
-from cpreg.core.jit import helper, kernel
+from cpreg.core.jit import LOW, kernel, lean
 
 
-@helper
+@lean
 def _log_normal(x: Floats, lower: Floats, whitened: Floats, half_log_det: float) -> float:
     total = half_log_det - x.size * LOG_2PI / 2
     for j in range(x.size):
@@ -30,27 +31,11 @@ def _log_normal(x: Floats, lower: Floats, whitened: Floats, half_log_det: float)
 
 
 @kernel
-def beta_ordinates(data: Data, prior: Prior, draws: State, point: State) -> Floats:
-    """For each draw, the log density of the point's coefficients."""
-    logs, k = np.zeros(len(draws.h)), point.b0.size
-    lower, whitened = np.empty((k, k)), np.empty(k)
-    for g in range(logs.size):
-        edges, b0, precision = draws.edges[g], draws.b0[g], draws.precision[g]
-        for j in range(point.h.size):
-            h = draws.h[g, j]
-            weight = h if prior.conjugate else 1.0
-            size = beta_conditional(
-                data, edges[j], edges[j + 1], h, weight, b0, precision, lower, whitened
-            )
-            logs[g] += _log_normal(point.beta[j], lower, whitened, size)
-    return logs
+def ordinates(data: Data, prior: Prior, draws: State, point: State, dated: bool) -> Floats:
+    """For each draw, the log density of a Gibbs step from it to the point's regimes.
 
-
-@kernel
-def later_ordinates(data: Data, prior: Prior, draws: State, point: State, dated: bool) -> Floats:
-    """For draws given the point's coefficients: the log density of its h, b0 and `stay`.
-
-    Given the dates and the hyperparameters the three are independent, so one run serves them all.
+    Given the dates and the hyperparameters, the step's coefficients are averaged over h, and its h
+    and `stay` have closed forms. So the main run serves all blocks, with no auxiliary runs.
     `stay` does not count if the dates are known (`dated`).
     """
     logs, k = np.zeros(len(draws.h)), point.b0.size
@@ -59,15 +44,46 @@ def later_ordinates(data: Data, prior: Prior, draws: State, point: State, dated:
         edges, b0, precision = draws.edges[g], draws.b0[g], draws.precision[g]
         v0, d0 = draws.scalars[g, 0], draws.scalars[g, 1]
         for j in range(point.h.size):
-            start, stop = edges[j], edges[j + 1]
-            df, scale = h_conditional(
-                data, prior.conjugate, start, stop, point.beta[j], b0, precision
-            )
+            start, stop, h, beta = edges[j], edges[j + 1], draws.h[g, j], point.beta[j]
+            weight = h if prior.conjugate else 1.0
+            size = beta_conditional(data, start, stop, h, weight, b0, precision, lower, whitened)
+            logs[g] += _log_normal(beta, lower, whitened, size)
+            df, scale = h_conditional(data, prior.conjugate, start, stop, beta, b0, precision)
             logs[g] += log_gamma_density(point.h[j], v0 + df, d0 + scale)
             if j < point.stay.size and not dated:
                 a, b, p = prior.stay[0] + stop - start - 1, prior.stay[1] + 1, point.stay[j]
                 logs[g] += (a - 1) * math.log(p) + (b - 1) * math.log1p(-p) - log_beta(a, b)
-        if not prior.conjugate:
-            size = b0_conditional(prior, point.beta, precision, lower, whitened)
-            logs[g] += _log_normal(point.b0, lower, whitened, size)
+    return logs
+
+
+@kernel
+def excesses(
+    data: Data,
+    prior: Prior,
+    state: State,
+    offers: Offers,
+    draws: State,
+    afresh: bool,
+    rng: np.random.Generator,
+) -> Floats:
+    """Each draw's `excess` at the state's hyperparameters.
+
+    If `afresh`, its dates, h and coefficients are first replaced by an offer.
+    """
+    logs, k = np.empty(len(draws.h)), state.b0.size
+    room, b0, precision = np.empty((k + 1, k)), state.b0, state.precision
+    lower, whitened = room[:k], room[k]
+    for g in range(logs.size):
+        edges, h = draws.edges[g], draws.h[g]
+        if not afresh:
+            logs[g] = excess(data, prior, state, offers, edges, h, room, rng)
+            continue
+        logs[g] = offer(data, prior, state, offers, edges, h, room, rng)
+        for j in range(h.size):
+            if logs[g] > LOW:
+                start, stop, weight = edges[j], edges[j + 1], h[j] if prior.conjugate else 1.0
+                beta_conditional(data, start, stop, h[j], weight, b0, precision, lower, whitened)
+                draw_normal(lower, whitened, draws.beta[g, j], rng)
+            else:
+                h[j] = state.h[j]
     return logs

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chib.model import Data, smooth
+from cpreg.core.chib.model import LOG_2PI, Data, State, smooth
 
 _TRIAL_STEPS, _MOST_STEPS, _FINALISTS = 5, 300, 3
 
@@ -21,6 +21,18 @@ class Peak(NamedTuple):
         """The median dates, between 0 and T."""
         later = self.member[::-1].cumsum(axis=0)[::-1]
         return np.append((later < 0.5).sum(axis=1), self.member.shape[1])
+
+
+def residuals_of(data: Data, state: State) -> Floats:
+    """Each row's, given the state's dates."""
+    beta = state.beta.repeat(np.diff(state.edges), axis=0)
+    return np.asarray(data.columns[-1] - (beta.T * data.columns[:-1]).sum(axis=0))
+
+
+def dated_loglik(data: Data, state: State) -> float:
+    """The log likelihood given the state's dates."""
+    h, squares = state.h.repeat(np.diff(state.edges)), residuals_of(data, state) ** 2
+    return float(np.sum(np.log(h) - LOG_2PI - h * (squares + data.floor)) / 2)
 
 
 def members_of(edges: Ints) -> Floats:

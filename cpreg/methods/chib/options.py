@@ -16,8 +16,10 @@ from cpreg.common.errors import (
     check_whole,
 )
 from cpreg.core.chib.model import Prior
+from cpreg.methods.durations import log_durations
 
-POINTS = ["mode", "mean", "median", "q25", "q75"]
+POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
+COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}  # a break has odds of T^-this
 
 
 @dataclass
@@ -28,7 +30,7 @@ class ChibOptions:
     burn_in: int = 300
     n_chains: int = 4
     n_starts: int = 20
-    evaluate_at: Any = "mode"
+    evaluate_at: Any = "bridge"
     prior: str = "hierarchical"
     count_prior: str = "sparing"
     standardize: bool = True
@@ -46,10 +48,10 @@ class ChibOptions:
         self.burn_in = check_whole("burn_in", self.burn_in)
         self.n_chains = check_whole("n_chains", self.n_chains, 1, 1000)
         self.n_starts = check_whole("n_starts", self.n_starts, 1, 100_000)
-        points = as_list(self.evaluate_at) or ["mode"]
+        points = as_list(self.evaluate_at) or ["bridge"]
         self.evaluate_at = [check_choice("evaluate_at", point, POINTS) for point in points]
         check_choice("prior", self.prior, ["hierarchical", "conjugate"])
-        check_choice("count_prior", self.count_prior, ["sparing", "flat"])
+        check_choice("count_prior", self.count_prior, list(COUNT_PRIORS))
         check_flag("standardize", self.standardize)
         self.coef_variance = check_between("coef_variance", self.coef_variance, 0)
         self.coef_spread = check_between("coef_spread", self.coef_spread, 0)
@@ -73,4 +75,5 @@ class ChibOptions:
         )
         stay = self.stay_prior or (max(n_rows / (n_breaks + 1) - 1, 1.0), 1.0)
         numbers = self.coef_variance, df, self.coef_spread, self.v0_prior, self.d0_prior, stay
-        return Prior(self.prior == "conjugate", np.resize(mean, k), *numbers)
+        durations = log_durations(n_rows, stay)
+        return Prior(self.prior == "conjugate", np.resize(mean, k), *numbers, durations)

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import listing
 from cpreg.core.chib.model import State
 from cpreg.design import Design
 from cpreg.inference.posterior import Diagnostic, Model, Outlook, Renewal, normalised
 from cpreg.inference.stationarity import keep_stationary
-from cpreg.methods.chib.evidence import log_evidence
-from cpreg.methods.chib.sampler import Sampler, take
+from cpreg.methods.chib.evidence import bridged
+from cpreg.methods.chib.sampler import NO_OFFERS, Sampler, take
 from cpreg.methods.mixing import effective_size, split_rhat
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.scaling import Standardised
 
 _WIDEST = 100.0  # a future variance is at most this times the largest past one
+_UNSURE = 0.5  # an error of a log marginal likelihood that can turn even odds into 3 to 1
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Fitted:
     draws: State
     log_ml: float
     columns: dict[str, float]
+    errors: dict[str, float]  # of the log marginal likelihood, at each point that was asked for
 
     @property
     def score(self) -> float:
@@ -74,7 +77,7 @@ class ChibPosterior(SampledPosterior):
         """Draws with the dates held fixed."""
         best = self._fits[0].sampler
         sampler = replace(best, dated=True, rng=np.random.default_rng([best.seed, *breaks]))
-        return sampler, sampler.chains([np.array([0, *breaks, self.n_rows])])
+        return sampler, sampler.chains([np.array([0, *breaks, self.n_rows])], NO_OFFERS)
 
     @cached_property
     def _at_best_dates(self) -> State:
@@ -110,7 +113,7 @@ class ChibPosterior(SampledPosterior):
     def log_bf(self) -> Floats:
         breaks = self.breaks
         sets = [breaks, *(breaks[:i] + breaks[i + 1 :] for i in range(len(breaks)))]
-        evidence = np.array([log_evidence(*self._given(b), "median")[0] for b in sets if breaks])
+        evidence = np.array([bridged(*self._given(b), NO_OFFERS)[0] for b in sets if breaks])
         return evidence[:1] - evidence[1:]
 
     def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> Renewal:
@@ -141,6 +144,29 @@ class ChibPosterior(SampledPosterior):
     def diagnostics(self) -> list[Diagnostic]:
         return self._mixing[0]
 
+    def _unsure(self) -> list[str]:
+        """A note on the estimates of the marginal likelihood that should not be relied on.
+
+        Those at a point that was asked for all count; of the default's, those that bear on weights.
+        """
+        unsure = [
+            (error, fit.draws.h.shape[1] - 1, kind)
+            for fit in self._fits
+            for kind, error in fit.errors.items()
+            if error > _UNSURE
+            and (kind != "bridge" or fit.score + 2 * error > self._fits[0].score - 3)
+        ]
+        if not unsure:
+            return []
+        error, counts = max(unsure)[0], sorted({m for _, m, _ in unsure})
+        points = sorted({kind for _, _, kind in unsure} - {"bridge"})
+        return [
+            f"log_ml is not to be trusted for {listing(counts)} breaks"
+            + f" at the {listing(points)}" * bool(points)
+            + f": its error is up to {error:.1f}. Raise n_iter"
+            + (', or keep evaluate_at="bridge".' if points else ".")
+        ]
+
     def cautions(self) -> list[str]:
         found = [
             f"The chains for {group.dates.shape[1]} breaks have not mixed (R-hat "
@@ -148,10 +174,7 @@ class ChibPosterior(SampledPosterior):
             for i, group in enumerate(self.groups)
             if group.weight > 0.1 and self._worst(i)["rhat"] > 1.1
         ]
-        if (error := self._fits[0].columns["log_ml_se"]) > 0.5:
-            found.append(
-                f"The best model's log_ml has an error of about {error:.1f}. Raise n_iter."
-            )
+        found += self._unsure()
         if self._at_cap:
             found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2

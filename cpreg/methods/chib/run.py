@@ -10,9 +10,10 @@ from cpreg.common.errors import check_held
 from cpreg.common.progress import progress_bar
 from cpreg.core.chib.model import Data
 from cpreg.design import Design
-from cpreg.methods.chib.evidence import dated_loglik, log_evidence
-from cpreg.methods.chib.maximum import members_of, peaks, random_edges, weighted_fits
-from cpreg.methods.chib.options import ChibOptions
+from cpreg.methods.chib.evidence import bridged
+from cpreg.methods.chib.maximum import dated_loglik, members_of, peaks, random_edges, weighted_fits
+from cpreg.methods.chib.options import COUNT_PRIORS, ChibOptions
+from cpreg.methods.chib.ordinate import at_points
 from cpreg.methods.chib.posterior import ChibPosterior, Fitted
 from cpreg.methods.chib.sampler import Sampler
 from cpreg.methods.mdl.table import mdl_breaks
@@ -23,7 +24,7 @@ _SPARE_BREAKS = 2  # beyond MDL's count, by default
 _START_SIZE = 30
 
 
-def _maximise(design: Design, sampler: Sampler, n_breaks: int) -> tuple[float, list[Ints]]:
+def maximise(design: Design, sampler: Sampler, n_breaks: int) -> tuple[float, list[Ints]]:
     """The greatest log likelihood, and the dates of the highest peaks.
 
     A regime that can be fitted exactly has no greatest likelihood, so here each has 2 K + 2 rows.
@@ -43,23 +44,23 @@ def _fit(
 ) -> Fitted:
     n, k = design.x.shape
     if known is None:
-        loglik, starts = _maximise(design, sampler, n_breaks)
+        loglik, starts = maximise(design, sampler, n_breaks)
     else:
         starts = [np.array([0, *known, n])]
         beta, h = weighted_fits(sampler.data, members_of(starts[0]))
         loglik = dated_loglik(sampler.data, sampler.start(starts[0])._replace(beta=beta, h=h))
-    draws, jacobian = sampler.chains(starts), n * math.log(unit)
-    estimates = {kind: log_evidence(sampler, draws, kind) for kind in sampler.options.evaluate_at}
-    log_ml, error = next(iter(estimates.values()))
+    offers, kinds = sampler.offers(starts[0]), sampler.options.evaluate_at
+    draws, jacobian = sampler.chains(starts, offers), n * math.log(unit)
+    estimates = at_points(sampler, draws, kinds, bridged(sampler, draws, offers))
+    log_ml, error = estimates[kinds[0]]
     n_parameters = (n_breaks + 1) * (k + 1) + n_breaks * (known is None)
     columns = {"log_ml_se": error, "bic": loglik - jacobian - n_parameters / 2 * math.log(n)}
-    # The marginal likelihood alone buys a regime for any pair of outliers, as the paper found too.
-    columns["log_prior"] = (
-        -n_breaks * math.log(n) * (sampler.options.count_prior == "sparing") + 0.0
-    )
+    power = COUNT_PRIORS[sampler.options.count_prior]
+    columns["log_prior"] = 0.0 - n_breaks * power * math.log(n)
     if len(estimates) > 1:
         columns |= {f"log_ml_{kind}": value - jacobian for kind, (value, _) in estimates.items()}
-    return Fitted(sampler, draws, log_ml - jacobian, columns)
+    errors = {kind: error for kind, (_, error) in estimates.items()}
+    return Fitted(sampler, draws, log_ml - jacobian, columns, errors)
 
 
 def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> ChibPosterior:

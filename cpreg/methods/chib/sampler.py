@@ -7,15 +7,27 @@ import numpy as np
 from cpreg.common.arrays import Ints
 from cpreg.core.chib.gibbs import sweeps
 from cpreg.core.chib.model import Data, Prior, State
+from cpreg.core.chib.offers import Offers, tabulate
+from cpreg.methods.chib.cells import cuts_for
 from cpreg.methods.chib.maximum import members_of, weighted_fits
 from cpreg.methods.chib.options import ChibOptions
 
 _ROWS_AT_ONCE = 5_000_000  # times regimes, between returns to Python
+_PILOT = 100  # sweeps that are dropped, and as many that place the offers
+NO_OFFERS = Offers(np.zeros(1, np.int64), *np.zeros((3, 0, 0)))
 
 
 def take(draws: State, which: int | slice | Ints) -> State:
     """One draw, or some."""
     return State._make(part[which] for part in draws)
+
+
+def typical(draws: State) -> State:
+    """A draw, with hyperparameters from the middle of all."""
+    v0, d0, _ = draws.scalars.T
+    scalars = np.median(v0) * np.array([1.0, np.median(d0 / v0), 0.0])
+    middle = {"b0": draws.b0.mean(axis=0), "precision": draws.precision.mean(axis=0)}
+    return take(draws, -1)._replace(scalars=scalars, **middle)
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Sampler:
     dated: bool
     seed: int
     rng: np.random.Generator
+    jumps: bool = True  # without them, and without offers, the sampler is the paper's
 
     def start(self, edges: Ints) -> State:
         """A state at the least-squares fits of some segments."""
@@ -38,21 +51,28 @@ class Sampler:
         h = h.clip(max=100 * np.median(h))
         return State(edges.copy(), beta, h, stay, self.prior.mean.copy(), precision, scalars)
 
-    def chain(self, state: State, burn_in: int, n: int, move_beta: bool = True) -> State:
+    def chain(self, state: State, burn_in: int, n: int, offers: Offers) -> State:
         """`n` draws after the burn-in, from a copy of `state`."""
         state = State._make(part.copy() for part in state)
         out = State._make(np.empty((burn_in + n, *part.shape), part.dtype) for part in state)
         step = max(_ROWS_AT_ONCE // (state.h.size * self.data.columns.shape[1]), 1)
         for done in range(0, burn_in + n, step):
             room = take(out, slice(done, done + step))
-            sweeps(self.data, self.prior, state, not self.dated, move_beta, room, self.rng)
+            sweeps(self.data, self.prior, state, offers, not self.dated, self.jumps, room, self.rng)
         return take(out, slice(burn_in, None))
 
-    def chains(self, starts: list[Ints]) -> State:
+    def offers(self, edges: Ints) -> Offers:
+        """A proposal of all dates, at the hyperparameters of a short run from these."""
+        if self.dated or edges.size == 2:
+            return NO_OFFERS
+        pilot = self.chain(self.start(edges), _PILOT, _PILOT, NO_OFFERS)
+        return tabulate(self.data, self.prior, typical(pilot), cuts_for(self.data, pilot), self.rng)
+
+    def chains(self, starts: list[Ints], offers: Offers) -> State:
         """The draws of all chains, one chain after another."""
-        options = self.options
+        burn_in, n = self.options.burn_in, self.options.n_iter
         runs = [
-            self.chain(self.start(starts[c % len(starts)]), options.burn_in, options.n_iter)
-            for c in range(options.n_chains)
+            self.chain(self.start(starts[c % len(starts)]), burn_in, n, offers)
+            for c in range(self.options.n_chains)
         ]
         return State._make(map(np.concatenate, zip(*runs, strict=True)))

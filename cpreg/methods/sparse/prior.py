@@ -10,7 +10,7 @@ from cpreg.common.lazy import special
 from cpreg.core.sparse.density import NONE, UNIFORMS, Target
 from cpreg.design import Design
 from cpreg.inference.stationarity import explosive
-from cpreg.methods.durations import log_duration
+from cpreg.methods.durations import log_durations
 from cpreg.methods.scaling import Standardised
 
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.
@@ -71,7 +71,7 @@ def plain_target(
     if design.intercept:  # the prior is on the level at the regressors' means, wherever those are
         whiten[0, :k] = rows[:, :k].mean(axis=0)
         centre[0] += rows[:, k].mean() - whiten[0] @ centre
-    durations = np.append(0.0, log_duration(np.arange(1, n + 1), stay))
+    durations = log_durations(n, stay)
     steps, ones = np.full(k + n_ma + 1, 2 / math.sqrt(n)), np.ones(k + n_ma + 1)
     first = centre, whiten, _RATE
     return units, Target(

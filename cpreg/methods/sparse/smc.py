@@ -12,7 +12,7 @@ from cpreg.common.threads import available_threads
 from cpreg.core.sparse.density import Target, survey
 from cpreg.core.sparse.moves import KINDS, move
 from cpreg.inference.posterior import normalised
-from cpreg.methods.durations import log_duration, log_reach
+from cpreg.methods.durations import log_durations, log_reach
 from cpreg.methods.sparse.options import SparseOptions
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
 
@@ -170,7 +170,7 @@ def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
 
 def advance(cloud: Cloud, rows: Floats) -> Cloud:
     """The posterior given `rows`, which begin with the cloud's own, a row at a time."""
-    durations = np.append(0.0, log_duration(np.arange(1, len(rows) + 1), cloud.options.stay_prior))
+    durations = log_durations(len(rows), cloud.options.stay_prior)
     with _pool(cloud.options) as pool:
         for n in range(len(cloud.target.rows) + 1, len(rows) + 1):
             rng = np.random.default_rng([cloud.seed, cloud.n_breaks, n])
