@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 BANK_FORMULA = "y ~ mkt + smb + hml + rmw + cma"
 
@@ -91,3 +92,51 @@ def posterior_a23(y, x, m, total):
 
 # For tests that run into a limit on purpose.
 limited = pytest.mark.filterwarnings("ignore:.* decides the :cpreg.CpregWarning")
+
+
+def variance_steps(target, edges):
+    """On a grid of variances: the sparse prior of the first, and of any step and of a real one."""
+    grid = np.sqrt(edges[1:] * edges[:-1])
+    a, b, slab = target.threshold[-1], target.width[-1], target.slab[-1]
+    step = edges - grid[:, None]
+    if target.kind == 1:  # two uniforms
+        narrow, wide = stats.uniform.cdf(step, -a / 2, a), stats.uniform.cdf(step, -b / 2, b)
+        real = slab * (wide - a / b * narrow)
+    else:
+        narrow = stats.norm.cdf(step, 0, a / 10)
+        wide = stats.norm.cdf(np.sign(step) * (np.abs(step) - a).clip(0), 0, b)
+        real = slab * wide
+    cdf = (1 - slab) * narrow + slab * wide
+    first, positive = np.diff(stats.invgamma.cdf(edges, 1, scale=0.1)), 1 - cdf[:, :1]
+    return grid, first, np.diff(cdf) / positive, np.diff(real) / positive
+
+
+def variance_breaks(target, n_dates, stay, cells=400):
+    """The sparse model of errors without a mean, summed over all dates and a grid of variances.
+
+    Returns the log evidence, the probability of each number of real changes, and that of a real
+    change at each date. Regimes last geometrically, with this chance of staying.
+    """
+    squares = target.rows[:, -1] ** 2 + target.floor
+    grid, first, steps, real = variance_steps(target, np.geomspace(2e-3, 200, cells + 1))
+    rows = np.exp(-squares[:, None] / (2 * grid)) / np.sqrt(2 * np.pi * grid)
+    staying = np.append(np.full(n_dates, stay), 1.0)[:, None]
+    counted = np.zeros((n_dates + 1, n_dates + 1, cells))  # by real changes, then by dates
+    counted[0, 0], reach, filtered, sums = first, np.eye(n_dates + 1)[:, :1], [], []
+    for t, row in enumerate(rows):
+        if t:
+            before, counted = counted[:, :-1] * (1 - stay), counted * staying
+            counted[:, 1:] += before @ (steps - real)
+            counted[1:, 1:] += before[:-1] @ real
+            reach = reach * staying + np.roll(reach * (1 - staying), 1)
+        sums.append((counted * row).sum())
+        counted = counted * row / sums[-1]
+        filtered.append(counted.sum(axis=0))
+    total = counted[:, -1].sum()
+    later, dates = np.eye(n_dates + 1)[:, -1:] / total, np.zeros(len(rows))
+    for t in range(len(rows) - 1, 0, -1):
+        later = later * rows[t] / sums[t]
+        dates[t] = (1 - stay) * np.sum(filtered[t - 1][:-1] @ real * later[1:])
+        later = later * staying + (1 - stay) * np.pad(later[1:] @ steps.T, ((0, 1), (0, 0)))
+    evidence = np.log(sums).sum() + np.log(total / reach[-1, 0])
+    return evidence, counted[:, -1].sum(axis=1) / total, dates

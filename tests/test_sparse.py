@@ -3,24 +3,38 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import segmentations
+from oracles import segmentations, variance_breaks, variance_steps
 from scipy import integrate, special, stats
 
 from cpreg import CpregWarning, backtest, combine, cpreg, search, simulate
-from cpreg.core.sparse import density
-from cpreg.methods.sparse.prior import mean_slab_weight, slab_weight
+from cpreg.core.sparse import density, errors, moves
+from cpreg.core.sparse.target import NORMALS, UNIFORMS, Room, Target
+from cpreg.methods.sparse import smc
+from cpreg.methods.sparse.cloud import real_changes, redraw_states, survey
+from cpreg.methods.sparse.prior import (
+    _draw_changes,
+    draw_edges,
+    draw_levels,
+    mean_slab_weight,
+    slab_weight,
+)
 
 QUICK = {"n_particles": 500, "n_moves": 20}
-KINDS = pytest.mark.parametrize("kind", [density.UNIFORMS, density.NORMALS])
+# Most fits here have few particles, to be quick. One test is of the warning that this brings.
+pytestmark = pytest.mark.filterwarnings("ignore:The particles have not settled")
+KINDS = pytest.mark.parametrize("kind", [UNIFORMS, NORMALS])
 
 
 @KINDS
 @pytest.mark.parametrize("penalty", [-1.0, -8.0])
 def test_priors_integrate_to_one_and_give_the_penalty(kind, penalty):
     slab = float(slab_weight(kind, penalty, np.array(0.3), np.array(2.0)))
+    sizes = np.array([[0.3], [2.0], [slab], [1.0]])
+    target = Target(np.zeros((1, 1)), 0.0, 0, 1, None, kind, None, None, 1.0, *sizes)
+    heights = Room.of(target, 1).heights
 
     def f(change):
-        return density.change_density(kind, change, 0.3, 2.0, slab)
+        return np.exp(density.log_change_density(target, heights, 0, change))
 
     def above(low):
         cuts = [c for c in (-1, -0.3, -0.15, 0, 0.15, 0.3, 1) if c > low]
@@ -40,40 +54,19 @@ def test_a_random_penalty_is_integrated_out(kind):
     assert mean_slab_weight(kind, 210, *sizes)[0] == pytest.approx(expected)
 
 
-def test_likelihood_is_the_conditional_arma_one():
+@pytest.mark.parametrize("theta", [[], [0.9], [0.5, -0.1]])
+def test_likelihood_is_the_conditional_arma_one(theta):
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    data = simulate({"x": 0.7, "ma1": 0.4, "ma2": -0.2}, 50)
-    fit = cpreg("y ~ 0 + x", data, "sparse", ma=2, n_breaks=0, n_particles=50, n_moves=1)
-    target = fit._posterior._clouds[0].target._replace(
-        rows=data[["x", "y"]].to_numpy().copy(), floor=0.0
-    )
-    levels = np.array([[0.6, 0.5, -0.1, 1.3]])
-    model = SARIMAX(data.y, data.x, order=(0, 0, 2))
-    model.initialize_known(np.zeros(3), 1.3 * np.outer([1, 0.5, -0.1], [1, 0.5, -0.1]))
-    found = density.loglik(target, np.array([0, 20, 50]), levels.repeat(2, axis=0), np.zeros(52))
-    assert sum(found) == pytest.approx(model.loglike(levels[0]))
-
-
-def variance_prior(target):
-    """A grid of variances, and each pair's prior: with any change, and with a real one."""
-    edges = np.geomspace(2e-3, 50, 121)
-    grid, (a, b, slab) = (
-        np.sqrt(edges[1:] * edges[:-1]),
-        (target.threshold[2], target.width[2], target.slab[2]),
-    )
-    step = edges - grid[:, None]
-    if target.kind == density.UNIFORMS:
-        narrow = stats.uniform.cdf(step, -a / 2, a)
-        wide = stats.uniform.cdf(step, -b / 2, b)
-        real = slab * (wide - a / b * narrow)
-    else:
-        narrow = stats.norm.cdf(step, 0, a / 10)
-        wide = stats.norm.cdf(np.sign(step) * (np.abs(step) - a).clip(0), 0, b)
-        real = slab * wide
-    cdf = (1 - slab) * narrow + slab * wide
-    first = np.diff(stats.invgamma.cdf(edges, 1, scale=0.1))[:, None] / (1 - cdf[:, :1])
-    return grid, first * np.diff(cdf), first * np.diff(real)
+    data, q = simulate({"x": 0.7, "ma1": 0.4, "ma2": -0.2}, 50), len(theta)
+    fit = cpreg("y ~ 0 + x", data, "sparse", ma=q, n_breaks=0, n_particles=50, n_moves=1)
+    rows, levels = data[["x", "y"]].to_numpy().copy(), np.array([0.6, *theta, 1.3])
+    model = SARIMAX(data.y, data.x, order=(0, 0, q))
+    model.initialize_known(np.zeros(q + 1), 1.3 * np.outer([1, *theta], [1, *theta]))
+    for split in (1, 13, 49):
+        target = fit._posterior._clouds[0].target._replace(rows=rows, floor=0.0, split=split)
+        late = survey(target, np.array([[0, 19, 22, 50]]), np.tile(levels, (1, 3, 1)))[1]
+        assert late[0] == pytest.approx(model.loglikeobs(levels)[split:].sum())
 
 
 def by_integration(fit, y, size):
@@ -83,14 +76,15 @@ def by_integration(fit, y, size):
     first = np.array([stats.norm.ppf(u[0], target.centre[0]), stats.truncnorm.ppf(u[1], -1, 1)])
     a, b, slab = (part[:2, None] for part in (target.threshold, target.width, target.slab))
     wide, z = u[2:4] < slab, stats.norm.ppf(u[4:])
-    if target.kind == density.UNIFORMS:
+    if target.kind == UNIFORMS:
         steps = np.where(wide, b, a) * (u[4:] - 0.5)
         real = np.abs(steps) > a / 2
     else:
         steps, real = np.where(wide, np.sign(z) * a + b * z, a / 10 * z), wide
     invertible = np.abs(first[1] + steps[1]) < 1
     first, steps, real = first[:, invertible], steps[:, invertible], real[:, invertible]
-    grid, pairs, real_pairs = variance_prior(target)
+    grid, start, *tables = variance_steps(target, np.geomspace(2e-3, 50, 121))
+    pairs, real_pairs = (start[:, None] * table for table in tables)
     dates = np.arange(size, len(y) - size + 1)
     prior = special.beta(100 + dates - 1, 2) / special.beta(100 + dates - 1, 2).sum()
     masses = np.empty((2, dates.size, invertible.sum()))
@@ -161,25 +155,83 @@ def test_without_shrinkage_the_evidence_is_a_sum_over_segmentations():
         assert row.log_ml == pytest.approx(np.log(np.average(likelihoods, weights=prior)), abs=0.2)
 
 
-def test_a_flat_likelihood_leaves_the_prior_of_several_dates_alone():
-    from cpreg.core.sparse.moves import move
-    from cpreg.methods.sparse.prior import draw_edges, draw_levels
+@pytest.mark.parametrize("prior", ["2mu", "3mn"])
+def test_variance_breaks_equal_their_exact_sum(prior):
+    data = simulate({}, 160, breaks=[30, 70, 90, 130], sigma=[0.4, 1, 2.5, 1.2, 0.6])
+    options = {"prior": prior, "max_breaks": 5, "stay_prior": (0.97e8, 0.03e8), "penalty": -5}
+    cloud = cpreg("y ~ 1", data, "sparse", **options, **QUICK)._posterior._clouds[0]
+    target = cloud.target._replace(rows=cloud.target.rows * [0, 1])
+    cloud = smc.sample(target, replace(cloud.options, n_particles=4000), 5, None, 0, id)
+    evidence, counts, dates = variance_breaks(target, 5, 0.97)
+    real = real_changes(cloud)[:, :, -1]
+    assert np.sort(counts)[-2] > 0.1  # so that there is something to agree on
+    np.testing.assert_allclose(np.bincount(real.sum(axis=1), None, 6) / 4000, counts, atol=0.03)
+    found = np.bincount(cloud.edges[:, 1:-1][real], None, 160) / 4000
+    np.testing.assert_allclose(found.cumsum(), dates.cumsum(), atol=0.05)
+    assert cloud.log_ml == pytest.approx(evidence, abs=0.3)
 
-    data = simulate({"ma1": 0.2}, 30)
-    fit = cpreg(
-        "y ~ 1", data, "sparse", ma=1, max_breaks=3, stay_prior=(4, 1), n_particles=50, n_moves=1
-    )
-    target, rng = fit._posterior._clouds[0].target, np.random.default_rng(0)
-    target = target._replace(width=np.full(3, 100.0))
-    edges, levels = draw_edges(target, 3, 4000, rng), draw_levels(target, 3, 4000, rng)
-    before = np.column_stack(
-        [edges[:, 1:4], levels[:, :, 0], levels[:, :, 1] ** 2, np.log(levels[:, :, 2])]
-    )
-    move(target, 0.0, edges, levels, levels.copy(), 150, False, rng)
-    after = np.column_stack(
-        [edges[:, 1:4], levels[:, :, 0], levels[:, :, 1] ** 2, np.log(levels[:, :, 2])]
-    )
-    assert np.abs(stats.ttest_rel(after, before).statistic).max() < 3.7
+
+@pytest.mark.parametrize("prior", ["2mu", "3mn", "none"])
+@pytest.mark.parametrize("states", [False, True])
+def test_moves_preserve_the_joint_distribution(prior, states):
+    """Geweke's test: particles from the prior keep it, if each moves given data drawn from it."""
+    data, rng = simulate({"ma1": 0.2}, 30), np.random.default_rng(0)
+    count = {"n_breaks": 3} if prior == "none" else {"max_breaks": 3, "penalty": -2.5}
+    options = {"stay_prior": (4, 1), "n_particles": 50, "n_moves": 1, "prior": prior, **count}
+    target = cpreg("y ~ 1", data, "sparse", ma=1, **options)._posterior._clouds[0].target
+    target = target._replace(floor=0.0, rate=1.0)
+    edges, levels = draw_edges(target, 3, 6000, rng), draw_levels(target, 3, 6000, rng)
+    for r in range(1, 1 if prior == "none" else 4):
+        levels[:, r] = -1
+        while (again := levels[:, r, 2] <= 0).any():
+            levels[again, r] = levels[again, r - 1] + _draw_changes(target, again.sum(), rng)
+    kept = (np.abs(levels[:, :, 1]) < 1).all(axis=1)
+    edges, levels = edges[kept], levels[kept]
+
+    def features():
+        sizes = np.abs(np.diff(levels, axis=1)) / target.threshold
+        own = [edges[:, 1:4], levels[:, :, 0], levels[:, :, 1] ** 2, np.log(levels[:, :, 2])]
+        return np.column_stack([*own, (sizes > 1).sum(axis=1), sizes.clip(max=0.5).sum(axis=1)])
+
+    before, population, counts = features(), levels.copy(), np.zeros((2, len(moves.KINDS)))
+    for i in range(len(edges)):
+        mean, theta, variance = levels[i].repeat(np.diff(edges[i]), axis=0).T
+        shocks = np.append(0, rng.normal(size=30) * np.sqrt(variance))
+        y = mean + shocks[1:] + theta * shocks[:-1]
+        own, particle = target._replace(rows=np.column_stack([np.ones(30), y])), slice(i, i + 1)
+        if states:
+            edges[particle] = redraw_states(own, 1.0, edges[particle], levels[particle], rng)[0]
+        else:
+            room = Room.of(own, 4)
+            moves.move(
+                own,
+                1.0,
+                edges[particle],
+                levels[particle],
+                population,
+                400,
+                False,
+                room,
+                counts,
+                rng,
+            )
+    after = features()
+    changed = (after != before).mean(axis=0) > 0.01
+    assert changed[:3].all() and (states or counts[1].min() > 1000)
+    assert np.abs(stats.ttest_rel(after[:, changed], before[:, changed]).statistic).max() < 3.7
+
+
+def test_the_monte_carlo_error_is_that_between_seeds_and_a_large_one_warns():
+    data = simulate({}, 200, breaks=[40, 90, 120], sigma=[0.5, 1, 2, 1.1])
+    options = {"max_breaks": 4, "n_particles": 1000, "n_moves": 4}
+    fits = [cpreg("y ~ 1", data, "sparse", seed=seed, **options) for seed in range(12)]
+    chances = pd.concat(fit.n_regimes_probability().query("term == 'sigma2'") for fit in fits)
+    told = pd.concat(fit.diagnostics for fit in fits).groupby(["statistic", "term"]).value.mean()
+    spread = chances.groupby("n_regimes").probability.std().max()
+    assert 0.5 < told["probability_se", "sigma2"] / spread < 2
+    assert 0.5 < told["log_ml_se", ""] / np.std([fit.log_ml for fit in fits], ddof=1) < 2
+    with pytest.warns(CpregWarning, match="have not settled"):
+        cpreg("y ~ 1", simulate("chib-10"), "sparse", max_breaks=12, n_particles=400, n_moves=1)
 
 
 @pytest.mark.parametrize(
@@ -262,7 +314,7 @@ def test_update_refits_the_other_methods(monthly, time):
 def test_invertibility_is_that_of_the_roots():
     levels = np.random.default_rng(0).normal(size=(300, 6)) * 0.5
     expected = [np.abs(np.roots([1, *row[1:-1]])).max() < 1 for row in levels]
-    assert [density._invertible(levels, r, 1) for r in range(300)] == expected
+    assert [errors.invertible(row, 1, np.zeros(4)) for row in levels] == expected
 
 
 def test_min_size_pins_neither_true_nor_known_breaks():

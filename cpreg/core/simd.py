@@ -100,8 +100,7 @@ def any_greater(typing: Any, a: Any, b: Any) -> Any:
 def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     """All lanes combined, half with half."""
     for half in (4, 2, 1):
-        order = ir.VectorType(ir.IntType(32), WIDTH)([i ^ half for i in range(WIDTH)])
-        vector = combine(vector, builder.shuffle_vector(vector, vector, order))
+        vector = combine(vector, _lanes(builder, vector, vector, [i ^ half for i in range(WIDTH)]))
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
@@ -135,6 +134,32 @@ def added(typing: Any, vector: Any) -> Any:
 def lane_numbers(typing: Any) -> Any:
     """0, 1, ..., WIDTH - 1."""
     return _vector(), lambda *_: _DOUBLES([float(i) for i in range(WIDTH)])
+
+
+def _lanes(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), WIDTH)(order))
+
+
+@intrinsic
+def last_lane(typing: Any, vector: Any) -> Any:
+    """The last lane in every lane."""
+    order = [WIDTH - 1] * WIDTH
+    return _vector(_vector), lambda _, builder, __, a: _lanes(builder, a[0], a[0], order)
+
+
+@intrinsic
+def recursion(typing: Any, shocks: Any, factor: Any) -> Any:
+    """x[i] = shocks[i] + factor x[i - 1], from zero, for a factor that is the same in all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, power = args
+        for lag in (1, 2, 4):
+            earlier = _lanes(builder, _DOUBLES(0.0), x, [WIDTH + i - lag for i in range(WIDTH)])
+            step = builder.fmul(power, earlier, flags=["contract"])
+            x, power = builder.fadd(x, step, flags=["contract"]), builder.fmul(power, power)
+        return x
+
+    return _vector(_vector, _vector), generate
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:

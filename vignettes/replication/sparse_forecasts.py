@@ -26,13 +26,16 @@ def compare(report, title, y, start, paper, plain_breaks, dates):
         "3mn": {"prior": "3mn", "max_breaks": size(dates, 2)},
         "2mu": {"prior": "2mu", "max_breaks": size(dates, 2)},
     }
-    effort = {"n_particles": size(200, 50), "n_moves": size(15, 1), "n_jobs": size(ARGS.jobs, 1)}
-    options = {"method": "sparse", "ar": 1, "ma": 1, "point": "median", "baseline": False, **effort}
-    start = size(start, len(y) - 18)
-    scores = backtest(
-        "y ~ 1", y.to_frame("y"), models, start=start, horizons=HORIZONS, **options
-    ).scores
-    scores["mse"], paper = scores.rmsfe**2, np.reshape(paper.split(), (2, 4, 6))
+    options = {"method": "sparse", "ar": 1, "ma": 1, "point": "median", "baseline": False}
+    options |= {"start": size(start, len(y) - 18), "horizons": HORIZONS, "n_moves": size(40, 1)}
+    options["n_jobs"], data = size(ARGS.jobs, 1), y.to_frame("y")
+    scores, check = (
+        backtest("y ~ 1", data, models, n_particles=size(n, 50), seed=seed, **options).scores.eval(
+            "mse = rmsfe ** 2"
+        )
+        for seed, n in enumerate([1000, 250])
+    )
+    paper = np.reshape(paper.split(), (2, 4, 6))
     for column, label, theirs in zip(
         ("mean_density", "mse"),
         ("mean predictive density", "mean squared error"),
@@ -40,14 +43,18 @@ def compare(report, title, y, start, paper, plain_breaks, dates):
         strict=True,
     ):
         ours = scores.pivot(index="model", columns="horizon", values=column).loc[list(models)]
-        report.add(f"{title}: {label}", "", beside(ours, theirs, digits=3))
+        gap = 100 * (check[column] / scores[column] - 1).abs().max()
+        text = (
+            f"Another seed with a quarter of the particles moves no entry by more than {gap:.1f}%."
+        )
+        report.add(f"{title}: {label}", text, beside(ours, theirs, digits=3))
 
 
 def main():
     report = Report("Sparse change-point ARMA: forecasts")
     report.add(
         "",
-        'By horizon, with 200 particles and the paper\'s figures in brackets. Its "RMSE" has the '
+        'By horizon, with 1,000 particles and the paper\'s figures in brackets. Its "RMSE" has the '
         "size of a mean squared error, and stands beside ours of that.",
     )
     gdp, rate = real_series("us_gdp_quarterly.csv").gdp, real_series("us_monthly.csv").tbill

@@ -20,6 +20,11 @@ CONFIGURATIONS = {
     ("2mu", -5): {"{1,1,2,2}": 36, "{1,1,1,2}": 18, "{1,1,1,3}": 11},
     ("3mn", -5): {"{1,1,2,4}": 15, "{1,1,2,3}": 12, "{1,1,1,4}": 9},
 }
+AGREEMENT = (
+    "At the defaults: the largest difference between two seeds in the probability of a "
+    "configuration, in that of a term's number of regimes, and in `log_ml`; and the mean of the "
+    "standard errors that the fits report for the last two."
+)
 
 
 def growth():
@@ -41,6 +46,23 @@ def configurations(found, paper):
     ours = 100 * found.configurations().set_index("configuration")
     ours = ours.reindex(list(dict.fromkeys([*ours.index[:3], *paper])), fill_value=0.0)
     return beside(ours, [[paper.get(name, np.nan)] for name in ours.index])
+
+
+def agreement(fits):
+    def widest(frames, *keys):
+        chances = pd.concat([frame.set_index([*keys]).probability for frame in frames], axis=1)
+        return np.ptp(chances.fillna(0).to_numpy(), axis=1).max()
+
+    told = pd.concat(
+        f.diagnostics.query("term not in ['dates', 'n_breaks']").groupby("statistic").value.max()
+        for f in fits
+    )
+    return {
+        "configuration": widest([f.configurations() for f in fits], "configuration"),
+        "regimes": widest([f.n_regimes_probability() for f in fits], "term", "n_regimes"),
+        "log_ml": np.ptp([f.log_ml for f in fits]),
+        **{name: told[name].mean() for name in ("probability_se", "log_ml_se")},
+    }
 
 
 def moderation(found):
@@ -71,16 +93,11 @@ def main():
     rows = []
     for prior in PRIORS:
         own = [fits[prior, seed] for seed in seeds]
-        chances = pd.concat(
-            [f.configurations().set_index("configuration") for f in own], axis=1
-        ).fillna(0)
-        spreads = np.ptp(chances.to_numpy(), axis=1).max(), np.ptp([f.log_ml for f in own])
-        rows.append([prior, *spreads, min(map(moderation, own))])
-    columns = ["prior", "a configuration's probability", "log_ml", "variance breaks 1982 to 1985"]
+        rows.append({"prior": prior, **agreement(own), "moderation": min(map(moderation, own))})
     report.add(
         "Agreement of five seeds",
-        "The largest differences at the defaults, and the least probability of the moderation.",
-        pd.DataFrame(rows, columns=columns),
+        f"{AGREEMENT} The last is the least probability of a break in the variance in 1982 to 1985.",
+        pd.DataFrame(rows),
         digits=3,
     )
     cells = {}

@@ -7,24 +7,17 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.recursion import autoregress
-from cpreg.core.sparse.density import NONE, UNIFORMS, survey
-from cpreg.core.sparse.moves import KINDS
+from cpreg.core.sparse.target import NONE
 from cpreg.design import Design
 from cpreg.inference.posterior import Diagnostic, Model, Outlook, bounds, normalised
 from cpreg.inference.regimes import Estimates
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
+from cpreg.methods.sparse.agreement import monte_carlo_errors, unsettled
+from cpreg.methods.sparse.cloud import KINDS, Cloud, real_changes, survey
 from cpreg.methods.sparse.prior import Units
-from cpreg.methods.sparse.smc import Cloud, advance, at_dates
+from cpreg.methods.sparse.smc import advance, at_dates
 
 _NEAR = 4  # rows beyond a break's own range within which another particle's change is the same one
-
-
-def _real_changes(cloud: Cloud) -> Flags:
-    """(n, m, D): the changes that lie outside the narrow part of the prior."""
-    target, sizes = cloud.target, np.abs(np.diff(cloud.levels, axis=1))
-    if target.kind == NONE:
-        return np.ones(sizes.shape, bool)
-    return np.asarray(sizes > target.threshold / (2 if target.kind == UNIFORMS else 1))
 
 
 def _pooled(cloud: Cloud, real: Flags) -> Floats:
@@ -50,6 +43,7 @@ class SparsePosterior(SampledPosterior):
         self._cap = cap  # on the number of breaks, if the user did not choose it
         self._design, self._units, self._clouds, self._notes = design, units, clouds, notes
         self.extra_terms = tuple(f"ma{lag + 1}" for lag in range(units.n_ma))
+        self._names = [*design.terms, *self.extra_terms, "sigma2"]
         self._chances = normalised(np.array([cloud.log_ml for cloud in clouds]))
         found = [
             entry
@@ -67,7 +61,7 @@ class SparsePosterior(SampledPosterior):
 
     def _split(self, cloud: Cloud, chance: float) -> list[tuple[Group, Flags, Cloud]]:
         """A cloud's groups, each with its pattern (m, D) of changes. Idle dates are dropped."""
-        real = _real_changes(cloud)
+        real = real_changes(cloud)
         values, active = self._units.to_user(_pooled(cloud, real)), real.max(axis=2)
         order = np.argsort(~active, axis=1, kind="stable")
         packed = np.take_along_axis(real, order[:, :, None], axis=1)
@@ -107,7 +101,7 @@ class SparsePosterior(SampledPosterior):
         return self._at_best_dates
 
     def models(self) -> list[Model]:
-        names, found = [*self._design.terms, *self.extra_terms, "sigma2"], []
+        names, found = self._names, []
         for group, pattern, log_ml in zip(self.groups, self._patterns, self._log_mls, strict=True):
             breaks = group.median_dates()
             told = [
@@ -180,10 +174,15 @@ class SparsePosterior(SampledPosterior):
             if tried
         ]
         if cloud.target.kind != NONE:
-            names = [*self._design.terms, *self.extra_terms, "sigma2"]
             sizes = self._units.to_user(cloud.target.threshold)
-            found += [Diagnostic("threshold", *pair) for pair in zip(names, sizes, strict=True)]
-        return found
+            found += [
+                Diagnostic("threshold", *pair) for pair in zip(self._names, sizes, strict=True)
+            ]
+        return found + self._errors
+
+    @cached_property
+    def _errors(self) -> list[Diagnostic]:
+        return monte_carlo_errors(self._clouds, self.breaks, self._names)
 
     def cautions(self) -> list[str]:
-        return self._notes + [AT_CAP] * (len(self.breaks) == self._cap)
+        return self._notes + unsettled(self._errors) + [AT_CAP] * (len(self.breaks) == self._cap)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.core.sparse.density import NONE, UNIFORMS, Target
+from cpreg.core.sparse.target import NONE, UNIFORMS, Target
 from cpreg.design import Design
 from cpreg.inference.stationarity import explosive
 from cpreg.methods.durations import log_durations

@@ -7,14 +7,15 @@ import numpy as np
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, check_held, listing, warn
 from cpreg.common.progress import progress_bar
-from cpreg.core.sparse.density import Target
+from cpreg.core.sparse.target import Target
 from cpreg.design import Design
 from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.settings import Method, Settings
+from cpreg.methods.sparse.cloud import Cloud
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
 from cpreg.methods.sparse.posterior import SparsePosterior
 from cpreg.methods.sparse.prior import plain_target, shrunk_target
-from cpreg.methods.sparse.smc import Cloud, sample
+from cpreg.methods.sparse.smc import sample
 
 _USUAL_BREAKS, _SPARE_BREAKS = 5, 3
 _FAR = 20.0  # standard deviations from zero, beyond which a regressor's slope mimics the intercept

@@ -3,47 +3,45 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.threads import available_threads
-from cpreg.core.sparse.density import Target, survey
-from cpreg.core.sparse.moves import KINDS, move
-from cpreg.inference.posterior import normalised
+from cpreg.core.sparse.target import Target
 from cpreg.methods.durations import log_durations, log_reach
+from cpreg.methods.sparse.cloud import KINDS, Cloud, islands_of, moved, survey
 from cpreg.methods.sparse.options import SparseOptions
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
 
-_CHUNK = 50  # particles that share a random stream. Fixed, so that threads cannot change a result.
 _NEAR = 2  # rows; from further away, the ratio of densities would have heavy tails
 _GIVEN, _SETTLING = 1000, 25  # particles at given dates, and the rounds of moves that they get
 _STEP_ESS, _RESAMPLE_ESS = 0.95, 0.75
 
 
-@dataclass(frozen=True)
-class Cloud:
-    """Equally weighted particles of one model, and how they were reached."""
-
-    target: Target
-    options: SparseOptions
-    dated: bool  # whether the dates are known
-    seed: int
-    edges: Ints
-    levels: Floats
-    log_ml: float
-    n_steps: int
-    moves: Floats  # tried and accepted, by kind
-
-    @property
-    def n_breaks(self) -> int:
-        """The number of dates in a particle, whether anything changes there or not."""
-        return int(self.edges.shape[1] - 2)
+def _by_island(log_weights: Floats) -> tuple[Floats, Floats]:
+    """The weights, summing to one in each island, and the log of each island's sum before."""
+    islands = islands_of(log_weights.size)
+    tops = np.maximum.reduceat(log_weights, islands[:-1])
+    weights = np.exp(log_weights - tops.repeat(np.diff(islands)))
+    sums = np.add.reduceat(weights, islands[:-1])
+    return weights / sums.repeat(np.diff(islands)), tops + np.log(sums)
 
 
 def _ess(log_weights: Floats) -> float:
-    return float(1 / np.sum(normalised(log_weights) ** 2))
+    weights, gains = _by_island(log_weights)
+    return float(gains.size**2 / (weights @ weights))
+
+
+def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
+    """Stratified, within each island."""
+    kept = []
+    for start, stop in pairwise(islands_of(weights.size)):
+        strata = (np.arange(stop - start) + rng.random(stop - start)) / (stop - start)
+        kept.append((start + weights[start:stop].cumsum().searchsorted(strata)).clip(max=stop - 1))
+    return np.concatenate(kept)
 
 
 def _next_power(log_weights: Floats, tempered: Floats, power: float) -> float:
@@ -59,29 +57,6 @@ def _next_power(log_weights: Floats, tempered: Floats, power: float) -> float:
     return min(power + math.exp(high), 1.0)
 
 
-def _moved(cloud: Cloud, power: float, rng: np.random.Generator, pool: ThreadPoolExecutor) -> Cloud:
-    edges, levels = cloud.edges.copy(), cloud.levels.copy()
-    parts = [slice(i, i + _CHUNK) for i in range(0, len(edges), _CHUNK)]
-    n_moves = math.ceil(cloud.options.n_moves * (cloud.n_breaks + 1) / 6)
-
-    def work(part: slice, stream: np.random.Generator) -> Floats:
-        return move(
-            cloud.target,
-            power,
-            edges[part],
-            levels[part],
-            cloud.levels,
-            n_moves,
-            cloud.dated,
-            stream,
-        )
-
-    counts = sum(pool.map(work, parts, rng.spawn(len(parts))))
-    return replace(
-        cloud, edges=edges, levels=levels, moves=cloud.moves + counts, n_steps=cloud.n_steps + 1
-    )
-
-
 def _tempered(
     cloud: Cloud,
     log_weights: Floats,
@@ -90,20 +65,22 @@ def _tempered(
     report: Callable[[float], None],
 ) -> Cloud:
     """Raise the power from 0 to 1, starting from particles with these weights."""
-    n, power = len(cloud.edges), 0.0
-    log_weights = log_weights - math.log(n)
+    n, power, sizes = len(cloud.edges), 0.0, np.diff(islands_of(len(cloud.edges)))
+    even = -np.log(sizes).repeat(sizes)
+    log_weights = log_weights + even
     while power < 1:
         tempered = survey(cloud.target, cloud.edges, cloud.levels)[1]
         before, power = power, _next_power(log_weights, tempered, power)
-        log_weights += (power - before) * tempered
-        gain = float(np.logaddexp.reduce(log_weights))
-        cloud, log_weights = replace(cloud, log_ml=cloud.log_ml + gain), log_weights - gain
+        log_weights = log_weights + (power - before) * tempered
+        weights, gains = _by_island(log_weights)
+        cloud = replace(cloud, log_mls=cloud.log_mls + gains)
+        log_weights -= gains.repeat(sizes)
         if power == 1 or _ess(log_weights) < _RESAMPLE_ESS * n:
-            strata = (np.arange(n) + rng.random(n)) / n
-            kept = np.exp(log_weights).cumsum().searchsorted(strata).clip(max=n - 1)
+            kept, log_weights = _resampled(weights, rng), even
             cloud = replace(cloud, edges=cloud.edges[kept], levels=cloud.levels[kept])
-            log_weights = np.full(n, -math.log(n))
-        cloud = _moved(cloud, power, rng, pool)
+        # Most steps are at tiny powers, where particles move freely. Patterns form at high ones.
+        effort = 0.25 + 5 * power if cloud.target.split == 0 else 1.0
+        cloud = moved(cloud, power, effort, rng, pool)
         report(power)
     return cloud
 
@@ -127,7 +104,8 @@ def sample(
         if known is None
         else np.tile(np.array([0, *known, len(target.rows)], np.int64), (n, 1))
     )
-    levels, start = draw_levels(target, n_breaks, n, rng), log_constants(target, n_breaks)
+    levels = draw_levels(target, n_breaks, n, rng)
+    start = np.full(islands_of(n).size - 1, log_constants(target, n_breaks))
     moves = np.zeros((2, len(KINDS)))
     cloud = Cloud(target, options, known is not None, seed, edges, levels, start, 0, moves)
     with _pool(options) as pool:
@@ -142,7 +120,7 @@ def at_dates(cloud: Cloud, breaks: Breaks, levels: Floats) -> Cloud:
     cloud = replace(cloud, dated=True, edges=edges, levels=levels)
     with _pool(cloud.options) as pool:
         for _ in range(_SETTLING):
-            cloud = _moved(cloud, 1.0, rng, pool)
+            cloud = moved(cloud, 1.0, 1.0, rng, pool)
     return cloud
 
 
