@@ -1,7 +1,7 @@
 """The MDL methods under errors that are not independent and normal. The paper has no such table."""
 
 import numpy as np
-from common import Report, is_exact, records, size
+from common import Report, averaged, is_exact, records, size
 from scipy.signal import lfilter
 
 from cpreg import cpreg, simulate
@@ -96,8 +96,7 @@ def main():
         f"Percent of {len(seeds)} series ({len(many):,} for GARCH) without a break in which "
         "`y ~ 1` finds one, with "
         '`errors="auto"` and by default; and how often the default then warns.',
-        100 * rows.groupby(["noise", "rows"], sort=False).mean(),
-        digits=1,
+        averaged(rows.groupby(["noise", "rows"], sort=False)),
     )
     cases = [("normal", 1), ("AR(1), 0.5", 2), ("AR(1), 0.9", 6)]
     rows = records(step, [(*case, seed) for case in cases for seed in seeds])
@@ -106,16 +105,14 @@ def main():
         'Percent, with `errors="auto"`. The step is in deviations of the innovations, and is '
         "found if a break lies within 30 rows. The 95% intervals are those of a fit with an "
         "autocorrelated regressor added, where it has one break.",
-        100 * rows.groupby(["noise", "step"], sort=False).mean(),
-        digits=1,
+        averaged(rows.groupby(["noise", "step"], sort=False)),
     )
     rows = records(process, [(name, seed) for name in "ABCDEF" for seed in seeds])
     report.add(
         "The paper's processes",
         "Percent with the true number of breaks, each within 50 rows; and with the default's "
         "warning. In E only the variance breaks, by a factor that GARCH can mimic.",
-        100 * rows.groupby("process").mean(),
-        digits=1,
+        averaged(rows.groupby("process")),
     )
     report.finish()
 

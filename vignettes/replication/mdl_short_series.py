@@ -1,7 +1,7 @@
 """How the default call fares on short series and short regimes. The paper has no such table."""
 
 import numpy as np
-from common import Report, records, size
+from common import Report, averaged, records, size
 
 from cpreg import cpreg
 
@@ -38,15 +38,14 @@ def main():
     count = len(batches) * BATCH
     rows = records(found, [(n, batch) for n in LENGTHS for batch in batches])
     text = f"Percent of {count:,} series with normal errors. The step is in the middle."
-    report.add("Series with a break found", text, 100 * rows.groupby("rows").mean(), digits=1)
+    report.add("Series with a break found", text, averaged(rows.groupby("rows")))
     cases = [(n, distance) for n in (100, 500) for distance in (5, 10, 20)]
     rows = records(covered, [(*case, batch) for case in cases for batch in batches])
     report.add(
         "95% intervals of a date near an end",
         f"Percent of {count:,} series with a step of two deviations, half of them near each end. "
         "Coverage counts where one break is found.",
-        100 * rows.groupby(["rows", "from the end"]).mean(),
-        digits=1,
+        averaged(rows.groupby(["rows", "from the end"])),
     )
     report.finish()
 

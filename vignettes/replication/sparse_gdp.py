@@ -96,7 +96,7 @@ def main():
         rows.append({"prior": prior, **agreement(own), "moderation": min(map(moderation, own))})
     report.add(
         "Agreement of five seeds",
-        f"{AGREEMENT} The last is the least probability of a break in the variance in 1982 to 1985.",
+        f"{AGREEMENT} The last is the least probability of a variance break in 1982 to 1985.",
         pd.DataFrame(rows),
         digits=3,
     )
