@@ -149,7 +149,7 @@ def test_hierarchical_evidence_equals_the_average_likelihood_under_the_prior():
         standardize=False,
         min_size=2,
         max_breaks=2,
-        n_iter=10_000,
+        n_iter=50_000,
         stay_prior=STAY,
         evaluate_at=POINTS,
         **options,
@@ -291,3 +291,23 @@ def test_future_regimes_come_from_the_hierarchy():
     assert drift.iloc[-1] == pytest.approx(
         np.average([data.y[250:].mean(), after.estimate["Intercept"]], weights=[98, 100]), abs=0.15
     )
+
+
+def test_a_large_level_in_the_users_units_costs_no_digits():
+    y = simulate({"Intercept": [0, 2]}, 200, breaks=[100]).y
+    own = {"standardize": False, "n_breaks": 1}
+    near, far = (cpreg("y ~ 1", y + c, "chib", coef_mean=c, **own) for c in (0, 1e7))
+    assert far.log_ml == pytest.approx(near.log_ml, abs=0.02)
+    np.testing.assert_allclose(far.segments.sigma2, near.segments.sigma2, rtol=0.01)
+    # The first regime stayed 99 times and left once, on a prior of Beta(99, 1).
+    stay = far.diagnostics.query("statistic == 'stay'").value
+    assert stay.tolist() == pytest.approx([198 / 200], abs=5e-4)
+
+
+def test_a_tight_prior_on_d0_is_integrated_as_a_known_d0():
+    prior = Prior(False, np.zeros(1), 1.0, 3.0, 2.0, (1.0, 0.01), (1e6, 1e3), STAY, np.zeros(1))
+    h, v0 = np.array([0.95, 1.0, 1.1]), np.linspace(800, 1200, 2001)
+    logs = stats.gamma.logpdf(v0, 0.5, scale=200)
+    logs += sum(stats.gamma.logpdf(value, v0 / 2, scale=2 / 1000) for value in h)
+    expected = special.logsumexp(logs) + np.log(0.2)
+    assert hierarchy._of_h(prior, h[None])[0] == pytest.approx(expected, abs=0.02)

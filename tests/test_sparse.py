@@ -341,3 +341,27 @@ def test_regimes_are_those_of_the_reported_dates():
     variances = [part.var() for part in np.split(data.y.to_numpy(), [60, 100])]
     np.testing.assert_allclose(mixed.regimes(0.95).estimate[:, -1], variances, rtol=0.1)
     assert mixed.groups[0].values[:, 0, -1].mean() > 2 * variances[0]
+
+
+@pytest.mark.parametrize(("level", "sigma"), [(4, 1), (8, 1), (0, 6)])
+def test_an_update_that_outgrows_the_slabs_is_fitted_afresh(level, sigma):
+    data = simulate({"Intercept": [0, level]}, 125, breaks=[100], sigma=[1, sigma])
+    options = {"max_breaks": 3, "n_particles": 250, "n_moves": 20}
+    later = cpreg("y ~ 1", data[:100], "sparse", **options).update(data[100:])
+    assert later.positions == pytest.approx((100,), abs=2)
+    assert later.coefficients.estimate.tolist() == pytest.approx([0, level], abs=0.5)
+
+
+def test_a_brief_swing_fits_the_slab():
+    data = simulate({"Intercept": [0, 10, 0]}, 200, breaks=[100, 103])
+    fit = cpreg("y ~ 1", data, "sparse", max_breaks=3, **QUICK)
+    assert fit.coefficients.estimate.tolist() == pytest.approx([0, 10, 0], abs=1.5)
+
+
+def test_regimes_at_given_dates_start_inside_the_prior():
+    data = simulate({"Intercept": [0, 2]}, 100, breaks=[50])
+    cloud = cpreg("y ~ 1", data, "sparse", breaks=[50], **QUICK)._posterior._clouds[0]
+    levels = cloud.levels.copy()
+    levels[::2, 1, 0] += 10 * cloud.target.width[0]
+    found = smc.at_dates(cloud, (50,), levels).levels
+    np.testing.assert_allclose(found.mean(axis=0), cloud.levels.mean(axis=0), atol=0.03)

@@ -128,10 +128,14 @@ class Standardised:
 
     @classmethod
     def unchanged(cls, design: Design) -> "Standardised":
-        """The design in the user's own units, for priors that are stated in those."""
+        """The design in the user's own units, for priors that are stated in those.
+
+        The fit without breaks is taken off, as its `shift`, or a large level would cost digits.
+        """
         usual, k = cls.of(design), design.x.shape[1]
         estimates, floor = usual.matrix @ usual.estimates + usual.shift, usual.floor * usual.unit**2
-        return cls(design.x, design.y, estimates, 1.0, floor, np.eye(k), np.zeros(k))
+        rest = usual.residuals * usual.unit
+        return cls(design.x, rest, np.zeros(k), 1.0, floor, np.eye(k), estimates)
 
     @property
     def residuals(self) -> Floats:

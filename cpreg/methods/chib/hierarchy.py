@@ -39,6 +39,7 @@ def _of_coefficients(prior: Prior, beta: Floats) -> Floats:
     total -= (df + n - 1) / 2 * np.log(sizes).sum(axis=1)
     squares, shape = np.einsum("gi,gij->gj", mean - prior.mean, axes) ** 2, (df + n - k) / 2
     step, farthest = 0.5 / math.sqrt(shape + k / 2), n * (squares / sizes).sum(axis=1).max()
+    farthest += n * prior.mean_variance / prior.spread  # only beyond both does it fall quickly
     lowest = math.log(2 * shape) - math.log1p(farthest) - 8 * step - 20 / (shape + k / 2)
     c = np.exp(np.arange(lowest, math.log(2 * shape + k) + 12 * step, step))
     logs = shape * np.log(c / 2) - c / 2 - math.lgamma(shape) - k * LOG_2PI / 2
@@ -51,14 +52,18 @@ def _of_coefficients(prior: Prior, beta: Floats) -> Floats:
 def _of_h(prior: Prior, h: Floats) -> Floats:
     """With d0 integrated out, and v0 on a grid of logs that is finer than any peak."""
     n, (df, scale), d = h.shape[1], prior.v0, prior.d0[1]
-    step = 0.5 / math.sqrt(df + n)
+    step = 0.5 / math.sqrt(df + n + prior.d0[0])
     centre = math.log(df / scale)
     lowest, highest = min(centre, 0) - 8 - 40 / (df + n), math.log((df + n + 100) * 10 / scale)
     v0 = np.exp(np.arange(lowest, highest, step))
     # The log density is linear in the sum of the logs of h, and in the log of d plus their sum.
     logs = np.array([log_density_of_v0_and_h(value, n, 1 - d, 0.0, prior) for value in v0])
-    logs = logs - np.outer(np.log(d + h.sum(axis=1)), (prior.d0[0] + n * v0) / 2)
-    return _log_integral(logs + np.outer(np.log(h).sum(axis=1), v0 / 2 - 1), step)
+    slopes = np.array([-(prior.d0[0] + n * v0) / 2, v0 / 2 - 1])
+    sums = np.column_stack([np.log(d + h.sum(axis=1)), np.log(h).sum(axis=1)])
+    parts = np.array_split(sums, 1 + len(h) * v0.size // 2_000_000)  # a tight prior needs memory
+    return np.concatenate(
+        [_log_integral(logs + part @ slopes, step) for part in parts if len(part)]
+    )
 
 
 def log_prior(prior: Prior, state: State, beta: Floats, h: Floats) -> Floats:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.common.arrays import Floats
 from cpreg.common.errors import (
     CpregError,
     as_list,
@@ -17,6 +16,7 @@ from cpreg.common.errors import (
 )
 from cpreg.core.chib.model import Prior
 from cpreg.methods.durations import log_durations
+from cpreg.methods.scaling import Standardised
 
 POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
 COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}  # a break has odds of T^-this
@@ -59,9 +59,9 @@ class ChibOptions:
             if name != "stay_prior" or self.stay_prior is not None:
                 setattr(self, name, check_numbers(name, getattr(self, name), 2))
 
-    def prior_for(self, estimates: Floats, n_rows: int, n_breaks: int) -> Prior:
-        """The prior of one model. `estimates` are those without breaks, in the prior's units."""
-        k, mean = estimates.size, estimates * self.standardize
+    def prior_for(self, units: Standardised, n_breaks: int) -> Prior:
+        """The prior of one model."""
+        (n_rows, k), mean = units.x.shape, units.estimates
         if self.coef_mean is not None:
             mean = np.array(
                 [check_between("coef_mean", value) for value in as_list(self.coef_mean)]
@@ -76,4 +76,5 @@ class ChibOptions:
         stay = self.stay_prior or (max(n_rows / (n_breaks + 1) - 1, 1.0), 1.0)
         numbers = self.coef_variance, df, self.coef_spread, self.v0_prior, self.d0_prior, stay
         durations = log_durations(n_rows, stay)
-        return Prior(self.prior == "conjugate", np.resize(mean, k), *numbers, durations)
+        mean = np.resize(mean, k) - (0.0 if self.standardize else units.shift)
+        return Prior(self.prior == "conjugate", mean, *numbers, durations)

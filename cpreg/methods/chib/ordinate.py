@@ -89,5 +89,6 @@ def at_points(
             continue
         value, error = chibs_estimate(sampler, draws, point_of(sampler, usual, kind))
         gap = abs(value - bridge[0])
-        found[kind] = value, max(gap if gap > 3 * math.hypot(error, bridge[1]) else 0.0, error)
+        unexplained = gap if gap > 3 * math.hypot(error, bridge[1]) else 0.0
+        found[kind] = value, max(unexplained, error, bridge[1])
     return found

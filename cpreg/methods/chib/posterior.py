@@ -142,7 +142,8 @@ class ChibPosterior(SampledPosterior):
         return Outlook(np.concatenate(values), renewal=renewal)
 
     def diagnostics(self) -> list[Diagnostic]:
-        return self._mixing[0]
+        stays = enumerate(self._fits[0].draws.stay.mean(axis=0), start=1)
+        return self._mixing[0] + [Diagnostic("stay", f"regime {j}", mean) for j, mean in stays]
 
     def _unsure(self) -> list[str]:
         """A note on the estimates of the marginal likelihood that should not be relied on.

@@ -83,7 +83,7 @@ def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> 
     with progress_bar(settings.progress, "Sampling", sum(counts) + len(counts)) as report:
         for m in counts:
             prior, rng = (
-                options.prior_for(units.estimates, n, m),
+                options.prior_for(units, m),
                 np.random.default_rng([settings.seed, m]),
             )
             sampler = Sampler(data, prior, options, settings.known is not None, settings.seed, rng)

@@ -14,7 +14,7 @@ from cpreg.inference.regimes import Estimates
 from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.sparse.agreement import monte_carlo_errors, unsettled
 from cpreg.methods.sparse.cloud import KINDS, Cloud, real_changes, survey
-from cpreg.methods.sparse.prior import Units
+from cpreg.methods.sparse.prior import Units, outgrown
 from cpreg.methods.sparse.smc import advance, at_dates
 
 _NEAR = 4  # rows beyond a break's own range within which another particle's change is the same one
@@ -77,8 +77,10 @@ class SparsePosterior(SampledPosterior):
             found.append((group, packed[rows[0], :m], cloud))
         return found
 
-    def advanced(self, design: Design) -> "SparsePosterior":
+    def advanced(self, design: Design) -> "SparsePosterior | None":
         rows = self._units.rows(design)
+        if outgrown(self._clouds[0].target, rows, design.lags):
+            return None
         return SparsePosterior(
             design, self._units, [advance(c, rows) for c in self._clouds], self._notes, self._cap
         )

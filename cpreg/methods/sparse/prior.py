@@ -11,12 +11,14 @@ from cpreg.core.sparse.target import NONE, UNIFORMS, Target
 from cpreg.design import Design
 from cpreg.inference.stationarity import explosive
 from cpreg.methods.durations import log_durations
-from cpreg.methods.scaling import Standardised
+from cpreg.methods.scaling import Standardised, least_squares_residuals
 
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.
 _RATE = 0.1
 _SIMULATED = 50_000
 _WINDOW = 24  # rows over which the widths look for the largest change that the data may need
+_BRIEF = (3, 8)  # and for a brief one
+_AUXILIARY = math.sqrt(0.5) / 5  # the deviation of a change where the tempering starts, in widths
 
 
 def slab_weight(kind: int, penalty: Floats | float, threshold: Floats, width: Floats) -> Floats:
@@ -79,22 +81,43 @@ def plain_target(
     )
 
 
+def _widths(rows: Floats, lags: tuple[int, ...], n_ma: int) -> Floats:
+    """The paper's widths of 2MU, or three times the largest swing of a parameter in these rows."""
+
+    def means(values: Floats, size: int) -> Floats:
+        size = min(size, len(values))
+        return np.convolve(values, np.full(size, 1 / size), "valid")
+
+    residuals, width = least_squares_residuals(rows), np.full(len(lags) + n_ma + 1, 5.0)
+    for j in np.flatnonzero(np.array(lags) == 0):
+        scores = residuals * rows[:, j]
+        # Over a few rows, much of the range is noise.
+        noise = (
+            3 * np.median(np.abs(scores - np.median(scores))) * math.sqrt(2 * math.log(len(rows)))
+        )
+        brief = [np.ptp(means(scores, size)) - noise / math.sqrt(size) for size in _BRIEF]
+        width[j] = max(5.0, 3 * max(np.ptp(means(scores, _WINDOW)), *brief))
+    width[-1] = max(10.0, 3 * means(residuals**2, _WINDOW).max())
+    return width
+
+
+def outgrown(target: Target, rows: Floats, lags: tuple[int, ...]) -> bool:
+    """Whether these longer rows swing by more than one change of the target's prior can hold."""
+    needed = _widths(rows, lags, target.threshold.size - len(lags) - 1)
+    return target.kind != NONE and bool((needed > 1.5 * target.auxiliary / _AUXILIARY).any())
+
+
 def shrunk_target(
     plain: Target, design: Design, kind: int, threshold: Floats, penalty: float | None
 ) -> Target:
-    """The model with a shrinkage prior. The paper's widths are widened where the data needs it."""
-    residuals = Standardised.of(design).residuals
-    window = np.full(min(_WINDOW, len(residuals)), 1 / min(_WINDOW, len(residuals)))
-    width = np.full(threshold.size, 5.0)
-    for j in np.flatnonzero(np.array(design.lags) == 0):
-        width[j] = max(5.0, 3 * np.ptp(np.convolve(residuals * plain.rows[:, j], window, "valid")))
-    width[-1] = max(10.0, 3 * np.convolve(residuals**2, window, "valid").max())
+    """The model with a shrinkage prior."""
+    width = _widths(plain.rows, design.lags, threshold.size - len(design.lags) - 1)
     width = np.maximum(width, 4 * threshold)
-    auxiliary = width / 5 * math.sqrt(0.5)
+    auxiliary = width * _AUXILIARY
     if kind != UNIFORMS:
         width = np.append(width[:-1] / 10, width[-1] / 5)
     slab = (
-        mean_slab_weight(kind, len(residuals), threshold, width)
+        mean_slab_weight(kind, len(plain.rows), threshold, width)
         if penalty is None
         else slab_weight(kind, penalty, threshold, width)
     )

@@ -115,8 +115,11 @@ def sample(
 def at_dates(cloud: Cloud, breaks: Breaks, levels: Floats) -> Cloud:
     """The posterior given these dates and no others, by moving particles from `levels`."""
     rng, n_rows = np.random.default_rng([cloud.seed, *breaks]), len(cloud.target.rows)
-    levels = levels[rng.integers(len(levels), size=min(cloud.options.n_particles, _GIVEN))]
-    edges = np.tile(np.array([0, *breaks, n_rows], np.int64), (len(levels), 1))
+    dates, count = np.array([0, *breaks, n_rows], np.int64), min(cloud.options.n_particles, _GIVEN)
+    # Levels from other dates may lie outside the prior, where no move would bring them back.
+    inside = sum(survey(cloud.target, np.tile(dates, (len(levels), 1)), levels)[:2]) > -1e20
+    levels = levels[inside] if np.any(inside) else levels[:, :1].repeat(dates.size - 1, axis=1)
+    levels, edges = levels[rng.integers(len(levels), size=count)], np.tile(dates, (count, 1))
     cloud = replace(cloud, dated=True, edges=edges, levels=levels)
     with _pool(cloud.options) as pool:
         for _ in range(_SETTLING):
