@@ -6,8 +6,8 @@ from common import Report, beside, each, real_series, size
 from cpreg import cpreg
 
 POINTS = ["mode", "mean", "median", "q25", "q75", "bridge"]
-# The paper only asks for a large variance of b0. Its tables' chances of staying imply the Beta.
-PAPER_PRIORS = {"standardize": False, "coef_variance": 1000, "stay_prior": (0.5, 0.5)}
+# The paper only asks for a large variance of b0. The default `stay_prior` is that of section 2.1.
+PAPER_PRIORS = {"standardize": False, "coef_variance": 1000}
 # For each number of regimes, the paper's BIC and its log marginal likelihood at the mode.
 GDP = "-336.44 -349.06  -321.04 -332.39  -322.02 -333.37"
 PRODUCTION = """-927.28 -945.13  -885.37 -894.35  -869.70 -882.39  -855.70 -859.35  -859.79 -858.98

@@ -13,7 +13,7 @@ from cpreg.methods.chib.run import maximise
 from cpreg.methods.chib.sampler import NO_OFFERS
 
 POINTS = ["mean", "mode", "median", "q25", "q75"]
-CRITERIA = ["bic", *POINTS, "bridge", "Gibbs alone", "default"]
+CRITERIA = ["bic", *POINTS, "bridge", "Gibbs alone", "Beta(0.5, 0.5)", "default"]
 # Process, rows, the numbers of breaks tried, and the paper's percent right by criterion.
 STUDIES = {
     "Tables 8 and 9: one break, 250 rows": ("chib-1", 250, range(4), [97, 95, 91, 95, 72, 91]),
@@ -37,9 +37,12 @@ def replication(process, n, counts, seed):
     theirs = {"evaluate_at": [*POINTS, "bridge"], "n_chains": 2, **PAPER_PRIORS}
     for m in counts:
         fit = cpreg(formula, data, "chib", n_breaks=m, **theirs, **effort)
-        usual = cpreg(formula, data, "chib", n_breaks=m, n_chains=1, n_starts=1, **effort)
+        usual, vague = (
+            cpreg(formula, data, "chib", n_breaks=m, n_chains=1, n_starts=1, **effort, **own)
+            for own in ({}, {**PAPER_PRIORS, "stay_prior": (0.5, 0.5)})
+        )
         row = fit.models.iloc[0].rename(lambda name: name.removeprefix("log_ml_"))
-        row["Gibbs alone"] = gibbs_alone(fit, m)
+        row["Gibbs alone"], row["Beta(0.5, 0.5)"] = gibbs_alone(fit, m), vague.log_ml
         row["default"] = usual.log_ml + usual.models.log_prior[0]
         rows.append({**row[CRITERIA], "seed": seed, "n_breaks": m})
     return rows
@@ -52,7 +55,8 @@ def main():
         f"Of {len(seeds)} series each, under [the paper's priors](chib_applications.md), with two "
         "chains of 1,000 draws. The first table has the percent in which each number of breaks is "
         "chosen, with the paper's in brackets at the true one. `Gibbs alone` is the paper's "
-        "sampler, started at the maximum and evaluated at the median; `default` has cpreg's "
+        "sampler, started at the maximum and evaluated at the median. The next column has the "
+        "`stay_prior` that the paper's Tables 2, 4 and 6 seem to have, and `default` has cpreg's "
         "priors, that on the count too. The second table has each estimate's mean distance above "
         "the bridge's.",
     )
