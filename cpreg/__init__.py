@@ -10,23 +10,31 @@ with without_collection():
     from cpreg.common.errors import CpregError, CpregWarning
     from cpreg.results import Fit
     from cpreg.results.collection import Fits
+    from cpreg.results.monitor import Monitor
+    from cpreg.results.tests import BreakTests, GroupedTests
     from cpreg.workflows.backtesting import Backtest, backtest
     from cpreg.workflows.confidence_set import mcs
     from cpreg.workflows.fitting import cpreg
     from cpreg.workflows.selection import combine, search
     from cpreg.workflows.simulation import simulate
+    from cpreg.workflows.stability import break_tests, monitor
 
 __version__ = "0.1.0"
 __all__ = [
     "Backtest",
+    "BreakTests",
     "CpregError",
     "CpregWarning",
     "Fit",
     "Fits",
+    "GroupedTests",
+    "Monitor",
     "backtest",
+    "break_tests",
     "combine",
     "cpreg",
     "mcs",
+    "monitor",
     "r",
     "search",
     "simulate",

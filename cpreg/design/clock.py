@@ -1,6 +1,6 @@
 """`trend()` and `season()`: regressors that come from the rows' times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,13 +40,14 @@ class Clock:
 
     times: pd.Index
     ahead: pd.Index | None = None  # where these are missing, they go on at the usual step
+    skipped: int | None = None  # the rows left out before those, if that is known and none after
 
     def __len__(self) -> int:
         return len(self.times) + (0 if self.ahead is None else len(self.ahead))
 
     def until(self, steps: int) -> "Clock":
         """The clock with only so many later rows."""
-        return Clock(self.times, self.ahead[:steps] if steps and self.ahead is not None else None)
+        return replace(self, ahead=self.ahead[:steps] if steps and self.ahead is not None else None)
 
     @cached_property
     def _span(self) -> pd.Timedelta | None:
@@ -154,7 +155,9 @@ class Clock:
         else:
             period = check_whole("The period of season()", period, 2, 10_000)
             rows = np.arange(len(self.times))
-            if self.ahead is not None:
+            if self.ahead is not None and self.skipped is not None:
+                rows = np.append(rows, rows.size + self.skipped + np.arange(len(self.ahead)))
+            elif self.ahead is not None:
                 rows = np.append(rows, rows[-1] + rows_ahead(self.times, self.ahead))
             codes, names = rows % period, list(range(1, period + 1))
         return pd.Series(pd.Categorical.from_codes(np.asarray(codes, int), names))

@@ -11,6 +11,7 @@ from cpreg.design.calendar import next_times, with_freq
 from cpreg.design.design import Design
 from cpreg.design.frame import as_frame, find_column, read_column
 from cpreg.design.later import in_time_order, joined
+from cpreg.design.source import Source
 
 
 def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
@@ -26,18 +27,27 @@ def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
     return design.times.max() + 1 + pd.RangeIndex(len(index))
 
 
-def extend(design: Design, new_rows: Any) -> Design:
-    """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
-    new = as_frame(new_rows, design.formula)
+def labelled(design: Design, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """New rows in time order, and the data's times with theirs appended."""
     if not len(new):
         raise CpregError("new_rows has no rows.")
     order, times = in_time_order(design, new, "new_rows")
     new = new if order is None else new.iloc[order]
     times = design.times.append(_unlabelled(design, new.index) if times is None else times)
-    times = with_freq(times, getattr(design.times, "freq", None)).rename(design.times.name)
-    (source,), columns = design.sources, {}
+    return new, with_freq(times, getattr(design.times, "freq", None)).rename(design.times.name)
+
+
+def with_rows(source: Source, new: pd.DataFrame) -> Source:
+    """The source with these rows appended."""
+    columns = {}
     for name, old in source.columns.items():
         values = read_column(find_column(new, name), as_category=isinstance(old, pd.Categorical))
         columns[name] = joined(old, values, len(new), name)
-    lags = tuple(lag for lag in design.lags if lag)
-    return evaluate_design(replace(source, columns=columns), lags, times, design.time)
+    return replace(source, columns=columns)
+
+
+def extend(design: Design, new_rows: Any) -> Design:
+    """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
+    new, times = labelled(design, as_frame(new_rows, design.formula))
+    (source,), lags = design.sources, tuple(lag for lag in design.lags if lag)
+    return evaluate_design(with_rows(source, new), lags, times, design.time)

@@ -70,7 +70,7 @@ def future_regressors(design: Design, times: pd.Index, given: dict[str, Values])
     for source in design.sources:
         longer = {n: joined(old, given.get(n), horizon, n) for n, old in source.columns.items()}
         extended = replace(source, columns=longer)
-        variables = [_continued(i, extended, clock) for i in range(len(source.formula.variables))]
+        variables = [continued(i, extended, clock) for i in range(len(source.formula.variables))]
         _check_known(extended, variables, clock, design.positions - 1)
         matrices = build_matrices(source, variables, design.positions - 1)
         columns.update(zip(matrices.names, matrices.later(ahead).T, strict=True))
@@ -108,8 +108,11 @@ def begins_alike(values: Values, first: Values) -> bool:
     return bool(pd.Series(values).astype(object).equals(pd.Series(first).astype(object)))
 
 
-def _continued(index: int, extended: Source, clock: Clock) -> Values:
-    """A variable on the past and the future rows, if no row's value depends on a later row."""
+def continued(index: int, extended: Source, clock: Clock, observed: bool = False) -> Values:
+    """A variable on the past and the future rows, if no row's value depends on a later row.
+
+    If `observed`, the later rows have their response.
+    """
     formula, n_rows = extended.formula, len(clock.times)
     code, horizon = formula.variables[index], len(clock) - n_rows
 
@@ -124,7 +127,7 @@ def _continued(index: int, extended: Source, clock: Clock) -> Values:
     memory.noting = False
     if isinstance(past, Constant):
         return past
-    if not any(index in factor.variables for factor in formula.right_factors):
+    if not observed and not any(index in factor.variables for factor in formula.right_factors):
         return joined(past, None, horizon, code)  # of the response, whose future is unknown
     # Not every summary should be kept: not the length in np.arange(len(x)), say.
     with suppress(CpregError):

@@ -126,6 +126,7 @@ class Posterior(ABC):
     error_share: float = 1.0  # the errors' variance over `sigma2`, which is their innovations'
     tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
+    date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
 
     @abstractmethod
     def models(self) -> list[Model]:
@@ -142,6 +143,10 @@ class Posterior(ABC):
     @abstractmethod
     def dates(self) -> list[tuple[Ints, Floats]]:
         """For each break of the best model: where it may lie, and with what probability."""
+
+    def reported_dates(self) -> list[tuple[Ints, Floats]]:
+        """The same for the intervals, if those are not to be the posterior's."""
+        return self.date_confidence or self.dates()
 
     @abstractmethod
     def log_bf(self) -> Floats:

@@ -11,6 +11,7 @@ from cpreg.common.errors import (
     check_flag,
     check_whole,
 )
+from cpreg.methods.stability.options import StabilityOptions
 
 
 @dataclass
@@ -108,13 +109,31 @@ class LrsmOptions(RefineOptions):
 
 @dataclass
 class BpOptions(MdlOptions):
-    """The information criterion that picks the number of breaks."""
+    """What picks the number of breaks, and how the dates' intervals are made.
+
+    `vcov` serves the sequential tests and the asymptotic intervals, and the last two the tests.
+    """
 
     ic: str = "bic"
+    intervals: str = "posterior"
+    vcov: str | None = None
+    alpha: float | None = None
+    p_values: str | None = None
+
+    def for_tests(self, seed: int = 0) -> StabilityOptions:
+        """Those that were given, and the tests' defaults."""
+        given = {name: getattr(self, name) for name in ("vcov", "alpha", "p_values")}
+        return StabilityOptions(seed=seed, **{n: v for n, v in given.items() if v is not None})
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("ic", self.ic, ["bic", "lwz"])
+        check_choice("ic", self.ic, ["bic", "lwz", "sequential"])
+        check_choice("intervals", self.intervals, ["posterior", "asymptotic"])
+        self.for_tests()
+        for name in ("alpha", "p_values", *["vcov"] * (self.intervals == "posterior")):
+            if getattr(self, name) is not None and self.ic != "sequential":
+                other = " or intervals='asymptotic'" * (name == "vcov")
+                raise CpregError(f"{name} needs ic='sequential'{other}.")
         if {"ar", "garch", "auto"}.intersection(self.errors.split("+")):
             raise CpregError(
                 f"errors={self.errors!r} does not work with 'bp', which is least squares whatever "

@@ -21,6 +21,8 @@ from cpreg.design.times import order_rows, read_times
 from cpreg.methods.settings import FIRST_RELEASE
 from cpreg.results import Fit
 from cpreg.results.collection import Fits
+from cpreg.results.monitor import Monitor
+from cpreg.results.tests import BreakTests, GroupedTests
 from cpreg.workflows.backtesting import Backtest
 
 PROTOCOL = 2
@@ -106,6 +108,13 @@ def encode(value: Any) -> Any:
         return {"kind": "integer", "values": [float(item) for item in value]}
     if isinstance(value, Backtest):
         return encode(vars(value))
+    if isinstance(value, BreakTests | GroupedTests):
+        facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+        return encode({**facts, "summary": str(value.summary())})
+    if isinstance(value, Monitor):  # its process grows, and crosses only when it is asked for
+        alarm = pd.DataFrame({"position": [value.alarm], "time": [value.alarm_time]}).dropna()
+        reply = encode({"alarm": alarm, "summary": str(value.summary()), "object": None})
+        return {**reply, "items": [*reply["items"][:2], value]}
     if isinstance(value, Fit | Fits):
         # Whatever the class has crosses, so that a new frame or method needs no change in R.
         facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
@@ -158,6 +167,11 @@ def clock_column(data: pd.DataFrame, n_past: int, name: str, *arguments: Any) ->
 def fit_number(fits: Fits, number: int) -> Fit:
     """One of the fits by its place, from 1, which spares R from spelling a key as Python does."""
     return fits[list(fits)[number - 1]]
+
+
+def process_of(monitor: Monitor) -> pd.DataFrame:
+    """A monitor's property, as a function that R can call."""
+    return monitor.process
 
 
 def of_first_release(name: str, *arguments: Any, **keywords: Any) -> Any:

@@ -40,6 +40,15 @@ def _frame_of(
         raise CpregError(f"Group {key!r}: {error}") from None
 
 
+def with_keys(keys: pd.DataFrame, frames: list[pd.DataFrame], name: str) -> pd.DataFrame:
+    """The groups' frames as one, with the key columns in front."""
+    if taken := [column for column in keys.columns if column in frames[0]]:
+        raise CpregError(f"The key {taken[0]!r} is also a column of {name}. Rename it.")
+    keys = keys.take(np.arange(len(frames)).repeat([len(frame) for frame in frames]))
+    body = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    return pd.concat([keys.reset_index(drop=True), body], axis=1)
+
+
 def _stacked(name: str) -> property:
     def frame(self: "Fits") -> pd.DataFrame:
         return self._once(name, None)
@@ -98,12 +107,7 @@ class Fits(Mapping[Any, Fit]):
             (key, fit, name, own)
             for (key, fit), own in zip(self._fits.items(), arguments, strict=True)
         ]
-        frames = self._spread(_frame_of, tasks)
-        if taken := [column for column in self._keys.columns if column in frames[0]]:
-            raise CpregError(f"The key {taken[0]!r} is also a column of {name}. Rename it.")
-        keys = self._keys.take(np.arange(len(self)).repeat([len(frame) for frame in frames]))
-        body = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-        return pd.concat([keys.reset_index(drop=True), body], axis=1)
+        return with_keys(self._keys, self._spread(_frame_of, tasks), name)
 
     def _once(self, name: str, arguments: dict[str, Any] | None) -> pd.DataFrame:
         if name not in self._frames:

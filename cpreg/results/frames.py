@@ -33,7 +33,7 @@ def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataF
     """`Fit.breaks`. An interval is stretched, where it has to be, to hold the estimate."""
     best = np.array(posterior.breaks, dtype=np.int64)
     ends = np.zeros((best.size, 2), np.int64)
-    for i, (dates, probability) in enumerate(posterior.dates()):
+    for i, (dates, probability) in enumerate(posterior.reported_dates()):
         ends[i] = dates[probability.cumsum().searchsorted(tails(level)).clip(max=dates.size - 1)]
     lower, upper = np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)
     return pd.DataFrame(

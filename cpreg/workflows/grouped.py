@@ -1,4 +1,4 @@
-"""One fit for each group of rows."""
+"""One fit, or one set of tests, for each group of rows."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,6 +10,7 @@ import pandas as pd
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, as_list, held_warnings, warn
 from cpreg.common.progress import Progress
+from cpreg.design import Design
 from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.groups import split_rows
 from cpreg.design.source import Source, read_source
@@ -28,10 +29,10 @@ def _batches(count: int) -> list[slice]:
     return [slice(i, i + size) for i in range(0, count, size)]
 
 
-def _fit_batch(
-    call: Call, source: Source, times: Times, sizes: Ints
-) -> list[tuple[Packed | str, list[str]]]:
-    """Each group's fit or error, and its warnings. Groups come one after another in `source`."""
+def _run_batch(
+    work: Callable[[Design], Any], call: Call, source: Source, times: Times, sizes: Ints
+) -> list[tuple[Any, list[str]]]:
+    """Each group's result or error, and its warnings. Groups follow each other in `source`."""
     lags, found = all_lags(source, call.ar), []
     for stop, size in zip(sizes.cumsum(), sizes, strict=True):
         rows = slice(stop - size, stop)
@@ -39,8 +40,7 @@ def _fit_batch(
             try:
                 order, labels = times.rows(rows).arranged()
                 own = source.rows(rows if order is None else stop - size + order)
-                fit = call.fit(evaluate_design(own, lags, labels, call.time))
-                outcome: Packed | str = Packed.of(fit)
+                outcome = work(evaluate_design(own, lags, labels, call.time))
             except Exception as error:  # whatever befalls one group, the others are kept
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)
         found.append((outcome, said))
@@ -63,26 +63,40 @@ def _spread(
     return [result for batch in done for result in batch]
 
 
-def fit_groups(
-    call: Call, data: pd.DataFrame, by: Any, n_jobs: int | None, visible: Mapping[str, Any]
-) -> Fits:
-    """What is wrong with a whole column is an error; what is wrong with one group's rows is not."""
+def each_group(
+    work: Callable[[Design], Any],
+    call: Call,
+    data: pd.DataFrame,
+    by: Any,
+    n_jobs: int | None,
+    visible: Mapping[str, Any],
+) -> tuple[pd.DataFrame, dict[Any, Any], pd.DataFrame]:
+    """The keys of the groups on which `work` succeeds, its results by key, and the others' errors.
+
+    What is wrong with a whole column is an error; what is wrong with one group's rows is not.
+    """
     by = as_list(by)
     keys, members = split_rows(data, by)
     times = read_times(data, call.time, by)
     if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):
         data = data.reset_index(levels)
     source = read_source(call.formula, data, [call.time, *by], visible, call.weights)
-    parts, quiet, progress = list(members.values()), call.quiet(), call.settings.progress
+    parts, progress = list(members.values()), call.settings.progress
     batches = _batches(len(parts))
     tasks = (
-        (quiet, source.rows(rows), times.rows(rows), np.array([part.size for part in parts[batch]]))
+        (
+            work,
+            call,
+            source.rows(rows),
+            times.rows(rows),
+            np.array([part.size for part in parts[batch]]),
+        )
         for batch in batches
         for rows in [np.concatenate(parts[batch])]
     )
-    done = run_tasks(_fit_batch, tasks, len(batches), n_jobs, progress, "Groups")
+    done = run_tasks(_run_batch, tasks, len(batches), n_jobs, progress, "Groups")
     results = dict(zip(members, (result for batch in done for result in batch), strict=True))
-    fits = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, Packed)}
+    fits = {key: outcome for key, (outcome, _) in results.items() if not isinstance(outcome, str)}
     reasons = {key: outcome for key, (outcome, _) in results.items() if isinstance(outcome, str)}
     if reasons:
         key, reason = next(iter(reasons.items()))
@@ -100,4 +114,16 @@ def fit_groups(
         warn(f"{len(warned)} of {len(results)} groups gave warnings. Group {key!r}: {reason}")
     fitted = np.array([key in fits for key in results])
     errors = keys[~fitted].reset_index(drop=True).assign(reason=text(reasons.values()))
-    return Fits(keys[fitted], fits, errors, partial(_spread, n_jobs, progress))
+    return keys[fitted], fits, errors
+
+
+def _packed_fit(call: Call, design: Design) -> Packed:
+    return Packed.of(call.fit(design))
+
+
+def fit_groups(
+    call: Call, data: pd.DataFrame, by: Any, n_jobs: int | None, visible: Mapping[str, Any]
+) -> Fits:
+    """One fit for each group."""
+    found = each_group(partial(_packed_fit, call.quiet()), call, data, by, n_jobs, visible)
+    return Fits(*found, partial(_spread, n_jobs, call.settings.progress))

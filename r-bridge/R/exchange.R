@@ -35,6 +35,7 @@ encode_column <- function(x) {
 encode <- function(x) {
   if (is.null(x)) return(NULL)
   if (inherits(x, c("cpreg", "cpreg_fits"))) return(list(kind = "object", object = python_object(x)))
+  if (inherits(x, "cpreg_monitor")) return(list(kind = "object", object = monitor_object(x)))
   if (is.matrix(x)) x <- as.data.frame(x)
   if (is.data.frame(x)) {
     groups <- attr(x, "groups_of_terms")

@@ -13,6 +13,7 @@ from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design import Design
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.mdl.bai_perron import least_squares_fit
 from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
 from cpreg.methods.mdl.summed import AllSegmentations
@@ -25,7 +26,6 @@ from cpreg.methods.options import (
     RefineOptions,
 )
 from cpreg.methods.searches import binary, scans, windows
-from cpreg.methods.searches.least_squares import least_squares_breaks
 from cpreg.methods.searches.patience import TooSlow, give_up, when_slow
 from cpreg.methods.searches.problem import Problem, usual_size
 from cpreg.methods.searches.refine import refine
@@ -185,9 +185,7 @@ def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPoster
 def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     """`bp`."""
     with _warning_if_slow(problem):
-        breaks, measures = least_squares_breaks(problem, options.ic)
-    exact = not problem.model.sample.n_fixed or problem.limits.most == 0
-    return given(name, problem, breaks, exact, measures)
+        return least_squares_fit(name, problem, options)
 
 
 def _alike(first: Problem, other: Problem) -> bool:

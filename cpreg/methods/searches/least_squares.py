@@ -1,10 +1,8 @@
-"""Bai and Perron's least-squares programme, with the number of breaks chosen by BIC or LWZ."""
+"""Bai and Perron's least-squares programme, and the information criteria of its fits."""
 
 import copy
 import math
 from dataclasses import replace
-
-import numpy as np
 
 from cpreg.common.arrays import Breaks
 from cpreg.core.likelihood import Scoring
@@ -58,14 +56,26 @@ def _likely_counts(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
     return sorted(((f.breaks, f.problem.rss(f.breaks)) for f in ranking), key=lambda f: len(f[0]))
 
 
-def least_squares_breaks(problem: Problem, ic: str) -> tuple[Breaks, dict[str, float]]:
-    """The chosen breaks, and their `rss`, `bic` (strucchange's) and `lwz` (Bai and Perron's)."""
-    n, sample, found = problem.n_rows, problem.model.sample, []
-    least, unit2 = n * sample.scoring.floor, sample.unit**2
-    for breaks, rss in _likely_counts(problem, ic) if sample.n_fixed else _all_counts(problem):
-        size = (len(breaks) + 1) * problem.k + sample.n_fixed + len(breaks)
-        log_rss = math.log(max(rss, least) * unit2)
-        bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
-        lwz = log_rss - math.log(max(n - size, 1e-9)) + size / n * 0.299 * math.log(n) ** 2.1
-        found.append((breaks, {"rss": rss * unit2, "bic": bic, "lwz": lwz}))
-    return found[int(np.argmin([measures[ic] for _, measures in found]))]
+def each_count(problem: Problem) -> list[tuple[Breaks, float]]:
+    """The least sum of squares, with its breaks, for every number that the limits allow."""
+    if not problem.model.sample.n_fixed:
+        return _all_counts(problem)
+    limits = problem.limits
+    counts = range(limits.fewest, min(most_breaks(limits, problem.n_rows), limits.most) + 1)
+    each = (problem.limited(replace(limits, fewest=m, most=m)) for m in counts)
+    return [_likely_counts(own, "bic")[0] for own in each]
+
+
+def candidates_for(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
+    """`each_count`, or if that is slow, those that may win by an information criterion."""
+    return _likely_counts(problem, ic) if problem.model.sample.n_fixed else _all_counts(problem)
+
+
+def measures_of(problem: Problem, breaks: Breaks, rss: float) -> dict[str, float]:
+    """`rss` in the user's units, `bic` (strucchange's) and `lwz` (Bai and Perron's)."""
+    n, sample = problem.n_rows, problem.model.sample
+    size = (len(breaks) + 1) * problem.k + sample.n_fixed + len(breaks)
+    log_rss = math.log(max(rss, n * sample.scoring.floor) * sample.unit**2)
+    bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
+    lwz = log_rss - math.log(max(n - size, 1e-9)) + size / n * 0.299 * math.log(n) ** 2.1
+    return {"rss": rss * sample.unit**2, "bic": bic, "lwz": lwz}

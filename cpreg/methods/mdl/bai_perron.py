@@ -1,0 +1,55 @@
+"""The method "bp": least squares, with Bai and Perron's choice of the count and their intervals."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from cpreg.common.arrays import Breaks
+from cpreg.design.fixed import read_fixed
+from cpreg.methods.mdl.outcome import given
+from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.options import BpOptions
+from cpreg.methods.searches.least_squares import candidates_for, each_count, measures_of
+from cpreg.methods.searches.problem import Problem
+
+if TYPE_CHECKING:
+    from cpreg.methods.stability.regression import Regression
+
+_FIRST_COUNTS = 6  # tried by the sequential tests, which mostly stop long before the limit
+
+
+def _regression(problem: Problem, options: BpOptions) -> "Regression":
+    from cpreg.methods.stability.regression import Regression
+
+    fixed = read_fixed(problem.settings.fixed, problem.design)
+    return Regression.of(problem.design, fixed, options.for_tests().vcov)
+
+
+def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
+    """The first number of breaks that is not rejected against one more."""
+    from cpreg.methods.stability.sequential import count_breaks
+
+    regression, limits = _regression(problem, options), problem.limits
+    tests = replace(options.for_tests(problem.settings.seed), progress=problem.settings.progress)
+    while True:
+        most = min(limits.most, 2 * limits.fewest + _FIRST_COUNTS)
+        found = each_count(problem.limited(replace(limits, most=most)))
+        chosen = found[count_breaks(regression, [b for b, _ in found], limits.min_size, tests)]
+        if len(chosen[0]) < most or most == limits.most:
+            return chosen
+        limits = replace(limits, fewest=most)
+
+
+def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
+    """The posterior of the least-squares breaks."""
+    if options.ic == "sequential" and problem.limits.fewest < problem.limits.most:
+        breaks, rss = _by_tests(problem, options)
+    else:
+        ic = "lwz" if options.ic == "lwz" else "bic"
+        breaks, rss = min(candidates_for(problem, ic), key=lambda f: measures_of(problem, *f)[ic])
+    exact = not problem.model.sample.n_fixed or problem.limits.most == 0
+    posterior = given(name, problem, breaks, exact, measures_of(problem, breaks, rss))
+    if options.intervals == "asymptotic" and breaks:
+        from cpreg.methods.stability.intervals import date_distributions
+
+        posterior.date_confidence = date_distributions(_regression(problem, options), breaks)
+    return posterior

@@ -1,0 +1,1 @@
+"""Tests of the hypothesis that a regression has no break, and its monitoring."""

@@ -1,0 +1,74 @@
+"""When p-values come from a bootstrap, and running it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats
+from cpreg.common.progress import progress_bar
+from cpreg.common.threads import available_threads, in_threads
+from cpreg.core.stability.wald import HAC, IID
+from cpreg.methods.stability.options import StabilityOptions
+from cpreg.methods.stability.regression import Regression
+from cpreg.methods.stability.sieve import Sieve, local_scale
+
+_AMPLE = 150  # independent rows for each coefficient of the shortest regime, from which limits hold
+LONGEST = 20_000  # rows, beyond which the bootstrap is only run if asked for
+_VALUES = 100_000  # in one batch, of all series and regressors
+
+
+def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
+    """The model of the errors that the covariance allows for, given the best of these breaks.
+
+    Breaks that are left in pass for persistence, and cost the tests their power. So they are taken
+    out where they beat the autoregression by BIC, with a date counted as two parameters. Rows are
+    weighted by their volatility, or a wild stretch would decide both alone.
+    """
+    e, n = regression.residuals(), regression.n
+    scale = local_scale(e[0])
+
+    def judged(breaks: Breaks) -> tuple[float, Sieve]:
+        own = regression.wald(e, np.array([breaks]))[1] if breaks else e
+        sieve = Sieve.of(own[0], regression.vcov == HAC, len(breaks), scale)
+        size = sieve.slopes.size + len(breaks) * (regression.q + 2)
+        return n * math.log(np.mean((sieve.shocks / scale) ** 2) + 1e-300) + size * math.log(
+            n
+        ), sieve
+
+    return min(map(judged, models), key=lambda pair: pair[0])[1]
+
+
+def limits_mislead(regression: Regression, size: int, sieve: Sieve) -> bool:
+    """Whether the shortest regime is too short for its robust covariance."""
+    rho = max(sieve.persistence, 0.0)
+    return regression.vcov != IID and size / regression.q * (1 - rho) / (1 + rho) < _AMPLE
+
+
+def is_wanted(regression: Regression, size: int, sieve: Sieve, options: StabilityOptions) -> bool:
+    """Whether to bootstrap."""
+    if options.p_values != "auto":
+        return options.p_values == "bootstrap"
+    return limits_mislead(regression, size, sieve) and regression.n <= LONGEST
+
+
+def replicate(
+    statistics: Callable[[Floats], Floats],
+    regression: Regression,
+    sieve: Sieve,
+    options: StabilityOptions,
+) -> Floats:
+    """`statistics` of `n_boot` series of errors, on the same regressors (Hansen 2000)."""
+    step = max(min(_VALUES // regression.x.size, 250), 1)
+    starts, found = range(0, options.n_boot, step), []
+
+    def batch(start: int) -> Floats:
+        rng, count = np.random.default_rng([options.seed, start]), min(step, options.n_boot - start)
+        return statistics(sieve.draws(count, regression.vcov == IID, rng))
+
+    width = 4 * available_threads()
+    with progress_bar(options.progress, "Bootstrap", len(starts)) as report:
+        for i in range(0, len(starts), width):
+            found += in_threads(batch, starts[i : i + width])
+            report(len(found))
+    return np.concatenate(found)

@@ -1,0 +1,82 @@
+"""What in a regression makes the tests' p-values less than they seem."""
+
+import numpy as np
+
+from cpreg.common.errors import listing
+from cpreg.core.stability.wald import HAC, IID
+from cpreg.design import Design
+from cpreg.design.fixed import Fixed
+from cpreg.methods.stability import bootstrap
+from cpreg.methods.stability.battery import Battery, Outcome
+from cpreg.methods.stability.options import StabilityOptions
+from cpreg.methods.stability.regression import Regression
+
+_NEAR_ONE = 0.9
+
+
+def _idle_terms(design: Design, fixed: Fixed, battery: Battery) -> list[str]:
+    """The breaking terms that some admissible regime cannot estimate."""
+    regression, size, n = battery.regression, battery.size, battery.regression.n
+    breaking = [j for j, term in enumerate(design.terms) if term not in fixed.terms]
+    inner = range(size, n - 2 * size + 1, max(size // 2, 1)) if battery.several else []
+    for start in (0, n - size, *inner):
+        rows = regression.x[: regression.q, start : start + size]
+        new = np.abs(np.diag(np.linalg.qr(rows.T, mode="r"))) > 1e-9 * np.linalg.norm(rows, axis=1)
+        if not new.all() and len(breaking) == regression.q:
+            return [design.terms[breaking[int(new.argmin())]]]
+    return []
+
+
+def is_trending(regression: Regression) -> bool:
+    """Whether some combination of the regressors is nearly absent from the first or last third."""
+    thirds = np.array_split(regression.x, 3, axis=1)
+    shares = [np.linalg.eigvalsh(part @ part.T)[0] for part in (thirds[0], thirds[2])]
+    return regression.n >= 30 * len(regression.x) and min(shares) < 0.05
+
+
+def warnings_of(
+    design: Design, fixed: Fixed, battery: Battery, outcome: Outcome, options: StabilityOptions
+) -> list[str]:
+    """What the user must know before reading the p-values."""
+    regression, found = battery.regression, []
+    if idle := _idle_terms(design, fixed, battery):
+        found.append(
+            f"{listing(idle)} is constant, or a combination of other terms, in some stretch of "
+            f"{battery.size} rows. Breaks there are tested without it, and asymptotic p-values are "
+            "too large. Hold it with fixed=."
+        )
+    e = regression.residuals()
+    broken = [regression.wald(e, np.array([breaks]))[1][0] for breaks in outcome.models]
+    if exact := [m for m, own in enumerate(broken, start=1) if np.mean(own**2) < 1e-12]:
+        return [*found, f"A perfect fit with {exact[0]} break(s): the statistics are unbounded."]
+    sieve = outcome.sieve
+    chosen = options.p_values == "auto" and regression.n > bootstrap.LONGEST
+    if regression.vcov == HAC and sieve.persistence > _NEAR_ONE:
+        found.append(
+            f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which "
+            "no test tells from many breaks. Add ar=1, or take differences."
+        )
+    elif chosen and bootstrap.limits_mislead(regression, battery.size, sieve):
+        found.append(
+            "The p-values are asymptotic, and may be too small for regimes this short. "
+            'p_values="bootstrap" corrects them, but is slow on so many rows.'
+        )
+    return found
+
+
+def notes_of(battery: Battery, outcome: Outcome) -> list[str]:
+    """What the summary adds."""
+    regression, found = battery.regression, []
+    if regression.vcov == IID:
+        e = regression.wald(regression.residuals(), np.array(outcome.models[:1]))[1][0]
+        if (rho := e[1:] @ e[:-1] / max(e @ e, 1e-300)) > 3 / np.sqrt(e.size):
+            found.append(
+                f'The residuals are autocorrelated ({rho:.2f}), so vcov="iid" rejects too often.'
+            )
+    constant = np.sum((regression.x @ regression.roots) ** 2) > (1 - 1e-9) * regression.n
+    if not outcome.n_boot and (is_trending(regression) or not constant):
+        found.append(
+            "The asymptotic p-values assume an intercept, and regressors without a trend. "
+            'p_values="bootstrap" does not.'
+        )
+    return found
