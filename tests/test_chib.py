@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -261,6 +263,14 @@ def test_coarse_cells_leave_the_evidence_and_the_dates_alone(monkeypatch):
     assert b.log_ml_se.max() < 0.15 and b.log_ml_se[4] > a.log_ml_se[4]
     a, b = (fit.break_probability().probability.cumsum() for fit in (fine, coarse))
     np.testing.assert_allclose(a, b, atol=0.05)
+
+
+def test_the_papers_gibbs_steps_alone_draw_one_break():
+    fit = cpreg("y ~ 1", simulate({"Intercept": [0, 1.5]}, 100, breaks=[60]), "chib", n_breaks=1)
+    sampler = replace(fit._posterior._fits[0].sampler, jumps=False)
+    dates = sampler.chains([np.array([0, 30, 100])], NO_OFFERS).edges[:, 1]
+    found = np.bincount(dates - 1, minlength=100) / dates.size
+    np.testing.assert_allclose(found, fit.break_probability().probability, atol=0.03)
 
 
 def test_stuck_chains_are_reported(monkeypatch):

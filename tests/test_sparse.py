@@ -221,6 +221,21 @@ def test_moves_preserve_the_joint_distribution(prior, states):
     assert np.abs(stats.ttest_rel(after[:, changed], before[:, changed]).statistic).max() < 3.7
 
 
+def test_dream_steps_along_the_population_and_every_kind_of_move_is_taken(nile):
+    rng = np.random.default_rng(0)
+    population = rng.multivariate_normal(
+        [0, 0, 9], [[1, -1.9, 0], [-1.9, 4, 0], [0, 0, 1]], (500, 1)
+    )
+    steps = np.zeros((2000, 1, 3))
+    for step in steps:
+        moves._dream(step, population, rng)
+    both = steps[(steps[:, 0, :2] != 0).all(axis=1), 0]
+    assert np.corrcoef(both.T[:2])[0, 1] == pytest.approx(-0.95, abs=0.03)
+    told = cpreg("volume ~ 1", nile, "sparse", max_breaks=2, **QUICK).diagnostics
+    rates = told.query("statistic == 'acceptance'").set_index("term").value
+    assert rates.index.tolist() == [*moves.KINDS, "states"] and rates.min() > 0.02
+
+
 def test_the_monte_carlo_error_is_that_between_seeds_and_a_large_one_warns():
     data = simulate({}, 200, breaks=[40, 90, 120], sigma=[0.5, 1, 2, 1.1])
     options = {"max_breaks": 4, "n_particles": 1000, "n_moves": 4}
