@@ -155,3 +155,20 @@ def test_the_plot_and_the_summary_show_the_alarm(feed):
     lines = later.plot().axes[0].lines
     np.testing.assert_allclose(lines[1].get_ydata(), later.process.value)
     assert lines[-1].get_xdata()[0] == later.alarm_time
+
+
+def test_a_gap_in_the_times_keeps_the_seasons_and_warns_of_lags(feed):
+    feed["y"] = 5 * np.sin(np.arange(200) * np.pi / 6) + 0.1 * feed.x
+    rows = feed[60:].drop(feed.index[[65, 66, 150]])
+    by_rows, by_month = (singly(monitor(f"y ~ season({p})", feed[:60]), rows) for p in (12, ""))
+    pd.testing.assert_frame_equal(by_rows.process, by_month.process)
+    with pytest.warns(CpregWarning, match="lags take it"):
+        monitor("x ~ lag(w)", feed[:60]).update(feed[62:64])
+
+
+def test_old_rows_in_disguise_are_refused(feed):
+    numbered = feed.reset_index(names="t")
+    with pytest.raises(CpregError, match="history's own rows"):
+        monitor("y ~ x", numbered[:60]).update(numbered[:70])
+    with pytest.raises(CpregError, match="only later rows"):
+        monitor("y ~ x", numbered.set_index("t")[:60]).update(numbered[50:53])

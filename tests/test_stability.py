@@ -216,13 +216,16 @@ def test_groups_equal_separate_calls(monthly):
 
 
 @pytest.mark.parametrize("vcov", ["iid", "hc", "hac"])
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_a_dummy_that_is_constant_in_a_window(vcov):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {"d": 1.0 * np.isin(np.arange(100), range(60, 80)), "y": rng.normal(size=100)}
     )
-    with pytest.warns(CpregWarning, match="d is constant"):
+    with pytest.warns(CpregWarning) as said:
         found = break_tests("y ~ d", frame, vcov, n_boot=99)
+    assert "d is constant" in str(said[0].message)
+    assert any("limits do not hold" in str(own.message) for own in said) == (vcov == "iid")
     assert np.isfinite(found.tests.statistic).all() and found.tests.p_value.min() > 0.01
     if vcov == "iid":
         x = sm.add_constant(frame.d).to_numpy()
@@ -254,6 +257,7 @@ def test_perfect_fits(vcov):
         (50, {"max_breaks": 0}, "max_breaks"),
         (50, {"fixed": ["x", "Intercept"]}, "none can break"),
         (50, {"breaks": 48}, "too few for vcov='hac'"),
+        (50, {"alpha": 0.01, "n_boot": 50}, "Raise n_boot"),
         (50, {"p_values": "exact"}, "p_values"),
     ],
 )
@@ -262,7 +266,9 @@ def test_bad_input_is_named(monthly, n, options, message):
         break_tests("y ~ x", monthly[:n], **options)
 
 
-@pytest.mark.filterwarnings("ignore:trim=", "ignore:The residuals", "ignore:.*is constant")
+@pytest.mark.filterwarnings(
+    "ignore:trim=", "ignore:The residuals", "ignore:.*is constant", "ignore:A break at some"
+)
 @pytest.mark.parametrize("vcov", ["iid", "hc", "hac"])
 def test_every_short_series_gets_its_p_values(vcov):
     for n in [*range(8, 22), 27, 33]:
@@ -278,7 +284,7 @@ def test_what_misleads_is_said():
         break_tests("y ~ 1", walk, n_boot=19)
     said = " ".join(repr(break_tests("y ~ trend()", walk, "iid")).split())
     assert "are autocorrelated" in said and "without a trend" in said
-    with pytest.warns(CpregWarning, match="leaves 1 rows"):
+    with pytest.warns(CpregWarning, match="too little for a regime"):
         break_tests("y ~ 1", np.diff(walk)[:30], trim=0.05, n_boot=19)
 
 
@@ -299,6 +305,9 @@ def test_bp_stops_where_the_sequential_tests_do(fixed):
         data = simulate({"Intercept": levels, "x": 1}, 300, breaks=dates, seed=seed)
         own = {"ic": "sequential", "vcov": "iid", "alpha": 0.01, "fixed": fixed, "min_size": 0.05}
         assert cpreg("y ~ x", data, "bp", **own).positions == pytest.approx(dates, abs=8)
+    assert "sup F did not reject" in str(cpreg("y ~ x", data, "bp", **own).summary())
+    with pytest.raises(CpregError, match="not for a mixture"):
+        cpreg("y ~ x", data, ["bp", "gmdl"], intervals="asymptotic")
     with pytest.raises(CpregError, match="vcov needs ic='sequential' or intervals"):
         cpreg("y ~ x", data, "bp", vcov="hac")
 
@@ -314,3 +323,21 @@ def test_the_law_of_a_date_is_that_of_a_two_sided_random_walk():
         assert intervals.beyond(np.array(rows), own, other) == pytest.approx(
             np.mean(where >= rows), abs=0.025
         )
+
+
+@pytest.mark.parametrize("vcov", ["hc", "hac"])
+def test_a_step_dummy_neither_makes_a_break_nor_hides_one(vcov):
+    def rejects(n, shift, seed):
+        rows = np.arange(n)
+        y = np.random.default_rng(seed).normal(size=n) + shift * (rows >= 0.3 * n)
+        data = {"y": y, "d": 1.0 * (rows >= 0.6 * n)}
+        return (
+            table("y ~ d", data, vcov, max_breaks=1, fixed="d", n_boot=39).p_value["sup_f"] <= 0.05
+        )
+
+    assert np.mean([rejects(1200, 0, seed) for seed in range(40)]) < 0.16
+    assert np.mean([rejects(200, 0.8, seed) for seed in range(40)]) > 0.7
+
+
+def test_bp_draws_enough_for_a_small_alpha(nile):
+    assert cpreg("volume ~ 1", nile, "bp", ic="sequential", alpha=5e-4).positions == (28,)

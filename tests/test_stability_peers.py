@@ -70,7 +70,7 @@ def check_against_strucchange(frames, trims):
     finite = np.isfinite(theirs.statistic).to_numpy()  # its exp F overflows
     np.testing.assert_allclose(ours.statistic[finite], theirs.statistic[finite], rtol=1e-6)
     for test, own, other in zip(theirs.test, ours.p_value, theirs.p_value, strict=True):
-        if test == "ave_f" and own < 1e-50:  # its polynomial turns back, and gives p = 1
+        if test in ("ave_f", "exp_f") and own < 1e-50:  # its polynomial turns back, and gives p = 1
             continue
         low, high = TABULATED.get(test, (0, 1))
         assert min(max(own, low), high) == pytest.approx(min(other, high), abs=0.01), test

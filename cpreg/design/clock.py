@@ -156,7 +156,9 @@ class Clock:
             period = check_whole("The period of season()", period, 2, 10_000)
             rows = np.arange(len(self.times))
             if self.ahead is not None and self.skipped is not None:
-                rows = np.append(rows, rows.size + self.skipped + np.arange(len(self.ahead)))
+                counted = np.append(rows, rows.size + self.skipped + np.arange(len(self.ahead)))
+                elapsed = self.trend().to_numpy().round().astype(int)  # which knows of gaps
+                rows = elapsed if np.array_equal(elapsed[: rows.size], rows) else counted
             elif self.ahead is not None:
                 rows = np.append(rows, rows[-1] + rows_ahead(self.times, self.ahead))
             codes, names = rows % period, list(range(1, period + 1))

@@ -74,9 +74,11 @@ class Feed:
     def read(self, new_rows: Any) -> tuple["Feed", Rows]:
         """The feed after these rows, and what they give."""
         design, n = self.design, len(self.design.times)
-        latest, new = replace(design, times=self.recent), _as_rows(design, new_rows)
+        new = _as_rows(design, new_rows)
+        latest = self._latest(new)
         new, times = labelled(latest, _by_number(latest, new))
         kept, source = min(self.count, n), with_rows(self.source, new)
+        self._check_new(source, len(new))
         clock = Clock(design.times, times[n - kept :], self.count - kept)
         values = self._evaluate(source, clock, n + kept - (self.last is not None))
         if self.last is not None:
@@ -95,6 +97,24 @@ class Feed:
             times[n:][whole],
         )
         return Feed(design, source, times[-n:], self.count + len(new), last), rows
+
+    def _latest(self, new: pd.DataFrame) -> Design:
+        """The design as far as it bears on the new rows' times. Any lag calls for their check."""
+        design, code = self.design, " ".join(self.source.formula.variables)
+        named = design.times.name is not None and design.times.name in new.columns
+        lagging = any(word in code for word in ("lag(", ".shift(", ".diff(", ".pct_change("))
+        time = design.times.name if design.time is None and named else design.time
+        return replace(design, times=self.recent, time=time, lags=(*design.lags, int(lagging)))
+
+    def _check_new(self, source: Source, count: int) -> None:
+        """Refuse the history itself, which a frame numbered from its start does not give away."""
+        size = min(count, len(self.design.times))
+        columns = [pd.Series(values) for values in source.columns.values()]
+        pairs = [(own[:size], own[-count:][:size].reset_index(drop=True)) for own in columns]
+        if max(old.nunique() for old, _ in pairs) > 4 and all(
+            old.equals(new) for old, new in pairs
+        ):
+            raise CpregError("new_rows starts with the history's own rows. Give only later rows.")
 
     def _evaluate(self, source: Source, clock: Clock, first: int) -> Floats:
         """The regressors and the response from a row on. An incomplete row is all missing."""

@@ -127,6 +127,7 @@ class Posterior(ABC):
     tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
+    chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
 
     @abstractmethod
     def models(self) -> list[Model]:

@@ -1,6 +1,6 @@
 """The options of the MDL methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cpreg.common.errors import (
@@ -123,7 +123,8 @@ class BpOptions(MdlOptions):
     def for_tests(self, seed: int = 0) -> StabilityOptions:
         """Those that were given, and the tests' defaults."""
         given = {name: getattr(self, name) for name in ("vcov", "alpha", "p_values")}
-        return StabilityOptions(seed=seed, **{n: v for n, v in given.items() if v is not None})
+        own = StabilityOptions(seed=seed, **{n: v for n, v in given.items() if v is not None})
+        return replace(own, n_boot=int(min(max(own.n_boot, 10 / own.alpha), 1e6)))
 
     def __post_init__(self) -> None:
         super().__post_init__()

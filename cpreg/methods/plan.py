@@ -116,6 +116,8 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
     for posterior in posteriors:
         if not isinstance(posterior, MdlPosterior):
             raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
+        if getattr(posterior.best.problem.options, "intervals", None) == "asymptotic":
+            raise CpregError("intervals='asymptotic' is for 'bp' alone, and not for a mixture.")
         # Beside a fit that weighs every number of breaks, each must bring all of its own.
         members += posterior.listed if summed else posterior.proposals
     # An exact search vouches for the best of those that looked in the same place, or in less.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.design.feed import Feed
-from cpreg.results.summary import Summary
+from cpreg.results.summary import Summary, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,14 +89,14 @@ class Monitor:
         design, feed = self._feed.design, self._feed
         heading = [
             f"Monitoring: {design.formula}",
-            f"A history of {len(design.y):,} rows to {design.times[-1:].astype(str)[0]}, and "
+            f"A history of {len(design.y):,} rows to {spelt(design.times[-1:])[0]}, and "
             f"{feed.count:,} since",
         ]
         state = "No alarm."
         if self._alarm is not None:
             position, time, value = self._alarm
             state = (
-                f"Alarm at {pd.Index([time]).astype(str)[0]} (position {position}): "
+                f"Alarm at {spelt(pd.Index([time]))[0]} (position {position}): "
                 f"{design.response} has run {'above' if value > 0 else 'below'} what the history's "
                 "model predicts."
             )

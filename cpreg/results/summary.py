@@ -40,6 +40,11 @@ def _number(value: float) -> str:
     return "NA" if pd.isna(value) else f"{value:.4g}"
 
 
+def spelt(times: pd.Index) -> list[str]:
+    """Times as text, and fractions of a year without their rounding errors."""
+    return [f"{t:.12g}" for t in times] if times.dtype.kind == "f" else list(times.astype(str))
+
+
 def _span(first: pd.Series, last: pd.Series) -> list[str]:
     return [f"{a} to {b}" for a, b in zip(first.astype(str), last.astype(str), strict=True)]
 
@@ -115,7 +120,9 @@ def _models_table(models: pd.DataFrame) -> pd.DataFrame:
 
 def _notes(fit: "Fit") -> list[str]:
     notes = [note for note in (fit._posterior.explanation(), *fit._asked.notes) if note]
-    if (
+    if fit._posterior.chosen_by:
+        notes.append(fit._posterior.chosen_by)
+    elif (
         not (fit.positions or fit._asked.count_given or pd.isna(fit.log_ml))
         and fit._any_break > 0.5
     ):

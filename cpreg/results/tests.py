@@ -11,7 +11,7 @@ from cpreg.common.errors import listing, nearest
 from cpreg.design import Design
 from cpreg.results.collection import with_keys
 from cpreg.results.frames import text
-from cpreg.results.summary import Summary
+from cpreg.results.summary import Summary, spelt
 from cpreg.results.verdict import count_breaks
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class BreakTests:
         low = (name for (name, _), own in p.items() if own <= self._alpha and name != "sup_f_next")
         rejecting = list(dict.fromkeys(low))
         if not rejecting:
-            return f"{level} no test finds a break."
+            return f"{level} no test rejects a stable relationship."
         most = len(self._models)
         leading = ("ud_max", most) if most > 1 else ("sup_f", 1)
         if p[leading] > self._alpha:
@@ -105,7 +105,7 @@ class BreakTests:
                 "Among so many, that can be chance, or a change that is no step in a coefficient."
             )
         m = next((m for m in range(1, most) if p["sup_f_next", m + 1] > self._alpha), most)
-        dates = listing(self._times[np.array(self._models[m - 1]) - 1].astype(str))
+        dates = listing(spelt(self._times[np.array(self._models[m - 1]) - 1]))
         found = f"{level} {leading[0]} rejects a stable relationship."
         if most == 1:
             return f"{found} The least-squares break is after {dates}."

@@ -67,16 +67,21 @@ class Testing:
             )
         regression, trim = Regression.of(design, fixed, vcov), self.trim
         if (size := math.floor(trim * n + 1e-9)) < least:
-            warn(
-                f"trim={trim:g} leaves {size} rows to a regime, which needs {least}. It gets those."
-            )
+            warn(f"trim={trim:g} is too little for a regime, which gets the {least} rows it needs.")
             size, trim = least, least / n
         if known := self.call.known(design) or ():
             _check_known(regression, known, vcov)
         most = min(self.most, math.floor(1 / trim + 1e-9) - 1, (n - k - 1) // (q + 1))
         several = _several(design, names, size, most)
         # A robust covariance lets the variance change under the null hypothesis.
-        return Battery(regression, size, trim, several, known, vcov == "iid" and not fixed.variance)
+        return Battery(
+            regression.trimmed(size),
+            size,
+            trim,
+            several,
+            known,
+            vcov == "iid" and not fixed.variance,
+        )
 
     def __call__(self, design: Design) -> BreakTests:
         battery, options = self._battery(design), self.options
@@ -98,6 +103,7 @@ def doubts_of_history(design: Design, vcov: str, seed: int) -> list[str]:
     regression = Regression.of(design, read_fixed((), design), vcov)
     n, options = regression.n, StabilityOptions(vcov, seed=seed, n_boot=499)
     size, found = max(math.floor(0.15 * n), regression.q + 2), []
+    regression = regression.trimmed(size)
     best = size + regression.scan(regression.residuals(), size).best
     sieve = bootstrap.sieve_of(regression, [()])
     if (p := next_break(regression, [(), (int(best[0]),)], size, size / n, options)[1]) <= _BROKEN:

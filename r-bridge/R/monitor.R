@@ -42,12 +42,17 @@ monitor_object <- function(monitor) {
 timed_rows <- function(design, rows, new_rows) {
   clock <- clock_of(design)
   own <- !clock %in% c(time_column, ".row")
-  if (is.numeric(new_rows) && is.null(dim(new_rows)) && is.null(series_index(new_rows))) {
+  if (is.atomic(new_rows) && is.null(dim(new_rows)) && is.null(series_index(new_rows))) {
     new_rows <- stats::setNames(data.frame(new_rows), all.vars(design$terms)[1])
   }
   new <- as_table(new_rows, if (own) clock, design$terms)
   need_columns(c(names(design$past), if (own) clock), new$data, "new rows")
   if (!nrow(new$data)) fail("new_rows has no rows.")
+  for (name in names(Filter(is.numeric, design$past))) {
+    if (!is.numeric(new$data[[name]]) && !all(is.na(new$data[[name]]))) {
+      fail("Column '", name, "' of the new rows must hold numbers, as in the history.")
+    }
+  }
   if (identical(new$time, clock)) return(in_time_order(new$data, clock))
   last <- utils::tail(rows[[clock]], 2)
   new$data[[clock]] <- last[2] + diff(last) * seq_len(nrow(new$data))

@@ -5,6 +5,8 @@ with a mean square of 1. Wald's statistic is taken in the form s' inv(V) s, wher
 x e by regime. That needs no coefficients, and so holds also where a regime cannot estimate some.
 """
 
+import math
+
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
@@ -20,6 +22,8 @@ from cpreg.core.stability.singular import (
 )
 
 IID, HC, HAC = range(3)
+# Added to HC or HAC: one variance for each regime's residuals, in place of that of its scores.
+POOLED = 4
 LEAST_VARIANCE = 1e-13  # it keeps the statistic of a perfect fit finite
 
 
@@ -50,6 +54,17 @@ def _recolour(scores: Floats, start: int, stop: int, q: int) -> None:
             scores[i, t] = 0.0
             for j in range(i + 1):
                 scores[i, t] += wanted[i, j] * row[j]
+
+
+@helper
+def _deviation(residuals: Floats, start: int, stop: int, q: int, vcov: int) -> float:
+    """That of some residuals, or for HAC their long-run one."""
+    row, total = residuals.reshape(1, -1), np.zeros((1, 1))
+    if vcov == HAC:
+        total = long_run(row, start, stop, q)
+    else:
+        add_products(row, row, start, stop, 0, total)
+    return math.sqrt(max(total[0, 0], 0.0) / (stop - start))
 
 
 @kernel
@@ -88,14 +103,16 @@ def at_dates(
         return gain * df / max(squares, n * LEAST_VARIANCE), rank
     meats, scale = np.zeros((m + 1, k, k)), 0.0
     for r in range(m + 1):
+        start, stop = edges[r], edges[r + 1]
+        pooled = _deviation(residuals, start, stop, q, vcov - POOLED) if vcov > POOLED else 0.0
         for j in range(k):
-            for t in range(edges[r], edges[r + 1]):
-                scores[j, t] = x[j, t] * residuals[t]
+            for t in range(start, stop):
+                scores[j, t] = x[j, t] * (pooled if vcov > POOLED else residuals[t])
             for i in range(k):
                 meats[r, i, j] = LEAST_VARIANCE * crosses[r, i, j]
         if vcov == HAC:
-            _recolour(scores, edges[r], edges[r + 1], q)
-        add_products(scores, scores, edges[r], edges[r + 1], 0, meats[r])
+            _recolour(scores, start, stop, q)
+        add_products(scores, scores, start, stop, 0, meats[r])
         scale += trace(meats[r])
     lower = _covariance(crosses, meats, q)
     factorise(lower, scale / k)
@@ -110,9 +127,12 @@ def _add_row(x: Floats, scores: Floats, t: int, out: Floats) -> None:
 
 
 @helper
-def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Floats) -> None:
-    """s' inv(V) s for a break after each number of rows, all but as many at both ends."""
-    k, n = x.shape
+def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Floats) -> int:
+    """s' inv(V) s for a break after each number of rows, all but as many at both ends.
+
+    Returns the least rank of V.
+    """
+    (k, n), rank = x.shape, q
     crosses, meats, whole = np.zeros((q, k)), np.zeros((q, k)), np.zeros((k, k))
     sums, spare, lower, size = np.zeros(q), np.empty(q), np.empty((q, q)), (n - len(out) + 1) // 2
     for t in range(n if robust else 0):
@@ -135,8 +155,15 @@ def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Float
                 lower[i, j] = total
         if robust:
             add_sandwich(crosses, whole, crosses, lower)
-        factorise(lower, trace(whole) / k if robust else 1.0)
+        rank = min(rank, factorise(lower, trace(whole) / k if robust else 1.0))
         out[t + 1 - size] = whiten(lower, sums, spare)
+    return rank
+
+
+@kernel
+def least_rank(x: Floats, q: int, size: int) -> int:
+    """The fewest changes that one break can estimate, with at least `size` rows on each side."""
+    return _scan(x, q, x[0], x, False, np.empty(x.shape[1] - 2 * size + 1))
 
 
 @kernel

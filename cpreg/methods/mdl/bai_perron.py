@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cpreg.common.arrays import Breaks
+from cpreg.common.errors import warn
 from cpreg.design.fixed import read_fixed
 from cpreg.methods.mdl.outcome import given
 from cpreg.methods.mdl.posterior import MdlPosterior
@@ -26,28 +27,38 @@ def _regression(problem: Problem, options: BpOptions) -> "Regression":
 
 def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
     """The first number of breaks that is not rejected against one more."""
+    from cpreg.methods.stability.bootstrap import sieve_of
+    from cpreg.methods.stability.cautions import near_random_walk
     from cpreg.methods.stability.sequential import count_breaks
 
-    regression, limits = _regression(problem, options), problem.limits
+    limits = problem.limits
+    regression = _regression(problem, options).trimmed(limits.min_size)
     tests = replace(options.for_tests(problem.settings.seed), progress=problem.settings.progress)
     while True:
         most = min(limits.most, 2 * limits.fewest + _FIRST_COUNTS)
         found = each_count(problem.limited(replace(limits, most=most)))
         chosen = found[count_breaks(regression, [b for b, _ in found], limits.min_size, tests)]
         if len(chosen[0]) < most or most == limits.most:
+            for caution in near_random_walk(sieve_of(regression, [b for b, _ in found])):
+                warn(caution)
             return chosen
         limits = replace(limits, fewest=most)
 
 
 def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     """The posterior of the least-squares breaks."""
-    if options.ic == "sequential" and problem.limits.fewest < problem.limits.most:
+    if tested := options.ic == "sequential" and problem.limits.fewest < problem.limits.most:
         breaks, rss = _by_tests(problem, options)
     else:
         ic = "lwz" if options.ic == "lwz" else "bic"
         breaks, rss = min(candidates_for(problem, ic), key=lambda f: measures_of(problem, *f)[ic])
     exact = not problem.model.sample.n_fixed or problem.limits.most == 0
     posterior = given(name, problem, breaks, exact, measures_of(problem, breaks, rss))
+    if tested:
+        posterior.chosen_by = (
+            f"The number of breaks is the first that sup F did not reject against one more, at "
+            f"{100 * options.for_tests().alpha:g}%. That can stop early: see break_tests."
+        )
     if options.intervals == "asymptotic" and breaks:
         from cpreg.methods.stability.intervals import date_distributions
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
+from cpreg.common.errors import CpregError
 from cpreg.common.progress import progress_bar
 from cpreg.common.threads import available_threads, in_threads
 from cpreg.core.stability.wald import HAC, IID
@@ -40,9 +41,10 @@ def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
 
 
 def limits_mislead(regression: Regression, size: int, sieve: Sieve) -> bool:
-    """Whether the shortest regime is too short for its robust covariance."""
+    """Whether too few rows stand behind a robust covariance, at some date."""
     rho = max(sieve.persistence, 0.0)
-    return regression.vcov != IID and size / regression.q * (1 - rho) / (1 + rho) < _AMPLE
+    short = size / regression.q * (1 - rho) / (1 + rho) < _AMPLE
+    return regression.vcov != IID and (short or regression.degenerate)
 
 
 def is_wanted(regression: Regression, size: int, sieve: Sieve, options: StabilityOptions) -> bool:
@@ -59,6 +61,11 @@ def replicate(
     options: StabilityOptions,
 ) -> Floats:
     """`statistics` of `n_boot` series of errors, on the same regressors (Hansen 2000)."""
+    if options.alpha * (options.n_boot + 1) < 1:
+        raise CpregError(
+            f"With n_boot={options.n_boot} no p-value is as small as alpha={options.alpha:g}. "
+            "Raise n_boot."
+        )
     step = max(min(_VALUES // regression.x.size, 250), 1)
     starts, found = range(0, options.n_boot, step), []
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from cpreg.common.errors import listing
-from cpreg.core.stability.wald import HAC, IID
+from cpreg.core.stability.wald import IID
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.stability import bootstrap
 from cpreg.methods.stability.battery import Battery, Outcome
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
+from cpreg.methods.stability.sieve import Sieve
 
 _NEAR_ONE = 0.9
 
@@ -34,6 +35,14 @@ def is_trending(regression: Regression) -> bool:
     return regression.n >= 30 * len(regression.x) and min(shares) < 0.05
 
 
+def near_random_walk(sieve: Sieve) -> list[str]:
+    """A warning, if the errors are."""
+    return [
+        f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which no "
+        "test tells from many breaks. Add ar=1, or take differences."
+    ] * (sieve.persistence > _NEAR_ONE)
+
+
 def warnings_of(
     design: Design, fixed: Fixed, battery: Battery, outcome: Outcome, options: StabilityOptions
 ) -> list[str]:
@@ -42,20 +51,21 @@ def warnings_of(
     if idle := _idle_terms(design, fixed, battery):
         found.append(
             f"{listing(idle)} is constant, or a combination of other terms, in some stretch of "
-            f"{battery.size} rows. Breaks there are tested without it, and asymptotic p-values are "
-            "too large. Hold it with fixed=."
+            f"{battery.size} rows, so breaks there are tested without it. Hold it with fixed=."
+        )
+    if regression.degenerate and not outcome.n_boot:
+        found.append(
+            "A break at some date cannot be told from a term of the formula, such as a dummy. The "
+            'limits do not hold then, and p_values="bootstrap" does.'
         )
     e = regression.residuals()
     broken = [regression.wald(e, np.array([breaks]))[1][0] for breaks in outcome.models]
     if exact := [m for m, own in enumerate(broken, start=1) if np.mean(own**2) < 1e-12]:
         return [*found, f"A perfect fit with {exact[0]} break(s): the statistics are unbounded."]
     sieve = outcome.sieve
-    chosen = options.p_values == "auto" and regression.n > bootstrap.LONGEST
-    if regression.vcov == HAC and sieve.persistence > _NEAR_ONE:
-        found.append(
-            f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which "
-            "no test tells from many breaks. Add ar=1, or take differences."
-        )
+    chosen = options.p_values == "auto" and regression.n > bootstrap.LONGEST and not found
+    if walk := near_random_walk(sieve):
+        found += walk
     elif chosen and bootstrap.limits_mislead(regression, battery.size, sieve):
         found.append(
             "The p-values are asymptotic, and may be too small for regimes this short. "

@@ -1,6 +1,6 @@
 """A design as the tests see it, and its F statistics for many series at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +8,14 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
-from cpreg.core.stability.wald import at_dates, at_every_date, at_many_dates
+from cpreg.core.stability.wald import (
+    IID,
+    POOLED,
+    at_dates,
+    at_every_date,
+    at_many_dates,
+    least_rank,
+)
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.stability.options import VCOVS
@@ -56,6 +63,7 @@ class Regression:
     y: Floats
     roots: Floats
     vcov: int
+    degenerate: bool = False  # see `trimmed`
 
     @classmethod
     def of(cls, design: Design, fixed: Fixed, vcov: str) -> "Regression":
@@ -80,6 +88,19 @@ class Regression:
             )
         return own
 
+    def trimmed(self, size: int) -> "Regression":
+        """The same, knowing whether some break near those of this trimming cannot be estimated.
+
+        Next to such a date, as next to a dummy's step, a few rows alone tell of a change. The
+        scores' covariance would rest on those few, so each regime gets one variance instead.
+        """
+        margin = min(max(size // 2, self.q), self.n // 2)
+        return replace(self, degenerate=least_rank(self.x, self.q, margin) < self.q)
+
+    @property
+    def _covariance(self) -> int:
+        return self.vcov + POOLED * (self.degenerate and self.vcov != IID)
+
     @property
     def n(self) -> int:
         """The number of rows."""
@@ -93,10 +114,8 @@ class Regression:
     def part(self, start: int, stop: int) -> "Regression":
         """The regression on some rows alone."""
         basis, kept = _orthonormal(self.x[:, start:stop])
-        rows = slice(start, stop)
-        return Regression(
-            basis, int(np.sum(kept < self.q)), self.y[rows], self.roots[rows], self.vcov
-        )
+        y, roots = self.y[start:stop], self.roots[start:stop]
+        return replace(self, x=basis, q=int(np.sum(kept < self.q)), y=y, roots=roots)
 
     def residuals(self, y: Floats | None = None) -> Floats:
         """Those (B, T) of the response, or of B others, each with a mean square of 1."""
@@ -107,14 +126,18 @@ class Regression:
         """One break, with at least `size` rows on each side."""
         count = len(e), self.n - 2 * size + 1
         found = Scan(np.empty(count), np.empty(len(e), np.int64), np.empty(e.shape))
-        at_every_date(self.x, self.q, e, self.vcov, found.residuals, found.process, found.best)
+        at_every_date(
+            self.x, self.q, e, self._covariance, found.residuals, found.process, found.best
+        )
         return found
 
     def wald(self, e: Floats, dates: Ints) -> tuple[Floats, Floats]:
         """Wald's statistic (B,) against breaks at `dates` (B, m), and the residuals with them."""
         edges = np.column_stack([np.zeros(len(e), np.int64), dates, np.full(len(e), self.n)])
         residuals, found = np.empty(e.shape), np.empty(len(e))
-        at_many_dates(self.x, self.q, e, np.ascontiguousarray(edges), self.vcov, residuals, found)
+        at_many_dates(
+            self.x, self.q, e, np.ascontiguousarray(edges), self._covariance, residuals, found
+        )
         return found, residuals
 
     def restrictions(self, dates: tuple[int, ...]) -> int:
