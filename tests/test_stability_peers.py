@@ -20,7 +20,7 @@ TYPES = {
     "chow": "Chow",
 }
 # Beyond these p-values strucchange has no table, and draws a line to (0, 1) or stops.
-TABULATED = {"ols_mosum": (0.01, 0.1), "nyblom": (0.005, 0.2)}
+TABULATED = {"ols_mosum": (0.01, 0.1), "nyblom": (0.005, 0.2), "rec_cusum": (0, 0.95)}
 # And near 1, Hansen's approximation of the F tests' limits is off by up to 0.05.
 TABULATED |= dict.fromkeys(["sup_f", "ave_f", "exp_f"], (0, 0.85))
 DATA_SETS = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cpreg.common.arrays import Breaks
+from cpreg.common.arrays import Breaks, Flags, Ints
 from cpreg.common.errors import CpregError, check_whole, is_number
 from cpreg.common.progress import Progress
 from cpreg.design import Design
@@ -21,6 +21,10 @@ class Limits:
     min_size: int
     fewest: int  # breaks
     most: int
+
+    def allow(self, n_regimes: Ints) -> Flags:
+        """Which of these numbers of regimes they do."""
+        return (n_regimes > self.fewest) & (n_regimes <= self.most + 1)
 
 
 @dataclass(frozen=True)

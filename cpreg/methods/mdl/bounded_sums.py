@@ -46,10 +46,10 @@ def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tup
     table, lost = course(problem, backward).sums(need[::-1].copy() if backward else need, report)
     counts, totals = entries(table, problem.n_rows)
     shares = np.exp(totals - table.tops[problem.n_rows])
-    allowed = shares[(counts > problem.limits.fewest) & (counts <= problem.limits.most + 1)].sum()
+    allowed = shares[problem.limits.allow(counts)].sum()
     if allowed < _LEAST_ALLOWED / (2 if backward else 1):
         raise _Drowned
-    return table, min(lost / max(allowed, 1e-300), 1.0)
+    return table, min(lost / allowed, 1.0)
 
 
 def _gap(problem: Problem, total: float) -> float:

@@ -144,7 +144,7 @@ def leading(problem: Problem, margin: float) -> list[tuple[Breaks, float]] | Non
         table = _table(problem, reach)
         counts, totals = entries(table, end)
         log_ml = problem.log_ml(totals, counts - 1)
-        allowed = (counts > limits.fewest) & (counts <= limits.most + 1)
+        allowed = limits.allow(counts)
         least = log_ml[allowed].max(initial=-np.inf) - margin
         if least >= log_ml.max(initial=LOW) - reach:
             kept = np.flatnonzero(allowed & (log_ml >= least))

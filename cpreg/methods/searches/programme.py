@@ -74,9 +74,8 @@ def capped(graph: Graph, most_breaks: int) -> Graph:
 
 def allowed_totals(problem: Problem, table: Table, end: int) -> tuple[Ints, Floats]:
     """The numbers of segments that reach node `end`, and (9) for each: -inf where it is barred."""
-    limits = problem.limits
     counts, totals = entries(table, end)
-    allowed = (counts > limits.fewest) & (counts <= limits.most + 1) & (totals > LOW / 2)
+    allowed = problem.limits.allow(counts) & (totals > LOW / 2)
     return counts, np.where(allowed, problem.log_ml(totals, counts - 1), -np.inf)
 
 
