@@ -101,7 +101,7 @@ class Monitor:
                 "model predicts."
             )
         chance = (
-            f"If the model holds, the chance of an alarm at any time is {100 * self._alpha:g}%."
+            f"If the model holds, the chance of ever having one is at most {100 * self._alpha:g}%."
         )
         return Summary(heading, [], [f"{state} {chance}", *self._notes])
 

@@ -119,7 +119,7 @@ def monitor(
         formula: A formula with an intercept.
         history: The rows in which the relationship is taken to be stable. If a test finds that
             it is not, the call warns.
-        alpha: The chance of a false alarm, however long the monitor runs.
+        alpha: The most that the chance of a false alarm may be, however long the monitor runs.
         vcov: "hac" widens the boundary for autocorrelation and for what a short history leaves
             unsure, "hc" only for the latter, and "iid" keeps the textbook's.
         seed: That of the history's test.

@@ -14,7 +14,7 @@ cpreg_monitor(formula, history = NULL, alpha = 0.05, time = NULL, ...)
 \item{formula, time}{As for \code{\link{cpreg}}. The formula needs an intercept.}
 \item{history}{The data in which the relationship is taken to be stable. If a test finds that it is
   not, the call warns.}
-\item{alpha}{The chance of a false alarm, however long the monitor runs.}
+\item{alpha}{The most that the chance of a false alarm may be, however long the monitor runs.}
 \item{object}{A monitor. It is not changed: \code{update} returns a new one.}
 \item{new_rows}{One or more later rows, in the form of the history. Numbers alone are the response.}
 \item{...}{\code{ar} and \code{weights}, as for \code{\link{cpreg}}; and \code{vcov}. The default,
