@@ -5,6 +5,7 @@ On the T-bill rate's errors, also its distance from the exact sum over the varia
 
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ def timed(name, y, n, **options):
     return first
 
 
+warnings.filterwarnings("ignore", "The particles have not settled")
 growth = (100 * np.log(series("us_gdp_quarterly.csv").gdp).diff())["1959-04":]
 cpreg("y ~ 1", growth.to_numpy(), "sparse", ar=1, ma=1, n_particles=500, n_moves=1)
 for prior in ("2mu", "3mn"):
