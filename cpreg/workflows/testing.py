@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, warn
@@ -34,7 +35,7 @@ def _check_known(regression: Regression, known: Breaks, vcov: str) -> None:
     (k, n), edges = regression.x.shape, [0, *known, regression.n]
     if not 0 < regression.restrictions(known) < n - k:
         raise CpregError(f"Too few rows: the given breaks leave nothing to test on {n} rows.")
-    shortest = min(stop - start for start, stop in zip(edges, edges[1:], strict=False))
+    shortest = min(stop - start for start, stop in pairwise(edges))
     if vcov != "iid" and shortest <= regression.q + 1:
         raise CpregError(
             f"A given regime has {shortest} rows, too few for vcov={vcov!r}. With vcov='iid' it is "
@@ -112,7 +113,7 @@ def doubts_of_history(design: Design, vcov: str, seed: int) -> list[str]:
             f"The history itself has a break, after {date} (p = {p:.2g}), so an alarm would say "
             "nothing new. Start the history after it."
         )
-    elif sieve.persistence > 0.9:
+    elif cautions.near_random_walk(sieve):
         found.append(
             "The history has breaks, or its residuals are nearly a random walk (persistence "
             f"{sieve.persistence:.2f}), so the boundary is wide and unsure. Add ar=1, or take "
