@@ -17,7 +17,7 @@ from cpreg.design.source import Source, Values, read_source
 from cpreg.design.times import order_rows
 from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
 
-_LARGEST = 1e150  # squares of anything larger overflow
+LARGEST = 1e150  # squares of anything larger overflow
 
 
 def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
@@ -103,7 +103,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
 
 
 def _check_finite(name: str, values: Values, times: pd.Index) -> None:
-    if isinstance(values, np.ndarray) and (huge := np.abs(values) > _LARGEST).any():
+    if isinstance(values, np.ndarray) and (huge := np.abs(values) > LARGEST).any():
         row = int(np.argwhere(huge)[0, 0])
         what = "infinite" if np.isinf(values[row]).any() else "too large to square"
         raise CpregError(
@@ -126,6 +126,11 @@ def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Inde
     return np.asarray(zero)
 
 
+def looks_back(code: str) -> bool:
+    """Whether a term takes lags or differences."""
+    return any(word in code for word in ("lag(", ".shift(", "diff(", ".pct_change("))
+
+
 def _report_missing(
     source: Source, variables: dict[str, Values], absent: Flags, times: pd.Index
 ) -> None:
@@ -136,8 +141,7 @@ def _report_missing(
     first = int(absent.argmin()) if not absent.all() else absent.size
     # R computes its lags and differences itself, and so they can be among the data's columns.
     for name, values in [*source.columns.items(), *variables.items()]:
-        lagging = any(word in name for word in ("lag(", ".shift(", "diff(", ".pct_change("))
-        if name not in gaps and missing(values)[first if lagging else 0 :].any():
+        if name not in gaps and missing(values)[first if looks_back(name) else 0 :].any():
             gaps.append(name)
     if absent.all():
         cause = f" Values are missing in {listing(map(repr, gaps))}." if gaps else ""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, listing, warn
+from cpreg.design.build import LARGEST, looks_back
 from cpreg.design.clock import Clock
 from cpreg.design.design import Design
 from cpreg.design.extend import labelled, with_rows
@@ -102,9 +103,10 @@ class Feed:
         """The design as far as it bears on the new rows' times. Any lag calls for their check."""
         design, code = self.design, " ".join(self.source.formula.variables)
         named = design.times.name is not None and design.times.name in new.columns
-        lagging = any(word in code for word in ("lag(", ".shift(", ".diff(", ".pct_change("))
         time = design.times.name if design.time is None and named else design.time
-        return replace(design, times=self.recent, time=time, lags=(*design.lags, int(lagging)))
+        return replace(
+            design, times=self.recent, time=time, lags=(*design.lags, int(looks_back(code)))
+        )
 
     def _check_new(self, source: Source, count: int) -> None:
         """Refuse the history itself, which a frame numbered from its start does not give away."""
@@ -144,7 +146,7 @@ class Feed:
 
 def _usable(values: Floats, weights: Floats, times: pd.Index, names: list[str]) -> Any:
     """Which rows count. Missing values are warned of, and impossible ones refused."""
-    if (huge := np.abs(values) > 1e150).any():
+    if (huge := np.abs(values) > LARGEST).any():
         row, column = np.argwhere(huge)[0]
         raise CpregError(f"{names[column]} is infinite or too large at time {times[row]}.")
     if (wrong := (weights < 0) | np.isinf(weights)).any():

@@ -96,6 +96,10 @@ def _members(result: object, test: Any) -> list[str]:
     return [name for name, _ in inspect.getmembers(type(result), test) if not name.startswith("_")]
 
 
+def _facts(value: object) -> dict[str, Any]:
+    return {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+
+
 def encode(value: Any) -> Any:
     """What to send to R for a Python value."""
     if isinstance(value, pd.DataFrame):
@@ -109,15 +113,13 @@ def encode(value: Any) -> Any:
     if isinstance(value, Backtest):
         return encode(vars(value))
     if isinstance(value, BreakTests | GroupedTests):
-        facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
-        return encode({**facts, "summary": str(value.summary())})
+        return encode({**_facts(value), "summary": str(value.summary())})
     if isinstance(value, Monitor):  # its process grows, and crosses only when it is asked for
         alarm = pd.DataFrame({"position": [value.alarm], "time": [value.alarm_time]}).dropna()
         reply = encode({"alarm": alarm, "summary": str(value.summary()), "object": None})
         return {**reply, "items": [*reply["items"][:2], value]}
     if isinstance(value, Fit | Fits):
         # Whatever the class has crosses, so that a new frame or method needs no change in R.
-        facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
         report = str(value.summary()) if isinstance(value, Fit) else repr(value)
         tables = {name: getattr(value, name)() for name in _TABLES}
         if isinstance(value, Fit):
@@ -125,7 +127,7 @@ def encode(value: Any) -> Any:
         return {
             "kind": "result",
             "object": value,
-            "facts": encode(facts),
+            "facts": encode(_facts(value)),
             "tables": encode({**tables, "summary": report}),
             "grouped": isinstance(value, Fits),
             "methods": _members(value, inspect.isfunction),

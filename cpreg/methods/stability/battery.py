@@ -12,7 +12,7 @@ from cpreg.methods.stability import bootstrap, fluctuation, limits
 from cpreg.methods.stability.dates import Dating
 from cpreg.methods.stability.laws import Draws, Formula, Law, Quantiles
 from cpreg.methods.stability.options import StabilityOptions
-from cpreg.methods.stability.regression import Regression
+from cpreg.methods.stability.regression import Regression, Scan
 from cpreg.methods.stability.sequential import next_break
 from cpreg.methods.stability.sieve import Sieve
 
@@ -51,13 +51,15 @@ class Battery:
         critical = np.quantile(draws, 0.95, axis=0)
         return draws, critical[0] / critical
 
-    def _measure(self, e: Floats, dates: list[Ints]) -> tuple[dict[Key, Floats], dict[str, Floats]]:
+    def _measure(
+        self, e: Floats, scan: Scan, dates: list[Ints]
+    ) -> tuple[dict[Key, Floats], dict[str, Floats]]:
         """The statistics (B,) and the processes (B, T) of series with these residuals."""
         regression, found = self.regression, {}
         if self.known:
             wald = regression.wald(e, np.tile(self.known, (len(e), 1)))[0]
             found["chow", len(self.known)] = wald / max(regression.restrictions(self.known), 1)
-        f, _, broken = regression.scan(e, self.size)
+        f, _, broken = scan
         sups = [f.max(axis=1), *(regression.wald(e, own)[0] / own.shape[1] for own in dates)]
         found |= {("sup_f", m): values for m, values in enumerate(sups, start=1)}
         found["ave_f", 1] = f.mean(axis=1)
@@ -102,7 +104,9 @@ class Battery:
         dating = Dating(regression, self.size, self.most) if self.several else None
 
         def measure(e: Floats) -> dict[Key, Floats]:
-            return self._measure(e, dating(e)[1:] if dating else [])[0]
+            return self._measure(e, regression.scan(e, self.size), dating(e)[1:] if dating else [])[
+                0
+            ]
 
         def statistics(errors: Floats) -> Floats:
             return np.column_stack(list(measure(regression.residuals(errors)).values()))
@@ -114,8 +118,9 @@ class Battery:
     def run(self, options: StabilityOptions) -> Outcome:
         """Every statistic, with its p-value."""
         regression, e = self.regression, self.regression.residuals()
-        found, processes = self._measure(e, [np.array([dates]) for dates in self.several])
-        models = [(self.size + int(regression.scan(e, self.size).best[0]),), *self.several]
+        scan = regression.scan(e, self.size)
+        found, processes = self._measure(e, scan, [np.array([dates]) for dates in self.several])
+        models = [(self.size + int(scan.best[0]),), *self.several]
         sieve = bootstrap.sieve_of(regression, [(), *models])
         drawn = bootstrap.is_wanted(regression, self.size, sieve, options)
         laws, judged = self._drawn(sieve, options) if drawn else (self._limits(), found)

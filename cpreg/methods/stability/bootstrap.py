@@ -33,9 +33,8 @@ def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
         own = regression.wald(e, np.array([breaks]))[1] if breaks else e
         sieve = Sieve.of(own[0], regression.vcov == HAC, len(breaks), scale)
         size = sieve.slopes.size + len(breaks) * (regression.q + 2)
-        return n * math.log(np.mean((sieve.shocks / scale) ** 2) + 1e-300) + size * math.log(
-            n
-        ), sieve
+        variance = np.mean((sieve.shocks / scale) ** 2) + 1e-300
+        return n * math.log(variance) + size * math.log(n), sieve
 
     return min(map(judged, models), key=lambda pair: pair[0])[1]
 

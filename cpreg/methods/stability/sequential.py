@@ -37,14 +37,13 @@ def next_break(
     regression: Regression, models: list[Breaks], size: int, trim: float, options: StabilityOptions
 ) -> tuple[float, float]:
     """The statistic and its p-value for the first of `models`. The others have more breaks."""
-    statistics, sieve = (
-        _one_more(regression, models[0], size),
-        bootstrap.sieve_of(regression, models),
-    )
+    statistics = _one_more(regression, models[0], size)
     observed = float(statistics(regression.y[None])[0])
     law = limits.one_more(regression.q, trim, len(models[0]))
-    if observed and bootstrap.is_wanted(regression, size, sieve, options):
-        law = Draws(bootstrap.replicate(statistics, regression, sieve, options))
+    if observed and options.p_values != "asymptotic":
+        sieve = bootstrap.sieve_of(regression, models)
+        if bootstrap.is_wanted(regression, size, sieve, options):
+            law = Draws(bootstrap.replicate(statistics, regression, sieve, options))
     return observed, law.p_value(observed)
 
 
