@@ -11,7 +11,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import ALIASED
 from cpreg.core.jit import LOW, inlined, lean
-from cpreg.core.likelihood import Scoring, lane_loglik, lane_score
+from cpreg.core.likelihood import Scoring, lane_level_loglik, lane_loglik, lane_penalty, lane_score
 from cpreg.core.simd import (
     WIDTH,
     any_greater,
@@ -115,10 +115,17 @@ def score_all(
         start[lane] = position  # spare lanes are too short to count
     one, best = splat(1.0), splat(LOW)
     for lane in range(0, count, WIDTH):
-        rss = load(factors, ((lane // BLOCK + 1) * entries - 1) * BLOCK + lane % BLOCK)
+        at = lane // BLOCK * entries * BLOCK + lane % BLOCK
+        rss = load(factors, at + (entries - 1) * BLOCK)
         length, log_length = splat(position) - load(start, lane), load(value, lane)
         n, before = larger(length, one), load(base, lane)
-        if any_greater(splat(scoring.short_below), n):
+        if scoring.level:
+            total = before + lane_level_loglik(
+                load(factors, at), load(factors, at + BLOCK), scoring
+            )
+            store(fit, lane, total)
+            total = total - lane_penalty(n, log_length, scoring)
+        elif any_greater(splat(scoring.short_below), n):
             store(fit, lane, before + lane_loglik(rss, n, scoring))
             total = before + lane_score(rss, n, log_length, scoring)
         else:

@@ -9,6 +9,8 @@ from cpreg.core.jit import helper, inlined
 from cpreg.core.simd import Vector, any_greater, if_greater, larger, log, splat
 
 PRIOR_ROWS = 4.0  # the pooled variance counts as so many rows of a short regime
+RATE, SHARE = 1.0, 2.0  # values of `Scoring.level`
+_TINY = 1e-300
 
 
 class Scoring(NamedTuple):
@@ -20,6 +22,10 @@ class Scoring(NamedTuple):
 
     A segment of fewer than `short_below` rows could have a tiny variance by chance. Its variance is
     shrunk towards `pooled`, and it is charged `log_full - ln n` more, and up to `surcharge`.
+
+    With a `level` the rows have one term, whose fit is a Poisson `RATE` or a binomial `SHARE` and
+    whose pivot is the exposure. The programme then takes `lane_level_loglik`. Scans know only sums
+    of squares, and stay Gaussian.
     """
 
     floor: float
@@ -31,6 +37,7 @@ class Scoring(NamedTuple):
     surcharge: float = 0.0
     pooled: float = 0.0
     n_terms: float = 0.0
+    level: float = 0.0
 
 
 @helper
@@ -86,14 +93,30 @@ def lane_short_loglik(rss: Vector, n: Vector, scoring: Scoring) -> Vector:
 
 
 @inlined
-def lane_score(rss: Vector, n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
-    """`segment_score` in vector lanes."""
+def lane_level_loglik(exposure: Vector, mean: Vector, scoring: Scoring) -> Vector:
+    """The greatest log likelihood of counts or of trials, but for terms that no split changes."""
+    rest, tiny = splat(1.0) - mean, splat(_TINY)
+    if scoring.level == SHARE:
+        rest = rest * log(larger(rest, tiny) + if_greater(tiny, rest, splat(1.0), splat(0.0)))
+    return exposure * (mean * log(larger(mean, tiny)) + rest)
+
+
+@inlined
+def lane_penalty(n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
+    """`segment_penalty` in vector lanes."""
     penalty = splat(scoring.length_penalty) * log_n + splat(scoring.penalty)
     if not any_greater(splat(scoring.short_below), n):
-        return lane_loglik(rss, n, scoring) - penalty
+        return penalty
     share = n * splat(1.0 / scoring.short_below)
     extra = (
         splat(scoring.log_full) - log_n + splat(scoring.surcharge) * (splat(1.0) - share * share)
     )
-    extra = if_greater(splat(scoring.short_below), n, extra, splat(0.0))
-    return lane_short_loglik(rss, n, scoring) - penalty - extra
+    return penalty + if_greater(splat(scoring.short_below), n, extra, splat(0.0))
+
+
+@inlined
+def lane_score(rss: Vector, n: Vector, log_n: Vector, scoring: Scoring) -> Vector:
+    """`segment_score` in vector lanes."""
+    if any_greater(splat(scoring.short_below), n):
+        return lane_short_loglik(rss, n, scoring) - lane_penalty(n, log_n, scoring)
+    return lane_loglik(rss, n, scoring) - lane_penalty(n, log_n, scoring)
