@@ -41,11 +41,15 @@ def test_a_toy_model_gets_breaks_intervals_and_a_forecast(laplace, method):
         cpreg("y ~ 1", y, errors="laplace", fixed="sigma2")
 
 
+def cells(number):
+    section = (DOCS / "choosing.md").read_text().split("## Which arguments go together")[1]
+    lines = re.findall(r"(?:^\|.*\|\n)+", section, re.MULTILINE)[number].splitlines()
+    return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+
+
 def table():
     """(method, the code of an argument, whether it works) for each cell."""
-    section = (DOCS / "choosing.md").read_text().split("## Which arguments go together")[1]
-    lines = re.findall(r"^\|(.*)\|$", section.split("\n## ")[0], re.MULTILINE)
-    head, _, *rows = [[cell.strip() for cell in line.split("|")] for line in lines]
+    head, _, *rows = cells(0)
     named = [re.findall(r"`(\w+)`", cell) for cell in head[1:]]
     named[0] = sorted({*METHODS, *SHORTHANDS} - set(sum(named, [])))
     return [
@@ -77,3 +81,29 @@ def test_the_table_of_arguments(method, code, works):
         except r.RUnavailableError as error:
             pytest.skip(str(error))
     assert len(cpreg(formula, data, method, **options).coefficients)
+
+
+def table_of_kinds():
+    head, _, *rows = cells(1)
+    return [
+        (kind, code, cell.startswith("yes"))
+        for row in rows
+        for code in re.findall(r"`([^`]+)`", row[0])
+        for kinds, cell in zip(head[1:], row[1:], strict=True)
+        for kind in re.findall(r"`([^`]+)`", kinds)
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::cpreg.CpregWarning")
+@pytest.mark.parametrize(("kind", "code", "works"), table_of_kinds())
+def test_the_table_of_kinds_of_data(kind, code, works):
+    data = simulate({"Intercept": [-2, 2], "z": 1}, 80, breaks=[40]).assign(w=1.0, g=1)
+    data["u"], data["t"] = np.arange(80) % 2, np.arange(80) // (2 if "panel" in kind else 1)
+    data["y"] = data.y > 0 if "family" in kind else data.y
+    options = eval(f"dict({kind})") | ({} if code.startswith("offset") else eval(f"dict({code})"))
+    formula = "y ~ trend() + z" + (f" + {code}" if code.startswith("offset") else "")
+    if works:
+        assert len(cpreg(formula, data, time="t", **options).coefficients)
+    else:
+        with pytest.raises(CpregError, match=code.split("=")[0]):
+            cpreg(formula, data, time="t", **options)

@@ -6,9 +6,10 @@ from typing import get_args
 import pytest
 
 import cpreg
+from cpreg.design.layout import FAMILIES
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.table import METHODS, SHORTHANDS
-from cpreg.workflows.arguments import ErrorName, MethodName
+from cpreg.workflows.arguments import ErrorName, FamilyName, MethodName
 
 PACKAGE = Path(cpreg.__file__).parent
 ORDER = ["common", "core", "design", "inference", "methods", "results", "workflows", "r"]
@@ -48,6 +49,7 @@ def test_searches_and_results_know_no_segment_model():
 
 def test_the_types_name_what_the_tables_have():
     assert set(get_args(MethodName)) == {*METHODS, *SHORTHANDS}
+    assert get_args(FamilyName) == FAMILIES
     assert set(get_args(ErrorName)) == {"auto", *(name for name in MODELS if "+" not in name)}
 
 

@@ -62,7 +62,7 @@ def test_german_money_demand_breaks_at_unification():
 @limited
 def test_boston_homicides_are_fitted():
     data = strucchange_data("BostonHomicide", "homicides populationBM season")
-    fit = cpreg("homicides ~ populationBM + C(season)", data)
+    fit = cpreg("homicides ~ populationBM + C(season)", data, family="gaussian")
     assert fit.glance().min_size[0] == 15 and fit.segments.n.sum() == 77
 
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 from cpreg.common.arrays import Flags, Floats
 from cpreg.common.errors import CpregError, as_list, check_whole, listing, warn
-from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
+from cpreg.design.counts import checked_counts
 from cpreg.design.design import Design
+from cpreg.design.layout import USUAL, Layout
 from cpreg.design.limits import check_width
 from cpreg.design.matrix import build_matrices, offset_of
-from cpreg.design.source import Source, Values, read_source
+from cpreg.design.source import Source, Values, read_source, with_unit_column
+from cpreg.design.ties import check_lags, clock_of, in_unit_order
 from cpreg.design.times import order_rows
 from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
 
@@ -41,18 +43,24 @@ def build_design(
     ar: Any,
     visible: Mapping[str, Any],
     weights: str | None = None,
+    layout: Layout = USUAL,
 ) -> Design:
     """Check and evaluate a formula on a frame. `visible` holds the caller's variables."""
-    source = read_source(text, data, [time], visible, weights)
-    order, times = order_rows(data, time)
+    data = with_unit_column(data, layout)
+    source = read_source(text, data, [time], visible, weights, layout)
+    order, times = order_rows(data, time, layout)
     source = source if order is None else source.rows(order)
     return evaluate_design(source, all_lags(source, ar), times, time)
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
     """The design of columns that are read and in order."""
-    formula = source.formula
-    clock = Clock(times)
+    formula, layout = source.formula, source.layout
+    if layout.panel is not None:
+        source = in_unit_order(source, times)
+    if layout.panel is not None or (layout.pooled and not times.is_unique):
+        check_lags(source, lags)
+    clock = clock_of(source, times)
     variables, hidden = evaluate_variables(source, clock), hidden_gaps(source, clock)
     names = [formula.readable(code) for code in formula.variables]
     for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
@@ -68,7 +76,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
         raise CpregError(f"The response {formula.response.name!r} must be numbers, not categories.")
     lagged = np.full((len(times), len(lags)), np.nan)
     for j, lag in enumerate(lags):
-        lagged[lag:, j] = outcome[: max(len(times) - lag, 0)]
+        lagged[:, j] = np.append(outcome, np.nan)[clock.earlier(lag)]
     absent = hidden | missing(lagged)
     for values in variables:
         absent |= missing(values)
@@ -99,7 +107,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
         sources=(source,),
     )
     _check_design(design)
-    return design
+    return design if layout.family == "gaussian" else checked_counts(design)
 
 
 def _check_finite(name: str, values: Values, times: pd.Index) -> None:
@@ -141,7 +149,8 @@ def _report_missing(
     first = int(absent.argmin()) if not absent.all() else absent.size
     # R computes its lags and differences itself, and so they can be among the data's columns.
     for name, values in [*source.columns.items(), *variables.items()]:
-        if name not in gaps and missing(values)[first if looks_back(name) else 0 :].any():
+        begin = (first if source.layout.panel is None else absent.size) if looks_back(name) else 0
+        if name not in gaps and missing(values)[begin:].any():
             gaps.append(name)
     if absent.all():
         cause = f" Values are missing in {listing(map(repr, gaps))}." if gaps else ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.common.arrays import Floats
+from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, check_whole
 from cpreg.design.calendar import in_zone, rows_ahead
 
@@ -48,6 +48,14 @@ class Clock:
     def until(self, steps: int) -> "Clock":
         """The clock with only so many later rows."""
         return replace(self, ahead=self.ahead[:steps] if steps and self.ahead is not None else None)
+
+    def earlier(self, lag: int) -> Ints:
+        """For each row, the one that is `lag` dates before it; -1 for none."""
+        return (np.arange(len(self)) - min(lag, len(self))).clip(min=-1)
+
+    def functions(self) -> dict[str, Any]:
+        """Those of a formula that have another meaning on this clock."""
+        return {}
 
     @cached_property
     def _span(self) -> pd.Timedelta | None:

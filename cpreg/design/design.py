@@ -1,7 +1,9 @@
 """The design: the arrays that methods fit, and where in the user's data each row came from."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,9 @@ import pandas as pd
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
+from cpreg.design.layout import Layout
 from cpreg.design.source import Source
+from cpreg.design.ties import clock_of, date_numbers
 from cpreg.design.variables import evaluate_variables
 
 
@@ -36,6 +40,63 @@ class Design:
         """Whether the first column is the intercept."""
         return self.groups[0] == "1"
 
+    @property
+    def layout(self) -> Layout:
+        """What kind of data this is."""
+        return self.sources[0].layout
+
+    @cached_property
+    def dates(self) -> Ints:
+        """Each fitted row's place among the data's distinct times."""
+        return (
+            date_numbers(self.times)[self.positions - 1]
+            if self.layout.pooled
+            else self.positions - 1
+        )
+
+    @cached_property
+    def cuts(self) -> Ints | None:
+        """Where a break may lie, in fitted rows; None for anywhere, as no two share a time."""
+        if not self.layout.pooled:
+            return None
+        cuts = np.flatnonzero(np.diff(self.dates)) + 1
+        return None if cuts.size == len(self.y) - 1 and self.layout.panel is None else cuts
+
+    @property
+    def last_rows(self) -> Ints:
+        """The last fitted row of each time."""
+        return (
+            np.arange(len(self.y)) if self.cuts is None else np.append(self.cuts, len(self.y)) - 1
+        )
+
+    @property
+    def distinct_times(self) -> pd.Index:
+        """`times` without repeats."""
+        return self.times if self.times.is_unique else self.times.unique()
+
+    @cached_property
+    def units(self) -> pd.Categorical:
+        """Each fitted row's unit, in a panel."""
+        units = pd.Categorical(self.sources[0].columns[str(self.layout.panel)])
+        return units[self.positions - 1].remove_unused_categories()
+
+    @cached_property
+    def time_terms(self) -> list[int]:
+        """The regressors that are made from the column `time`, which then is a threshold."""
+        if self.time is None or self.times.dtype.kind not in "iuf":
+            return []
+        word = re.compile(rf"(?<![\w.]){re.escape(str(self.time))}(?![\w(])")
+        return [j for j, group in enumerate(self.groups) if word.search(group) and not self.lags[j]]
+
+    @property
+    def predicts_anywhere(self) -> bool:
+        """Whether new rows may have any value of `time`, and not only later ones."""
+        lagged = any(self.lags) or any("lag(" in group for group in self.groups)
+        return (
+            bool(self.layout.pooled and self.layout.panel is None and self.time_terms)
+            and not lagged
+        )
+
     def labels(self, rows: Ints) -> pd.Index:
         """The time labels of fitted rows."""
         return self.times[self.positions[rows] - 1]
@@ -58,7 +119,7 @@ class Design:
         """The response in every row of the data, also in those that lags or regressors cost."""
         source = self.sources[0]
         if source.formula.plain_response:
-            return np.asarray(evaluate_variables(source, Clock(self.times))[0])
+            return np.asarray(evaluate_variables(source, clock_of(source, self.times))[0])
         response = np.full(len(self.times), np.nan)
         response[self.positions - 1] = self.observed
         return response
@@ -75,9 +136,14 @@ class Design:
         right = [text for text in written.values() if text != "1"]
         right += [f"offset({factor.name})" for factor in self.sources[0].formula.offsets]
         right = right if "1" in written else ["0", *right]
+        formula = f"{self.response} ~ {' + '.join(right) or 1}"
+        return replace(self.with_columns(kept), formula=formula)
+
+    def with_columns(self, kept: list[int], y: Floats | None = None) -> "Design":
+        """The design of some regressors, and of `y` in place of the response."""
         return replace(
             self,
-            formula=f"{self.response} ~ {' + '.join(right) or 1}",
+            y=self.y if y is None else y,
             x=self.x[:, kept],
             terms=tuple(self.terms[j] for j in kept),
             lags=tuple(self.lags[j] for j in kept),
@@ -92,6 +158,11 @@ class Design:
             raise CpregError(
                 f"The fits use different rows ({len(self.y)} and {len(other.y)} of them), so their "
                 "marginal likelihoods do not compare. To vary lags or terms, use search()."
+            )
+        if self.layout.models != other.layout.models:
+            told = [(*design.layout.models, "the default")[0] for design in (self, other)]
+            raise CpregError(
+                f"One fit has {told[0]} and the other {told[1]}, so they cannot be combined."
             )
         weights = [np.ones(len(self.y)) if d.weights is None else d.weights for d in (self, other)]
         alike = np.array_equal(self.y, other.y) and np.array_equal(weights[0], weights[1])

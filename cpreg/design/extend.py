@@ -9,9 +9,9 @@ from cpreg.common.errors import CpregError
 from cpreg.design.build import evaluate_design
 from cpreg.design.calendar import next_times, with_freq
 from cpreg.design.design import Design
-from cpreg.design.frame import as_frame, find_column, read_column
+from cpreg.design.frame import as_frame
 from cpreg.design.later import in_time_order, joined
-from cpreg.design.source import Source
+from cpreg.design.source import Source, read_more, with_unit_column
 
 
 def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
@@ -20,7 +20,7 @@ def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
     follows = numbered and design.time is None and index.min() > design.times.max()
     if follows and index.is_monotonic_increasing and index.is_unique:
         return index
-    if not (times := next_times(design.times, len(index))).hasnans:
+    if design.cuts is None and not (times := next_times(design.distinct_times, len(index))).hasnans:
         return times
     if design.time is not None or not numbered:
         raise CpregError("new_rows needs its times, as the data had them.")
@@ -41,13 +41,14 @@ def with_rows(source: Source, new: pd.DataFrame) -> Source:
     """The source with these rows appended."""
     columns = {}
     for name, old in source.columns.items():
-        values = read_column(find_column(new, name), as_category=isinstance(old, pd.Categorical))
-        columns[name] = joined(old, values, len(new), name)
+        columns[name] = joined(old, read_more(source, new, name), len(new), name)
     return replace(source, columns=columns)
 
 
 def extend(design: Design, new_rows: Any) -> Design:
     """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
-    new, times = labelled(design, as_frame(new_rows, design.formula))
+    new, times = labelled(
+        design, with_unit_column(as_frame(new_rows, design.formula), design.layout)
+    )
     (source,), lags = design.sources, tuple(lag for lag in design.lags if lag)
     return evaluate_design(with_rows(source, new), lags, times, design.time)

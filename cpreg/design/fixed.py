@@ -23,7 +23,7 @@ class Fixed:
 
     def holds_all(self, design: Design) -> bool:
         """Whether nothing is left to break."""
-        return self.variance and self.terms >= set(design.terms)
+        return (self.variance or bool(design.layout.models)) and self.terms >= set(design.terms)
 
 
 def _spelling(name: str) -> frozenset[str]:

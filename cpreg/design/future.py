@@ -9,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import CpregError, check_whole, listing
-from cpreg.design.calendar import next_times
+from cpreg.common.errors import CpregError, listing
 from cpreg.design.clock import Clock
 from cpreg.design.design import Design
-from cpreg.design.frame import as_frame, find_column, read_column
-from cpreg.design.later import in_time_order, joined
+from cpreg.design.later import joined
 from cpreg.design.matrix import ForgetfulTermError, agree, build_matrices, offset_of
 from cpreg.design.memory import Memory
-from cpreg.design.source import Source, Values
+from cpreg.design.source import Source, Values, read_more
+from cpreg.design.ties import clock_of
 from cpreg.design.variables import Constant, as_variable, hidden_gaps, missing, run_code
+from cpreg.design.wanted import wanted_rows
 
-LONGEST_HORIZON = 100_000
 _MOST_PROBES = 16
 
 
@@ -32,53 +31,47 @@ class Future:
     times: pd.Index
     offset: Floats  # (H,)
     weights: Floats  # (H,)
+    steps: Ints  # (H,): how many dates ahead each lies
+    parents: Ints  # (H, K): the future row whose response a column is, or -1
+    units: Ints | None = None  # (H,), in a panel: their codes in `Design.units`
     order: Ints | None = None  # of the rows of `newdata`, if they were not in time order
 
 
 def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     """The rows to forecast. `newdata` gives their regressors and, by default, their number."""
-    new, order, times = None, None, None
-    if newdata is not None:
-        new = as_frame(newdata)
-        order, times = in_time_order(design, new, "newdata")
-        new = new if order is None else new.iloc[order]
-    elif horizon is None:
-        raise CpregError("Give the horizon, or the future regressors as newdata.")
-    if horizon is None and new is not None:
-        if not len(new):
-            raise CpregError("newdata has no rows.")
-        horizon = len(new)
-    horizon = check_whole("horizon", horizon, 1, LONGEST_HORIZON)
+    new, times, steps, order = wanted_rows(design, horizon, newdata)
     given = {}
-    if new is not None:
-        if len(new) < horizon:
-            raise CpregError(f"newdata has {len(new)} rows, and horizon={horizon} needs as many.")
-        names = set(map(str, new.columns))
-        for source in design.sources:
-            for name in names.intersection(source.columns) - source.formula.outcomes:
-                labelled = isinstance(source.columns[name], pd.Categorical)
-                given[name] = read_column(find_column(new, name), as_category=labelled)[:horizon]
-    times = next_times(design.times, horizon) if times is None else times[:horizon]
-    return replace(future_regressors(design, times, given), order=order)
+    names = set() if new is None else set(map(str, new.columns))
+    for source in design.sources:
+        hidden = source.formula.outcomes - {source.weights}
+        for name in names.intersection(source.columns) - hidden:
+            given[name] = read_more(source, new, name)
+    return replace(future_regressors(design, times, given, steps), order=order)
 
 
-def future_regressors(design: Design, times: pd.Index, given: dict[str, Values]) -> Future:
+def future_regressors(
+    design: Design, times: pd.Index, given: dict[str, Values], steps: Ints | None = None
+) -> Future:
     """The future rows, given times and some columns. Terms keep what they learnt."""
     n_rows, horizon = len(design.times), len(times)
     columns: dict[str, Floats] = {}
-    ahead, clock = np.arange(n_rows, n_rows + horizon), Clock(design.times, times)
+    ahead, units = np.arange(n_rows, n_rows + horizon), _units(design, given)
+    steps = ahead - n_rows + 1 if steps is None else steps
     for source in design.sources:
         longer = {n: joined(old, given.get(n), horizon, n) for n, old in source.columns.items()}
         extended = replace(source, columns=longer)
+        clock = clock_of(extended, design.times, times, steps)
         variables = [continued(i, extended, clock) for i in range(len(source.formula.variables))]
         _check_known(extended, variables, clock, design.positions - 1)
         matrices = build_matrices(source, variables, design.positions - 1)
         columns.update(zip(matrices.names, matrices.later(ahead).T, strict=True))
-    for term, lag in zip(design.terms, design.lags, strict=True):
+    parents = np.full((horizon, len(design.terms)), -1)
+    for j, (term, lag) in enumerate(zip(design.terms, design.lags, strict=True)):
         if lag:
-            columns[term] = variables[0][ahead - lag]
-            columns[term][lag:] = np.nan
-            if np.isnan(columns[term][:lag]).any():
+            rows = clock.earlier(lag)[ahead]
+            parents[:, j] = (rows - n_rows).clip(min=-1)
+            columns[term] = np.where((rows < 0) | (rows >= n_rows), np.nan, variables[0][rows])
+            if np.isnan(columns[term][rows < n_rows]).any():
                 raise CpregError(
                     f"The forecast needs {design.response} in the last rows of the data, where it "
                     "is missing. Drop the rows at the end that lack it."
@@ -87,7 +80,19 @@ def future_regressors(design: Design, times: pd.Index, given: dict[str, Values])
             raise CpregError(f"{term} is missing or infinite in the rows to forecast.")
     x = np.column_stack([columns[term] for term in design.terms])
     offset, weights = offset_of(source, variables, ahead), _weights(design, given, horizon)
-    return Future(x, times, np.zeros(horizon) if offset is None else offset, weights)
+    offset = np.zeros(horizon) if offset is None else offset
+    return Future(x, times, offset, weights, steps, parents, units)
+
+
+def _units(design: Design, given: dict[str, Values]) -> Ints | None:
+    if (name := design.layout.panel) is None:
+        return None
+    codes = design.units.categories.get_indexer(np.asarray(given[name]))
+    if (codes < 0).any():
+        raise CpregError(
+            f"{name!r} has the unit {given[name][int(codes.argmin())]}, which the fit never saw."
+        )
+    return np.asarray(codes)
 
 
 def _weights(design: Design, given: dict[str, Values], horizon: int) -> Floats:
@@ -97,6 +102,10 @@ def _weights(design: Design, given: dict[str, Values], horizon: int) -> Floats:
     weights = joined(np.zeros(0), given.get(name), horizon, name)
     if ((weights <= 0) | np.isinf(weights)).any():
         raise CpregError(f"The weights in column {name!r} must be positive in the future rows.")
+    if design.layout.family == "binomial":
+        if (weights % 1 > 0).any():
+            raise CpregError(f"The trials in column {name!r} must be whole in the future rows.")
+        return np.where(np.isnan(weights), np.median(design.weights).round(), weights)
     return np.where(np.isnan(weights), np.median(design.weights), weights)
 
 

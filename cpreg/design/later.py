@@ -23,7 +23,7 @@ def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[In
     read = read_times(new, time)
     if read.where is None:
         return None, None
-    order, times = read.arranged(quietly=True)
+    order, times = read.arranged(quietly=True, pooled=design.layout.pooled)
     try:
         overlap = len(times) > 0 and times[0] <= design.times[-1]
     except (TypeError, ValueError):
@@ -59,7 +59,9 @@ def in_time_order(design: Design, new: pd.DataFrame, name: str) -> tuple[Ints | 
         with suppress(CpregError), held_warnings():
             order, times = _labels(design, new, own, name)
     if times is not None and any(design.lags):
-        _warn_of_gaps(times, next_times(design.times, max(len(times), 1))[: len(times)], name)
+        dates = times.unique()
+        expected = next_times(design.distinct_times, max(len(dates), 1))
+        _warn_of_gaps(dates, expected[: len(dates)], name)
     return order, times
 
 

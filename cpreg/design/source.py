@@ -10,7 +10,8 @@ import pandas as pd
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design.formula import Formula, parse_formula
-from cpreg.design.frame import check_levels, column_kind, find_column, read_column
+from cpreg.design.frame import check_levels, column_kind, find_column, read_column, warn_of_twins
+from cpreg.design.layout import USUAL, Layout
 from cpreg.design.scope import Scope, borrow, roles_of
 
 # R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
@@ -29,10 +30,29 @@ class Source:
     scope: Scope
     weights: str | None = None  # the column that holds them
     groups: dict[str, str] = field(default_factory=dict)  # see `TERM_GROUPS`
+    layout: Layout = USUAL
 
     def rows(self, rows: slice | Ints) -> "Source":
         """Some of the rows."""
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
+
+
+def with_unit_column(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """The frame with a panel's units in a column, if they were a level of its index."""
+    in_index = layout.panel is not None and layout.panel in data.index.names
+    if not in_index or data.index.nlevels == 1 and layout.panel in data:
+        return data
+    return data.reset_index(layout.panel, drop=layout.panel in data)
+
+
+def read_units(column: pd.Series) -> pd.Categorical:
+    """A panel's units, whatever names them."""
+    try:
+        units = pd.Categorical(column.array.copy())
+    except TypeError as error:
+        raise CpregError(f"Column {column.name!r} cannot name units: {error}.") from None
+    warn_of_twins(column.name, units.categories if units.categories.dtype.kind == "O" else [])
+    return units
 
 
 def read_source(
@@ -41,12 +61,13 @@ def read_source(
     spare: list[Any],
     visible: Mapping[str, Any],
     weights: str | None = None,
+    layout: Layout = USUAL,
 ) -> Source:
     """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
     if not isinstance(text, str):
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     known = tuple(map(str, data.columns))
-    unused = frozenset(str(name) for name in [*spare, weights] if name is not None)
+    unused = frozenset(str(name) for name in [*spare, weights, layout.panel] if name is not None)
     formula = parse_formula(text, known, unused)
     if formula.calls:
         formula = parse_formula(text, known, unused, roles_of(formula, visible))
@@ -65,4 +86,15 @@ def read_source(
         kinds[weights] = column_kind(column, columns[weights])
         if not isinstance(columns[weights], np.ndarray):
             raise CpregError(f"The weights in column {weights!r} must be numbers.")
-    return Source(formula, columns, kinds, scope, weights, dict(data.attrs.get(TERM_GROUPS) or {}))
+    if layout.panel is not None and layout.panel not in columns:
+        columns[layout.panel], kinds[layout.panel] = read_units(find_column(data, layout.panel)), ""
+    groups = dict(data.attrs.get(TERM_GROUPS) or {})
+    return Source(formula, columns, kinds, scope, weights, groups, layout)
+
+
+def read_more(source: Source, new: pd.DataFrame, name: str) -> Values:
+    """A column of later rows, read as the source's own was."""
+    column = find_column(new, name)
+    if name == source.layout.panel and name not in source.formula.columns:
+        return read_units(column)
+    return read_column(column, as_category=isinstance(source.columns[name], pd.Categorical))

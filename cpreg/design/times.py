@@ -5,6 +5,7 @@ import numbers
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,14 @@ from cpreg.common.arrays import Flags, Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design.calendar import with_freq
 from cpreg.design.frame import find_column
+from cpreg.design.layout import USUAL, Layout
 
 _QUARTER = re.compile(r"(\d{4})\s*[-:]?\s*Q([1-4])|Q([1-4])\s*[-/ ]?\s*(\d{4})", re.IGNORECASE)
 _MONTH = re.compile(r"(\d{4})(?:[-/:]|\s*[Mm])(\d{1,2})")
 _YEAR_LAST = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})(\D.*)?")
 _OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
 _TIME_NAME = re.compile(r"(?<![a-z])(date|datetime|time|year)(?![a-z])", re.IGNORECASE)
+_MANY = 2000  # rows
 _CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
 
 
@@ -38,8 +41,11 @@ class Times:
         """Those of some rows."""
         return Times(self.labels[rows], self.where, self.stray[rows], self.freq)
 
-    def arranged(self, quietly: bool = False) -> tuple[Ints | None, pd.Index]:
-        """The rows that have a time, in time order (None: all, as they stand), and their labels."""
+    def arranged(self, quietly: bool = False, pooled: bool = False) -> tuple[Ints | None, pd.Index]:
+        """The rows that have a time, in time order (None: all, as they stand), and their labels.
+
+        If `pooled`, rows may share a time and come in any order.
+        """
         labels, where = self.labels, self.where
         if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
             return None, with_freq(labels, self.freq)
@@ -52,17 +58,24 @@ class Times:
         if timed.size < len(labels):
             warn(f"Dropped {len(labels) - timed.size} empty rows.")
         labels = labels[timed]
-        if not labels.is_unique:
+        if not (pooled or labels.is_unique):
             repeated = labels[labels.duplicated()][0]
             first, second = timed[labels == repeated][:2] + 1
             raise CpregError(
-                f"{where} has duplicate times: {repeated} is in rows {first} and {second}. Drop or "
-                "aggregate the repeats, or fit each series with by=."
+                f"{where} has duplicate times: {repeated} is in rows {first} and {second}. Keep "
+                "such rows in one regime with ties='pool', name their units with panel=, fit each "
+                "series with by=, or drop the repeats."
             )
-        if not (labels.is_monotonic_increasing or quietly):
+        if not (labels.is_monotonic_increasing or quietly or pooled):
             warn(f"{where} is not in time order, so the rows were sorted. Positions count them so.")
-        order = labels.argsort()
+        order = labels.argsort(kind="stable")
         return timed[order], with_freq(labels[order], self.freq)
+
+    def arranged_for(self, layout: Layout) -> tuple[Ints | None, pd.Index]:
+        """`arranged`, as a layout asks."""
+        if self.where is None and layout.panel is not None:
+            raise CpregError("panel needs the dates that its units share. Name them with time=.")
+        return self.arranged(pooled=layout.pooled)
 
 
 def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Times:
@@ -86,7 +99,7 @@ def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Ti
         raw, where = data.index.get_level_values(time), f"Index level {time!r}"
     else:
         raw, where = pd.Index(find_column(data, time)), f"Column {time!r}"
-    labels = _parse(raw, where).copy(deep=True).rename(raw.name)
+    labels = _parse_once(raw, where).copy(deep=True).rename(raw.name)
     if labels.hasnans:
         untimed = data[labels.isna()].astype(object)
         stray[labels.isna()] = (
@@ -95,12 +108,14 @@ def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Ti
     return Times(labels, where, stray, freq)
 
 
-def order_rows(data: pd.DataFrame, time: object) -> tuple[Ints | None, pd.Index]:
-    """`Times.arranged` for one series."""
+def order_rows(
+    data: pd.DataFrame, time: object, layout: Layout = USUAL
+) -> tuple[Ints | None, pd.Index]:
+    """`Times.arranged` for one series or one panel."""
     times = read_times(data, time)
-    if times.where is None:
+    if times.where is None and layout.panel is None:
         _warn_of_unsorted_dates(data)
-    return times.arranged()
+    return times.arranged_for(layout)
 
 
 def _counts_rows(index: pd.Index) -> bool:
@@ -128,6 +143,16 @@ def _warn_of_unsorted_dates(data: pd.DataFrame) -> None:
                 f"To order them by it, pass time={label!r}."
             )
         return
+
+
+def _parse_once(raw: pd.Index, where: str) -> pd.Index:
+    """`_parse`, which reads each label once where they repeat as those of a panel do."""
+    if len(raw) > _MANY and raw.dtype.kind in "iuO" and not (raw.is_unique or raw.hasnans):
+        codes, distinct = raw.factorize()
+        if 2 * len(distinct) < len(raw):
+            with suppress(CpregError):  # whose message would count the wrong rows
+                return _parse(distinct, where)[codes]
+    return _parse(raw, where)
 
 
 def _parse(raw: pd.Index, where: str) -> pd.Index:
@@ -255,7 +280,10 @@ def _layouts(text: list[str], where: str) -> set[str]:
 
 
 def locate(labels: pd.Index, label: Any, argument: str) -> int:
-    """The position (from 1) of the row that `label` names."""
+    """The position (from 1) of the row that `label` names, or of the last of that time."""
+    if not labels.is_unique:
+        distinct = labels.unique()
+        return int(labels.searchsorted(distinct[locate(distinct, label, argument) - 1], "right"))
     key = label
     try:
         dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)

@@ -60,6 +60,7 @@ def run_code(code: str, source: Source, clock: Clock, memory: Memory | None = No
     if code in used:
         return source.columns[used[code]]
     names = source.scope.names() | {CLOCK + name: getattr(clock, name) for name in formula.timed}
+    names |= clock.functions()
     text, failures = code if memory is None else remembering(code), []
     for restored in _readings(code, {source.kinds[name] for name in used.values()}):
         try:

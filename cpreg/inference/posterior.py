@@ -15,6 +15,7 @@ from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.threads import in_threads
 from cpreg.core.running import running_summary
 from cpreg.design import Design
+from cpreg.inference.families import Family
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates, Regimes
 
@@ -40,6 +41,7 @@ class Draws(NamedTuple):
     start: Ints
     stop: Ints
     values: Floats  # (entries, K + 1); missing where a term is aliased
+    ends: Floats | None = None  # the knot at which each ends, if lines join
 
     @classmethod
     def joined(cls, batches: Iterable[tuple[Ints, Ints, Floats]], n_rows: int) -> "Draws":
@@ -92,6 +94,17 @@ class Errors(NamedTuple):
         return cls(*map(np.concatenate, zip(*padded, strict=True)))
 
 
+class UnitOutlook(NamedTuple):
+    """What a panel's forecast needs beyond the coefficients. Arrays are by unit."""
+
+    effects: Floats
+    doubt: Floats  # the variance of each effect, over `sigma2`
+    latest: Floats  # the last error, as that of a row of weight 1
+    age: Ints  # how many dates before the last that was
+    rho: float  # the errors' first autocorrelation
+    common: float  # the share of their variance that is a date's shock
+
+
 class Outlook(NamedTuple):
     """n draws of the state after the last row, which is all that a forecast needs."""
 
@@ -103,6 +116,7 @@ class Outlook(NamedTuple):
     # independent steps, and the matrix that mixes them.
     drift: tuple[Floats, Floats] | None = None
     renewal: Renewal | None = None  # where the model has its own view of future breaks
+    units: UnitOutlook | None = None
 
 
 class Diagnostic(NamedTuple):
@@ -127,6 +141,9 @@ class Posterior(ABC):
     tests_given_breaks: bool = False  # whether it may find that nothing changes at them
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
+    family: Family | None = None  # with one, coefficients are on the link's scale and `sigma2` is 1
+    no_room: bool = False  # whether the limits allowed no break, if `min_size` does not tell
+    no_renewal: str | None = None  # the argument because of which no future break can be imagined
     chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
 
     @abstractmethod
@@ -194,6 +211,14 @@ class Posterior(ABC):
         """The fitted values (T,); None where they are the regressors times `regimes`."""
         return None
 
+    def knots(self, level: float) -> tuple[Floats, Floats, Floats] | None:
+        """Where lines join, with the intervals' ends; None if they do not."""
+        return None
+
+    def unit_effects(self) -> Floats | None:
+        """Each unit's intercept less their mean, in a panel."""
+        return None
+
     def held(self) -> Flags | None:
         """Which parameters (K + 1,) were given as fixed; None for none."""
         return None
@@ -212,6 +237,10 @@ class Posterior(ABC):
 
     def explanation(self) -> str | None:
         """What model of the errors was chosen, and why."""
+        return None
+
+    def doubt(self) -> str | None:
+        """The warning, if it can tell that its breaks rest on a wrong model of the errors."""
         return None
 
     def cautions(self) -> list[str]:

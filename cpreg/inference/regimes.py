@@ -42,7 +42,7 @@ class Tie(NamedTuple):
     held: Flags  # (S, K + 1): the parameters that have one value in all regimes
 
 
-def _satterthwaite(*parts: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+def satterthwaite(*parts: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     """The scale and degrees of freedom of a Student-t near the sum of (squared scale, df) parts."""
     total = sum(square for square, _ in parts)
     spread = sum((square / np.maximum(total, 1e-300)) ** 2 / df for square, df in parts)
@@ -148,7 +148,7 @@ class Regimes:
         df = np.broadcast_to(self.df[:, None], own.shape)
         if self.tie is None or loading is None:
             return np.sqrt(own), df
-        scale, mixed = _satterthwaite((own, df), ((loading**2).sum(axis=2), self.tie.df[:, None]))
+        scale, mixed = satterthwaite((own, df), ((loading**2).sum(axis=2), self.tie.df[:, None]))
         return scale, np.where(self.held[:, -1:], df, mixed)
 
     @property
@@ -208,7 +208,7 @@ class Regimes:
         if (tie := self.tie) is not None:
             own, moved = self._own_squares, (np.diff(tie.loading, axis=0) ** 2).sum(axis=2)
             parts = [(own[i], self.df[i, None]) for i in (slice(1, None), slice(-1))]
-            scale, df = _satterthwaite(*parts, (moved, tie.df[1:, None]))
+            scale, df = satterthwaite(*parts, (moved, tie.df[1:, None]))
             df = np.where(tie.held[1:, -1:], tie.df[1:, None], df)
             spread[:, :-1] = scale * np.sqrt(_inflation(df))
         ends = []

@@ -1,20 +1,24 @@
 """Checking a choice of methods and options, running it, and weighting what it finds."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 from cpreg.common.errors import CpregError, as_list, check_choice, listing, nearest
 from cpreg.design import Design
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.layouts import beyond_limits, check_ties, own_search
 from cpreg.methods.mdl.binding import limit_cautions
+from cpreg.methods.mdl.count_doubts import count_doubts
 from cpreg.methods.mdl.doubts import doubts
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.mdl.tie_doubts import tie_doubts
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
 from cpreg.methods.table import METHODS, SHORTHANDS
 
 _SHARED = ["min_size", "max_breaks", "n_breaks", "breaks", "break_times", "level", "seed", "time"]
-_SHARED += ["fixed", "weights"]
+_SHARED += ["fixed", "weights", "family", "continuous", "ties", "panel"]
 
 
 @dataclass(frozen=True)
@@ -80,20 +84,34 @@ class Plan:
 
     def cautions(self, design: Design, settings: Settings, posterior: Posterior) -> list[str]:
         """The warnings about the limits of a fit by these methods."""
+        if own_search(design.layout):
+            return beyond_limits(partial(self.run, design), settings, posterior)
         variance_breaks = any(METHODS[name].variance_breaks for name in self.steps)
         return limit_cautions(design, settings, posterior, variance_breaks)
 
-    def doubts(self, settings: Settings, posterior: Posterior) -> list[str]:
-        """The warning, if any, that the paper's errors are not those of the data."""
+    def doubts(self, settings: Settings, posterior: Posterior, searched: bool) -> list[str]:
+        """The warning, if any, that the errors are not as assumed. `searched` is for the dates."""
+        counted = searched and settings.n_breaks is None
         chosen = any(METHODS[name].variance_breaks for name in self.steps)  # by the criterion
-        if not (chosen and settings.n_breaks is None and isinstance(posterior, MdlPosterior)):
-            return []
-        doubt = doubts(posterior.best.problem, posterior.breaks, posterior.log_ml)
+        if not isinstance(posterior, MdlPosterior):
+            doubt = posterior.doubt() if counted else None
+        elif posterior.family is not None:
+            doubt = count_doubts(posterior.best.problem, posterior.breaks, counted)
+        elif not (chosen and counted):
+            doubt = None
+        elif posterior.design.cuts is not None:
+            doubt = tie_doubts(posterior.best.problem, posterior.breaks)
+        else:
+            doubt = doubts(posterior.best.problem, posterior.breaks, posterior.log_ml)
         return [doubt] if doubt else []
 
     def run(self, design: Design, settings: Settings) -> Posterior:
         """Fit."""
-        fits = [METHODS[name].run(name, design, settings, own) for name, own in self.steps.items()]
+        fits = []
+        for name, options in self.steps.items():
+            check_ties(design, options)
+            run = own_search(design.layout) or METHODS[name].run
+            fits.append(run(name, design, settings, options))
         return fits[0] if len(fits) == 1 else weigh(self.label, design, fits)
 
 
@@ -114,6 +132,8 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
     members = []
     summed = any(isinstance(p, MdlPosterior) and p.best.summed for p in posteriors)
     for posterior in posteriors:
+        if design.layout.models and not isinstance(posterior, MdlPosterior):
+            raise CpregError(f"Fits with {design.layout.argument} cannot be combined or searched.")
         if not isinstance(posterior, MdlPosterior):
             raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
         if getattr(posterior.best.problem.options, "intervals", None) == "asymptotic":

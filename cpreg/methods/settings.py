@@ -26,6 +26,18 @@ class Limits:
         """Which of these numbers of regimes they do."""
         return (n_regimes > self.fewest) & (n_regimes <= self.most + 1)
 
+    def among(self, cuts: Ints, n_rows: int) -> "Limits":
+        """The same where breaks may lie only at the `cuts`."""
+        room, size, at = 0, self.min_size, int(cuts.searchsorted(self.min_size))
+        while room < self.most and at < cuts.size and cuts[at] <= n_rows - size:
+            room, at = room + 1, int(cuts.searchsorted(cuts[at] + size))
+        if room < self.fewest:
+            raise CpregError(
+                f"Too few times: the rows have {cuts.size + 1}, which leave room for {room} breaks "
+                f"between regimes of {size} rows. Lower n_breaks."
+            )
+        return Limits(size, self.fewest, room)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -35,6 +47,7 @@ class Settings:
     max_breaks: int | None = None
     n_breaks: int | None = None
     known: Breaks | None = None
+    knots: tuple[float, ...] | None = None  # where the known breaks lie, if that is between rows
     fixed: tuple[str, ...] = ()
     seed: int = 0
     progress: Progress = False
@@ -54,7 +67,9 @@ class Settings:
         """Whether the criterion has its rule for short regimes."""
         return self.min_size is None and self.short_regimes
 
-    def limits(self, n_rows: int, default_size: int, least_size: int, n_fixed: int = 0) -> Limits:
+    def limits(
+        self, n_rows: int, default_size: int, least_size: int, n_fixed: int = 0, noun: str = "rows"
+    ) -> Limits:
         """Check that the arguments can be met on `n_rows` rows. A default gives way."""
         size = max(default_size, least_size)
         if is_number(self.min_size) and 0 < self.min_size < 1:
@@ -63,8 +78,8 @@ class Settings:
             size = check_whole("min_size, unless a fraction below 1,", self.min_size, 1)
         if size < least_size:
             raise CpregError(
-                f"min_size={self.min_size} allows regimes of {size} rows, but this model needs "
-                f"{least_size} in each. Raise min_size."
+                f"min_size={self.min_size} allows regimes of {size} {noun}, but this model "
+                f"needs {least_size} in each. Raise min_size."
             )
         if self.known is not None:
             return Limits(size, len(self.known), len(self.known))
@@ -80,9 +95,9 @@ class Settings:
             own = "" if self.min_size is None else f" with min_size={size}"
             lower = " or ".join(["min_size"] * bool(own) + ["n_breaks"] * bool(self.n_breaks))
             raise CpregError(
-                f"Too few rows: {asked}{own} needs {needed}, and {n_rows} are complete. "
-                f"Regimes of this model need {least_size} rows at least. Lower {lower}, use fewer "
-                "terms, or fit no break with max_breaks=0."
+                f"Too few {noun}: {asked}{own} needs {needed}, and {n_rows} are complete. "
+                f"Regimes of this model need {least_size} {noun} at least. Lower {lower}, use "
+                "fewer terms, or fit no break with max_breaks=0."
             )
         room = min(n_rows // size, (n_rows - n_fixed) // least_size) - 1
         return Limits(size, self.n_breaks or 0, room if cap is None else min(cap, room))
@@ -97,3 +112,4 @@ class Method(NamedTuple):
     share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins
     online: bool = False  # whether its posterior can be advanced, so that a backtest keeps to one
     variance_breaks: bool = True  # whether it looks for changes of the variance
+    layouts: tuple[str, ...] = ()  # which of family, ties, continuous and panel it takes

@@ -14,9 +14,9 @@ from cpreg.design import Design, as_frame
 from cpreg.design.scope import caller_names
 from cpreg.inference.posterior import normalised
 from cpreg.methods.mdl.posterior import MdlPosterior
+from cpreg.methods.models.sample import usual_size
 from cpreg.methods.plan import Plan
 from cpreg.methods.searches.least_squares import most_breaks
-from cpreg.methods.searches.problem import usual_size
 from cpreg.methods.settings import Settings
 from cpreg.r.session import call
 from cpreg.results import Fit, frames

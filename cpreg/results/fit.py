@@ -24,14 +24,18 @@ from cpreg.inference.posterior import Posterior, bounds
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates
 from cpreg.results import frames
-from cpreg.results.ols import ols_result
-from cpreg.results.predictive import DRAWS, Predictive, predict
-from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
+from cpreg.results.counts import deviance, regime_means
+from cpreg.results.mixtures import Predictive
+from cpreg.results.ols import glm_result, ols_result
+from cpreg.results.predictive import DRAWS, predict
+from cpreg.results.renewal import FEW_BREAKS, check_renews, learnt_regimes
 from cpreg.results.summary import Summary, summarise
 from cpreg.results.verdict import Asked, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PANEL_DRAWS = 3_000_000  # for all the rows of a forecast
 
 
 class Fit:
@@ -52,7 +56,7 @@ class Fit:
         self._design, self._posterior, self._level, self._seed = design, posterior, level, seed
         self._update, self._asked = update, asked
         self._terms = [*design.terms, *posterior.extra_terms]
-        self._parameters = [*self._terms, "sigma2"]
+        self._parameters = [*self._terms, *["sigma2"] * (posterior.family is None)]
 
     def __repr__(self) -> str:
         return (
@@ -143,7 +147,11 @@ class Fit:
             return own + offset
         starts, stops = bounds(self._posterior.breaks, len(self._design.y))
         beta = np.nan_to_num(self._regimes.estimate[:, :-1])
-        return np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0)) + offset
+        linear = np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0)) + offset
+        if (family := self._posterior.family) is None:
+            return np.asarray(linear)
+        trials = 1.0 if self._design.weights is None else self._design.weights
+        return family.response(trials * family.mean(linear), trials)
 
     @property
     def breaks(self) -> pd.DataFrame:
@@ -152,8 +160,11 @@ class Fit:
 
     @property
     def segments(self) -> pd.DataFrame:
-        """A row for each regime, with its span and its variance."""
-        return frames.segments_frame(self._design, self._posterior.breaks, self._regimes)
+        """A row for each regime, with its span and its variance; with a family, its `mean`."""
+        frame = frames.segments_frame(self._design, self._posterior.breaks, self._regimes)
+        if self._posterior.family is None:
+            return frame
+        return frame.assign(sigma2=1.0, sigma2_lower=1.0, sigma2_upper=1.0, mean=regime_means(self))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -196,7 +207,8 @@ class Fit:
 
     def _regime_counts(self) -> tuple[Ints, Floats]:
         counts, weights = self._posterior.regime_counts()
-        return np.broadcast_to(counts, (len(counts), len(self._parameters))), weights
+        width = len(self._parameters)
+        return np.broadcast_to(counts[:, :width], (len(counts), width)), weights
 
     def n_regimes_probability(self) -> pd.DataFrame:
         """For each parameter, the probability of each number of regimes."""
@@ -225,14 +237,20 @@ class Fit:
         self,
         future: Future,
         future_break: Any,
-        n: int = DRAWS,
+        n: int | None = None,
         seed: int | None = None,
         observed: list[float] | None = None,
     ) -> tuple[pd.DataFrame, Predictive]:
         renew = check_flag("future_break", future_break)
-        steps = pd.DataFrame({"horizon": np.arange(1, len(future.x) + 1), "time": future.times})
-        return steps, predict(
-            self._design, self._posterior, future, renew, self._rng(seed), n, observed
+        steps = pd.DataFrame({"horizon": future.steps, "time": future.times})
+        given = future, renew, self._rng(seed), n or self._n_draws(future), observed
+        return steps, predict(self._design, self._posterior, *given)
+
+    @staticmethod
+    def _n_draws(future: Future) -> int:
+        """A wide panel makes do with fewer, as its quantiles do not come from them."""
+        return (
+            DRAWS if future.units is None else min(max(_PANEL_DRAWS // len(future.x), 100), DRAWS)
         )
 
     def forecast(
@@ -241,13 +259,16 @@ class Fit:
         """The rows after the data's last, allowing for uncertain parameters, breaks and models.
 
         Args:
-            horizon: How many rows; by default those of `newdata`.
-            newdata: A frame of the future regressors. Lags of the response are iterated.
+            horizon: How many rows, or in a panel dates; by default those of `newdata`.
+            newdata: A frame of the future regressors. Lags of the response are iterated. Along a
+                regressor, joined lines and pooled ties predict at any of its values.
             future_break: Whether to allow for one more break, like those of the past.
         """
-        steps, predictive = self._predict(future_rows(self._design, horizon, newdata), future_break)
+        future = future_rows(self._design, horizon, newdata)
+        steps, predictive = self._predict(future, future_break)
         median, lower, upper = predictive.quantiles([0.5, *tails(self._level)])
-        return steps.assign(mean=predictive.mean, median=median, lower=lower, upper=upper)
+        steps = steps.assign(mean=predictive.mean, median=median, lower=lower, upper=upper)
+        return frames.with_units(steps, self._design, future.units)
 
     def forecast_draws(
         self,
@@ -263,7 +284,10 @@ class Fit:
         steps, predictive = self._predict(future, future_break, n, seed)
         frame = steps.iloc[np.tile(steps.index, n)].reset_index(drop=True)
         frame.insert(0, "draw", np.arange(1, n + 1).repeat(len(steps)))
-        return frame.assign(value=predictive.paths.T.ravel())
+        units = None if future.units is None else np.tile(future.units, n)
+        return frames.with_units(
+            frame.assign(value=predictive.paths.T.ravel()), self._design, units
+        )
 
     def log_predictive_density(
         self, observed: Any, newdata: Any = None, future_break: bool = False, joint: bool = False
@@ -279,7 +303,20 @@ class Fit:
             with suppress(CpregError):  # its index may be no times, or no later ones
                 if in_time_order(self._design, observed.to_frame(), "observed")[1] is not None:
                     newdata = observed.to_frame().iloc[:, :0]
-        future = future_rows(self._design, len(values), newdata)
+        shared = self._design.cuts is not None and (
+            newdata is not None or self._design.layout.panel
+        )
+        future = future_rows(self._design, None if shared else len(values), newdata)
+        if len(future.x) != len(values):
+            raise CpregError(
+                f"observed has {len(values)} values, and newdata {len(future.x)} rows."
+            )
+        if (
+            future.units is not None
+            and future.order is not None
+            and not isinstance(observed, pd.Series)
+        ):
+            values = [values[i] for i in future.order]
         if isinstance(observed, pd.Series):
             if observed.index.equals(getattr(newdata, "index", None)) and future.order is not None:
                 values = [values[i] for i in future.order]
@@ -290,15 +327,20 @@ class Fit:
         given = values if check_flag("joint", joint) else None
         steps, predictive = self._predict(future, future_break, observed=given)
         pairs = zip(predictive.steps, values, strict=True)
-        return steps.assign(observed=values, log_density=[step.log_density(y) for step, y in pairs])
+        steps = steps.assign(
+            observed=values, log_density=[step.log_density(y) for step, y in pairs]
+        )
+        return frames.with_units(steps, self._design, future.units)
 
     def after_break(self) -> pd.DataFrame:
         """The distribution of each parameter in the regime after a future break."""
+        check_renews(self._posterior, "after_break")
         rng, n = self._rng(), 4 * DRAWS
         renewal = self._posterior.outlook(n, rng).renewal
         if renewal is None and len(self._posterior.breaks) < 3:
             raise CpregError(f"{FEW_BREAKS} This fit has {len(self._posterior.breaks)}.")
         values = (renewal or learnt_regimes(self._design, self._posterior, n, rng)).values
+        values = values[:, : len(self._parameters)]
         lower, upper = np.quantile(values, tails(self._level), axis=0)
         terms = frames.text(self._parameters)
         columns = {"term": terms, "estimate": values.mean(axis=0), "lower": lower, "upper": upper}
@@ -323,7 +365,9 @@ class Fit:
 
     def glance(self) -> pd.DataFrame:
         """The fit in one row."""
-        y, weights = self._design.y, self._design.weights
+        family, weights = self._posterior.family, self._design.weights
+        y = self._design.y if family is None else self._design.observed
+        weights = weights if family is None or family.shares else None
         gaps = np.array([self._design.observed - self._fitted, y - np.average(y, weights=weights)])
         rss, total = (gaps**2 * (1.0 if weights is None else weights)).sum(axis=1).tolist()
         row = {
@@ -341,11 +385,15 @@ class Fit:
             "r_squared": 1 - rss / total if np.ptp(y) > 0 else np.nan,
             "errors": self._posterior.errors,
         }
-        return pd.DataFrame([row])
+        return pd.DataFrame([row if family is None else {**row, "deviance": deviance(self)}])
 
     def augment(self) -> pd.DataFrame:
         """A row for each fitted observation, with its segment, fitted value and residual."""
-        return frames.augment_frame(self._design, self._posterior.breaks, self._fitted)
+        frame = frames.augment_frame(self._design, self._posterior.breaks, self._fitted)
+        if (effects := self._posterior.unit_effects()) is None:
+            return frame
+        codes = np.asarray(self._design.units.codes, np.int64)
+        return frames.with_units(frame.assign(unit_effect=effects[codes]), self._design, codes)
 
     def summary(self) -> Summary:
         """The fit as a report that prints as text, and as tables in a notebook."""
@@ -369,9 +417,14 @@ class Fit:
         """One segment as a statsmodels result; `options` go to its `fit`, as `cov_type` does.
 
         A term that the segment cannot tell from the others is left out. Offsets and the fixed
-        terms' part are taken from the response, and with weights the result is that of `WLS`.
+        terms' part are taken from the response, and with weights the result is that of `WLS`. With
+        a family it is that of `GLM`.
         """
         design = self._design
+        if design.layout.continuous or design.layout.panel is not None:
+            raise CpregError(
+                f"ols does not work with {design.layout.argument}: no regime is fitted alone."
+            )
         starts, stops = bounds(self._posterior.breaks, len(design.y))
         index = check_whole("segment", segment, 1, starts.size) - 1
         rows = np.arange(starts[index], stops[index])
@@ -382,6 +435,8 @@ class Fit:
         y -= design.x[rows][:, held] @ np.nan_to_num(estimates[held])
         x = x.loc[:, ~(np.isnan(estimates) | held | x.columns.isin(self._absent))]
         weights = None if design.weights is None else design.weights[rows]
+        if (family := self._posterior.family) is not None:
+            return glm_result(family, y, design.observed[rows], x, weights, options)
         return ols_result(y, x, weights, design.intercept and "Intercept" in x, options)
 
 

@@ -26,7 +26,12 @@ def _tiled(terms: list[str], count: int) -> Any:
 
 def to_positions(design: Design, breaks: Breaks | Ints) -> Ints:
     """Breaks as positions in the user's data."""
-    return design.positions[np.array(breaks, dtype=np.int64) - 1]
+    positions = design.positions[np.array(breaks, dtype=np.int64) - 1]
+    if design.layout.pooled and design.positions.size < len(
+        design.times
+    ):  # a time's last rows may be dropped
+        return np.asarray(design.times.searchsorted(design.times[positions - 1], "right"), np.int64)
+    return positions
 
 
 def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataFrame:
@@ -36,6 +41,9 @@ def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataF
     for i, (dates, probability) in enumerate(posterior.reported_dates()):
         ends[i] = dates[probability.cumsum().searchsorted(tails(level)).clip(max=dates.size - 1)]
     lower, upper = np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)
+    knots = dict(
+        zip(("knot", "knot_lower", "knot_upper"), posterior.knots(level) or (), strict=False)
+    )
     return pd.DataFrame(
         {
             "break_id": np.arange(1, best.size + 1),
@@ -46,6 +54,7 @@ def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataF
             "time_lower": design.labels(lower - 1),
             "time_upper": design.labels(upper - 1),
             "log_bf": posterior.log_bf(),
+            **knots,
         }
     )
 
@@ -107,24 +116,25 @@ def models_frame(design: Design, models: list[Model], criterion: str) -> pd.Data
 
 def probability_frame(design: Design, probability: Floats) -> pd.DataFrame:
     """`Fit.break_probability()`."""
-    times = design.labels(np.arange(len(design.y)))
-    return pd.DataFrame({"position": design.positions, "time": times, "probability": probability})
+    rows = design.last_rows
+    places = {"position": to_positions(design, rows + 1), "time": design.labels(rows)}
+    return pd.DataFrame({**places, "probability": probability[rows]})
 
 
 def paths_frame(
     design: Design, terms: list[str], estimate: Floats, lower: Floats, upper: Floats
 ) -> pd.DataFrame:
     """`Fit.paths()`."""
-    n_rows = len(design.y)
-    rows = np.arange(n_rows).repeat(len(terms))
+    n_rows, rows = design.last_rows.size, design.last_rows.repeat(len(terms))
+    kept = slice(None) if design.cuts is None else design.last_rows, slice(len(terms))
     return pd.DataFrame(
         {
-            "position": design.positions[rows],
+            "position": to_positions(design, rows + 1),
             "time": design.labels(rows),
             "term": _tiled(terms, n_rows),
-            "estimate": estimate.ravel(),
-            "lower": lower.ravel(),
-            "upper": upper.ravel(),
+            "estimate": estimate[kept].ravel(),
+            "lower": lower[kept].ravel(),
+            "upper": upper[kept].ravel(),
         }
     )
 
@@ -142,7 +152,7 @@ def draws_frame(design: Design, terms: list[str], draws: Draws) -> pd.DataFrame:
         {
             **{name: values.repeat(len(terms)) for name, values in columns.items()},
             "term": _tiled(terms, entries.size),
-            "value": draws.values.ravel(),
+            "value": draws.values[:, : len(terms)].ravel(),
         }
     )
 
@@ -173,6 +183,14 @@ def diagnostics_frame(found: list[Diagnostic]) -> pd.DataFrame:
             "value": np.array([row.value for row in found], dtype=float),
         }
     )
+
+
+def with_units(frame: pd.DataFrame, design: Design, codes: Ints | None) -> pd.DataFrame:
+    """The frame with each row's unit, in a panel. A column of that name gives way to "unit"."""
+    if codes is None:
+        return frame
+    name = str(design.layout.panel)
+    return frame.assign(**{"unit" if name in frame else name: design.units.categories[codes]})
 
 
 def augment_frame(design: Design, breaks: Breaks, fitted: Floats) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, check_choice
+from cpreg.inference.families import Family
 
 
 def ols_result(
@@ -46,3 +47,30 @@ def ols_result(
     except (KeyError, TypeError, ValueError) as error:
         raise CpregError(f"statsmodels refuses the options {options}: {error!r}") from error
     return linear_model.RegressionResultsWrapper(results)
+
+
+def glm_result(
+    family: Family,
+    less: pd.Series,
+    observed: Floats,
+    x: pd.DataFrame,
+    trials: Floats | None,
+    options: dict[str, Any],
+) -> Any:
+    """What `GLM(...).fit(**options)` gives. `less` is the response less its whole offset."""
+    from statsmodels.genmod import families, generalized_linear_model
+
+    own = families.NegativeBinomial(alpha=family.alpha) if family.alpha else families.Poisson()
+    y = pd.Series(
+        observed if family.shares or trials is None else observed / trials, x.index, name=less.name
+    )
+    given = {"offset": observed - less.to_numpy(), "var_weights": trials}
+    model = generalized_linear_model.GLM(
+        y, x, families.Binomial() if family.binomial else own, **given
+    )
+    try:
+        return model.fit(**options)
+    except (KeyError, TypeError, ValueError) as error:
+        raise CpregError(
+            f"statsmodels cannot fit this segment with the options {options}: {error!r}"
+        ) from error

@@ -7,75 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpreg.common.errors import CpregError, check_choice, listing
+from cpreg.design.future import future_rows
 from cpreg.inference.quantiles import tails
+from cpreg.results.series_plot import draw_observed, series_figure
+from cpreg.results.style import ACCENT, INK, WARM, axis_values, literal, new_figure
 from cpreg.results.verdict import count_breaks
 
 if TYPE_CHECKING:
     from cpreg.results.fit import Fit
-
-INK, ACCENT, WARM = "#5b6470", "#1f5fa8", "#d1641c"
-
-
-def literal(text: str) -> str:
-    """Users' text such that matplotlib does not read it as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def axis_values(times: pd.Series) -> Any:
-    """Time labels as matplotlib can place them."""
-    if isinstance(times.dtype, pd.PeriodDtype):
-        return times.dt.to_timestamp().to_numpy()
-    if isinstance(times.dtype, pd.DatetimeTZDtype):
-        return times.dt.tz_localize(None).to_numpy()
-    return times.dt.total_seconds().to_numpy() if times.dtype.kind == "m" else times.to_numpy()
-
-
-def new_figure(rows: int = 1, columns: int = 1, height: float = 4.0) -> tuple[Figure, list[Axes]]:
-    """A figure in the package's style, and its panels."""
-    figure, grid = pyplot.subplots(
-        rows, columns, figsize=(9, height), layout="constrained", squeeze=False
-    )
-    for axes in grid.flat:
-        axes.spines[["top", "right"]].set_visible(False)
-    if "inline" in pyplot.get_backend():
-        pyplot.close(figure)  # or a notebook shows it twice: as the result, and as an open figure
-    return figure, list(grid.flat)
-
-
-def _series(fit: "Fit") -> Figure:
-    figure, (axes,) = new_figure()
-    rows, breaks = fit.augment(), fit.breaks
-    x = _placed(rows)
-    at = pd.Series(np.arange(len(rows)), index=rows.position)
-    axes.plot(x, rows.observed, color=INK, linewidth=0.7, label="observed")
-    for segment, sigma2 in zip(fit.segments.segment, fit.segments.sigma2, strict=True):
-        part = (rows.segment == segment).to_numpy()
-        weights = fit._design.weights
-        fitted, sd = (
-            rows.fitted[part],
-            np.sqrt(
-                sigma2 * fit._posterior.error_share / (1 if weights is None else weights[part])
-            ),
-        )
-        label = "fitted, ± 2 standard deviations" if segment == 1 else None
-        axes.plot(x[part], fitted, color=ACCENT, linewidth=1.0, label=label)
-        axes.fill_between(x[part], fitted - 2 * sd, fitted + 2 * sd, color=ACCENT, alpha=0.15, lw=0)
-    for row in breaks.itertuples():
-        told = (
-            "break, as given" if fit._asked.dates_given else f"break, {100 * fit.level:g}% interval"
-        )
-        label = told if row.break_id == 1 else None
-        axes.axvline(x[at[row.position]], color=WARM, linewidth=1.2, label=label)
-        axes.axvspan(x[at[row.lower]], x[at[row.upper]], color=WARM, alpha=0.2, lw=0)
-    axes.set_title(literal(fit.formula), loc="left")
-    axes.margins(x=0)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
 
 
 def _placed(frame: pd.DataFrame) -> Any:
@@ -114,11 +56,11 @@ def _probability(fit: "Fit") -> Figure:
 
 
 def _changes(fit: "Fit") -> Figure:
-    terms = [*fit.coefficients.term.unique(), "sigma2"]
+    terms = [term for term in fit._parameters if term not in fit._absent]
     figure, (axes,) = new_figure(height=1.4 + min(0.35, 14 / len(terms)) * len(terms))
     rows, changes = fit.augment(), fit.changes.dropna(subset="estimate")
     x = _placed(rows)
-    when = x[rows.position.searchsorted(np.array(fit.positions, int))][changes.break_id - 1]
+    when = x[np.array(fit._posterior.breaks, int) - 1][changes.break_id - 1]
     height = changes.term.map(terms.index).to_numpy(float)
     # Where a method moves every coefficient, mark those whose interval leaves out zero.
     clear = ((changes.lower > 0) | (changes.upper < 0)).astype(float)
@@ -172,16 +114,32 @@ def _forecast(
     fit: "Fit", horizon: int | None = None, newdata: Any = None, future_break: bool = False
 ) -> Figure:
     horizon = 12 if horizon is None and newdata is None else horizon
-    draws = fit.forecast_draws(horizon, newdata, future_break, n=4000)
-    by_step = draws.groupby("horizon")
-    past, times = fit.augment().tail(max(60, 4 * by_step.ngroups)), by_step.time.first()
+    draws = fit.forecast_draws(
+        horizon,
+        newdata,
+        future_break,
+        n=min(4000, fit._n_draws(future_rows(fit._design, horizon, newdata))),
+    )
+    design = fit._design
+    if design.layout.panel is not None:  # the fan is that of the units' mean
+        draws = draws.groupby(
+            ["horizon", "time", "draw"], dropna=False, as_index=False
+        ).value.mean()
+    elif design.predicts_anywhere:
+        draws["horizon"] = draws.time.rank(method="dense")
+    by_step, past = draws.groupby("horizon"), fit.augment()
+    if not design.predicts_anywhere:
+        past = past[
+            design.dates >= design.dates[design.last_rows[-max(60, 4 * by_step.ngroups) :][0]]
+        ]
+    times = by_step.time.first()
     if times.notna().all():
         behind, ahead = _placed(past), axis_values(times)
     else:
-        facts = fit.glance().iloc[0]
-        behind, ahead = past.position, facts.n + facts.n_dropped + times.index.to_numpy()
+        behind = design.dates[past.index] + 1
+        ahead = len(design.distinct_times) + times.index.to_numpy()
     figure, (axes,) = new_figure()
-    axes.plot(behind, past.observed, color=INK, linewidth=1.0, label="observed")
+    draw_observed(axes, fit, past, behind, 1.0)
     median = by_step.value.median()
     axes.plot(ahead, median, color=ACCENT, marker="o" if len(ahead) == 1 else None, label="median")
     for level, alpha in zip((0.5, 0.8, 0.95), (0.4, 0.25, 0.12), strict=True):
@@ -189,13 +147,13 @@ def _forecast(
         style: dict[str, Any] = {"color": ACCENT, "alpha": alpha, "lw": 6 * (len(ahead) == 1)}
         axes.fill_between(ahead, lower, upper, label=f"{100 * level:g}%", **style)
     axes.set_title(literal(fit.formula), loc="left")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     "forecast": _forecast,
-    "series": _series,
+    "series": series_figure,
     "paths": _paths,
     "probability": _probability,
     "changes": _changes,

@@ -1,82 +1,20 @@
 """The predictive distribution (MDL paper, equation 8), iterated through the lags."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import check_held, listing, warn
-from cpreg.common.lazy import special
+from cpreg.common.errors import CpregError, check_held, listing, warn
 from cpreg.design import Design
 from cpreg.design.calendar import rows_ahead
 from cpreg.design.future import Future
-from cpreg.inference.posterior import Errors, Outlook, Posterior, normalised
-from cpreg.inference.quantiles import solve_quantile
+from cpreg.inference.posterior import Errors, Outlook, Posterior
 from cpreg.inference.stationarity import tame_draws
-from cpreg.results.renewal import FEW_BREAKS, learnt_regimes
+from cpreg.results.mixtures import Mixture, Predictive
+from cpreg.results.panel_forecast import predict_panel
+from cpreg.results.renewal import FEW_BREAKS, check_renews, learnt_regimes
+from cpreg.results.rowwise import looks_inside, predict_rows, values_inside
 
 DRAWS = 5000
-
-
-class Mixture(NamedTuple):
-    """A mixture of Student-t distributions, or of normal ones where `df` is None."""
-
-    weight: Floats
-    location: Floats
-    scale: Floats
-    df: Floats | None
-
-    def log_density(self, value: float) -> float:
-        """The log density at one value."""
-        return float(np.logaddexp.reduce(self._log_terms(value)))
-
-    def given(self, value: float) -> Floats:
-        """The weights once the value is known."""
-        return normalised(self._log_terms(value)).clip(min=1e-250)
-
-    def _log_terms(self, value: float) -> Floats:
-        z, df = (value - self.location) / self.scale, self.df
-        logs = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
-        if df is not None:
-            heavy, df = np.isfinite(df), np.where(np.isfinite(df), df, 1.0)
-            constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
-            logs = np.where(heavy, constant - (df + 1) / 2 * np.log1p(z**2 / df), logs)
-        return np.asarray(logs + np.log(self.weight) - np.log(self.scale))
-
-
-@dataclass(frozen=True)
-class Predictive:
-    """The distribution of H future values."""
-
-    mean: Floats  # (H,)
-    paths: Floats  # (H, n): joint draws
-    steps: list[Mixture]  # each value's own distribution
-    n_closed: int  # so many first steps are in closed form; the others condition on the draws
-
-    def quantiles(self, probabilities: list[float]) -> Floats:
-        """(len(probabilities), H) quantiles."""
-        found = np.quantile(self.paths, probabilities, axis=1)
-        if not self.n_closed:
-            return found
-        closed = self.steps[: self.n_closed]
-        weight = closed[0].weight
-        location, scale, df = (np.array([step[i] for step in closed]) for i in (1, 2, 3))
-        unit, origin = scale @ weight, location @ weight  # solving in these units needs no tuning
-        location, scale = (location - origin[:, None]) / unit[:, None], scale / unit[:, None]
-
-        def cdf(x: Floats, i: Ints) -> Floats:
-            step = i % self.n_closed
-            return np.asarray(
-                special.stdtr(df[step], (x[:, None] - location[step]) / scale[step]) @ weight
-            )
-
-        rough = ((found[:, : self.n_closed] - origin) / unit).ravel()
-        roots = solve_quantile(
-            cdf, np.repeat(probabilities, self.n_closed), rough - 0.2, rough + 0.2
-        )
-        found[:, : self.n_closed] = origin + unit * roots.reshape(-1, self.n_closed)
-        return found
 
 
 class _Noise:
@@ -110,7 +48,7 @@ def _skipped(design: Design, future: Future, process: Errors | None) -> Ints:
     """The rows through which errors with a memory go on unseen, before each future row."""
     if process is None or not (process.ar.size or process.garch[:, 1].any()):
         return np.zeros(len(future.x), np.int64)
-    places = len(design.times) + rows_ahead(design.times, future.times)
+    places = len(design.times) + rows_ahead(design.distinct_times, future.times)
     return np.diff(places, prepend=design.positions[-1]) - 1
 
 
@@ -131,6 +69,16 @@ def predict(
     check_held(3 * n * len(x))
     outlook = posterior.outlook(n, rng)
     _warn_of_unknown_coefficients(design, outlook, x)
+    if future_break:
+        check_renews(posterior, "future_break")
+    if outlook.units is not None:
+        if observed is not None:
+            raise CpregError(f"joint does not work with {design.layout.argument}.")
+        return predict_panel(np.nan_to_num(outlook.values), outlook.units, future, rng)
+    if looks_inside(design, future):
+        inside = values_inside(design, posterior, future, n, rng)
+        df = None if outlook.process is None else outlook.process.df
+        return predict_rows(posterior, future, inside, df, rng, observed)
     renewal = outlook.renewal if future_break else None
     if future_break and renewal is None:
         if len(posterior.breaks) < 3:
@@ -138,6 +86,11 @@ def predict(
         else:
             renewal = learnt_regimes(design, posterior, n, rng)
     break_step = np.full(n, -1) if renewal is None else rng.geometric(renewal.hazard, n) - 1
+    if posterior.family is not None:
+        old = np.nan_to_num(outlook.values)
+        new = old if renewal is None else renewal.values
+        each = (np.where((break_step < step)[:, None], new, old) for step in future.steps)
+        return predict_rows(posterior, future, each, None, rng, observed)
     k, lags = x.shape[1], np.array(design.lags)
     values, known = np.nan_to_num(outlook.values), np.nan_to_num(x)
     errors = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
@@ -153,7 +106,8 @@ def predict(
     paths, means, steps = np.empty((len(x), n)), np.empty((len(x), n)), list[Mixture]()
     for h in range(len(x)):
         if renewal is not None:
-            values[break_step == h] = renewal.values[break_step == h]
+            renewed = (break_step == future.steps[h] - 1)[:, None]
+            values = np.where(renewed, renewal.values, values)
         if outlook.drift is not None:
             moves = (outlook.drift[0] * rng.standard_normal(values.shape)) @ outlook.drift[1].T
             values = np.column_stack(

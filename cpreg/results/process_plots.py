@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpreg.common.errors import CpregError, check_choice
-from cpreg.results.plots import ACCENT, INK, WARM, axis_values, literal, new_figure
+from cpreg.results.style import ACCENT, INK, WARM, axis_values, literal, new_figure
 
 _TITLES = {
     "sup_f": "F for one break",

@@ -3,11 +3,18 @@
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError
 from cpreg.design import Design
 from cpreg.inference.posterior import Posterior, Renewal, bounds
 from cpreg.inference.stationarity import keep_stationary
 
 FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
+
+
+def check_renews(posterior: Posterior, name: str) -> None:
+    """Refuse to imagine a future break where the regimes cannot be drawn one by one."""
+    if posterior.no_renewal:
+        raise CpregError(f"{name} does not work with {posterior.no_renewal}.")
 
 
 def learnt_regimes(
@@ -32,11 +39,15 @@ def learnt_regimes(
     def coefficients(which: Ints) -> Floats:
         return mean[:-1] + sd[:-1] * rng.standard_normal((which.size, centre.size))
 
-    beta = keep_stationary(coefficients, n, design.lags)
+    beta = (
+        keep_stationary(coefficients, n, design.lags)
+        if posterior.family is None
+        else coefficients(np.arange(n))
+    )
     beta[:, 0] -= beta @ centre
     shape = 2 + (mean[-1] / max(sd[-1], 1e-6 * mean[-1])) ** 2
     pooled = np.ma.average(past[:, -1], weights=stops - starts)
     sigma2 = pooled * (shape - 1) / rng.gamma(shape, size=n)
     return Renewal(
-        np.full(n, len(posterior.breaks) / len(design.y)), np.column_stack([beta, sigma2])
+        np.full(n, len(posterior.breaks) / design.last_rows.size), np.column_stack([beta, sigma2])
     )

@@ -14,8 +14,10 @@ _LAGS = 4
 
 def residual_notes(fit: "Fit") -> list[str]:
     """Notes for the summary of a `Fit`."""
-    rows = fit.augment()
     notes: list[str] = []
+    if fit._design.layout.models or fit._design.cuts is not None:  # which have their own checks
+        return notes
+    rows = fit.augment()
     if (weights := fit._design.weights) is not None:
         rows["residual"] *= np.sqrt(weights / np.median(weights))
     spread = rows.residual.groupby(rows.segment).transform("std")

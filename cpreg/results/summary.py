@@ -4,6 +4,7 @@ import html
 import textwrap
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from cpreg.results.residuals import residual_notes
@@ -50,12 +51,21 @@ def _span(first: pd.Series, last: pd.Series) -> list[str]:
 
 
 def _breaks_table(breaks: pd.DataFrame, level: float) -> pd.DataFrame:
+    place = {"time": breaks.time.astype(str)}
+    ends = breaks.time_lower, breaks.time_upper
+    if "knot" in breaks:
+        digits = np.log10(breaks.knot.abs() / (breaks.knot_upper - breaks.knot_lower) + 1)
+        spell = f"{{:.{int(digits.fillna(0).clip(upper=8).max()) + 4}g}}".format
+        place["knot"], ends = (
+            breaks.knot.map(spell),
+            (breaks.knot_lower.map(spell), breaks.knot_upper.map(spell)),
+        )
     return pd.DataFrame(
         {
             "break": breaks.break_id,
             "position": breaks.position,
-            "time": breaks.time.astype(str),
-            f"{100 * level:g}% interval": _span(breaks.time_lower, breaks.time_upper),
+            **place,
+            f"{100 * level:g}% interval": _span(*ends),
             "log Bayes factor": breaks.log_bf.map(_number),
         }
     )
@@ -73,20 +83,21 @@ def _regimes_table(
         else f"{row.estimate:.4g} ({row.std_error:.2g})"
         for row in coefficients.itertuples()
     ]
-    terms = list(coefficients.term.unique())
+    terms, last = list(coefficients.term.unique()), "mean" if "mean" in segments else "sigma2"
     rows = [
         [segment.segment, span, segment.n, *cells[i * len(terms) : (i + 1) * len(terms)]]
-        + ["-" if (segment.segment, "sigma2") in still else _number(segment.sigma2)]
+        + ["-" if (segment.segment, "sigma2") in still else _number(getattr(segment, last))]
         for i, (segment, span) in enumerate(
             zip(segments.itertuples(), _span(segments.time_start, segments.time_end), strict=True)
         )
     ]
-    return pd.DataFrame(rows, columns=["segment", "span", "n", *terms, "sigma2"])
+    return pd.DataFrame(rows, columns=["segment", "span", "n", *terms, last])
 
 
 def _heading(fit: "Fit") -> list[str]:
     facts = fit.glance().iloc[0]
-    heading = [f"Change-point regression: {fit.formula}"]
+    layout = fit._design.layout
+    heading = [", ".join([f"Change-point regression: {fit.formula}", *layout.models])]
     if pd.isna(fit.log_ml):
         return [
             *heading,
@@ -95,7 +106,7 @@ def _heading(fit: "Fit") -> list[str]:
     return [
         *heading,
         f"Method {fit.method} ({'exact' if fit.exact else 'approximate'}) on {facts.n:,} rows, "
-        f"regimes of at least {facts.min_size}",
+        f"regimes of at least {facts.min_size}{' dates' * (layout.panel is not None)}",
         f"{count_breaks(facts.n_breaks)}; log marginal likelihood {fit.log_ml:.2f}",
         *textwrap.wrap(fit._verdict, 88),
     ]
@@ -139,11 +150,15 @@ def summarise(fit: "Fit") -> Summary:
     if fit.positions:
         table, title = _breaks_table(fit.breaks, fit.level), "Breaks"
         if fit._asked.dates_given:
-            table, title = table.drop(columns=table.columns[3]), "Breaks as given"
+            table, title = table.drop(columns=table.columns[-2]), "Breaks as given"
         sections.append((f"{title} (last row of the old regime)", table))
     selected = changes[changes.probability.notna()]
     idle = selected[(selected.lower == 0) & (selected.upper == 0)]
     still = set(zip(idle.break_id + 1, idle.term, strict=True))
+    if family := fit._posterior.family:
+        notes.insert(
+            0, f"Coefficients are {'log odds' if family.binomial else 'logs of the mean'}."
+        )
     title = f"Regimes (standard errors in brackets{'; a dash is no change' if still else ''})"
     sections.append((title, _regimes_table(fit.segments, fit.coefficients, still)))
     if len(moved := selected.drop(idle.index)):

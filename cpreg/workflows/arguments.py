@@ -22,3 +22,5 @@ MethodName = Literal[
 Methods = MethodName | list[MethodName] | tuple[MethodName, ...] | list[str]
 ErrorName = Literal["normal", "student", "ar", "garch", "auto"]
 ErrorModels = ErrorName | list[ErrorName] | tuple[ErrorName, ...] | list[str]
+FamilyName = Literal["gaussian", "poisson", "negbin", "binomial"]
+Ties = Literal["error", "pool"]

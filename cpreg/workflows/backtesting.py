@@ -140,7 +140,7 @@ def _specifications(
         first = next(iter(specs.values()))
         kept = {
             key: first[key]
-            for key in ("formula", "time", "ar", "weights", "level", "seed")
+            for key in ("formula", "time", "ar", "weights", "family", "ties", "level", "seed")
             if key in first
         }
         specs[BASELINE] = {**kept, "n_breaks": 0}
@@ -151,7 +151,13 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
     future_break = check_flag("future_break", spec.get("future_break", False))
     call = Call.of(**{key: spec[key] for key in spec if key != "future_break"}).quiet()
     design = call.design(data, visible)
-    if (known := call.known(design)) is not None:  # as labels, which mean the same in every window
+    if design.cuts is not None:
+        raise CpregError(
+            f"backtest does not work where rows share a time, as {call.layout.argument} lets them. "
+            "Fit the earlier dates, and compare their forecast with the later ones."
+        )
+    # Given breaks become labels, which mean the same in every window.
+    if (known := call.known(design)) is not None and call.knots(design) is None:
         labels = design.labels(np.array(known, np.int64) - 1)
         call = replace(call, breaks=None, break_times=list(labels))
     (source,) = design.sources

@@ -11,9 +11,13 @@ from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
 from cpreg.common.progress import check_progress
 from cpreg.design import Design, build_design
+from cpreg.design.along import given_knots
+from cpreg.design.counts import family_advice
 from cpreg.design.extend import extend
+from cpreg.design.layout import USUAL, Layout
 from cpreg.design.times import locate
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.layouts import check_layout
 from cpreg.methods.mdl.binding import no_room
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import FIRST_RELEASE, Settings
@@ -42,6 +46,8 @@ class Call:
     level: float
     weights: str | None = None
     checks_errors: bool = True  # unless the user has chosen their model
+    layout: Layout = USUAL
+    checks_family: bool = True  # likewise
 
     @classmethod
     def of(
@@ -58,6 +64,10 @@ class Call:
         break_times: Any = None,
         fixed: Any = None,
         weights: Any = None,
+        family: Any = None,
+        continuous: Any = False,
+        ties: Any = None,
+        panel: Any = None,
         level: Any = 0.95,
         seed: Any = 0,
         progress: Any = "auto",
@@ -88,9 +98,10 @@ class Call:
             raise CpregError(f"weights must be the name of a column, not {type(weights).__name__}.")
         for name in ["fixed"] * bool(settings.fixed) + ["weights"] * (weights is not None):
             plan.check_takes(name)
-        return cls(
-            formula, time, ar, plan, settings, given[0], given[1], level, weights, errors is None
-        )
+        layout = Layout.of(family, continuous, ties, panel)
+        check_layout(layout, plan.steps, weights)
+        checks = errors is None, layout, family is None and errors is None and not layout.models
+        return cls(formula, time, ar, plan, settings, given[0], given[1], level, weights, *checks)
 
     def quiet(self) -> "Call":
         """The call without progress bars, to be run under a bar of its caller's."""
@@ -98,7 +109,9 @@ class Call:
 
     def design(self, data: pd.DataFrame, visible: Mapping[str, Any]) -> Design:
         """The design of a frame. `visible` holds the variables of the user's code."""
-        return build_design(self.formula, data, self.time, self.ar, visible, self.weights)
+        return build_design(
+            self.formula, data, self.time, self.ar, visible, self.weights, self.layout
+        )
 
     def posterior(
         self, design: Design, earlier: tuple[Design, Posterior] | None = None
@@ -106,7 +119,10 @@ class Call:
         """Run the methods, or go on from a posterior of the first rows if that can be done."""
         if earlier and design.begins_with(earlier[0]) and (later := earlier[1].advanced(design)):
             return later
-        return self.plan.run(design, replace(self.settings, known=self.known(design)))
+        return self.plan.run(design, self._settings(design))
+
+    def _settings(self, design: Design) -> Settings:
+        return replace(self.settings, known=self.known(design), knots=self.knots(design))
 
     def _update(self, fit: Fit, new_rows: Any) -> Fit:
         design = extend(fit._design, new_rows)
@@ -117,8 +133,7 @@ class Call:
     ) -> Fit:
         """The result, of running the methods unless that is done, with its warnings."""
         posterior = posterior or self.posterior(design)
-        settings = replace(self.settings, known=self.known(design))
-        doubts = self.doubts(posterior)
+        settings, doubts = self._settings(design), self.doubts(design, posterior)
         limiting = doubts + self.plan.cautions(design, settings, posterior)
         for caution in limiting + posterior.cautions():
             warn(caution)
@@ -134,16 +149,23 @@ class Call:
         )
         return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
 
-    def doubts(self, posterior: Posterior) -> list[str]:
+    def doubts(self, design: Design, posterior: Posterior) -> list[str]:
         """The warning, if any, that the breaks rest on a wrong model of the errors."""
-        given = self.breaks is not None or self.break_times is not None
-        return (
-            self.plan.doubts(self.settings, posterior) if self.checks_errors and not given else []
-        )
+        if self.checks_family and (advice := family_advice(design)):
+            return [advice]
+        searched = self.breaks is None and self.break_times is None
+        return self.plan.doubts(self.settings, posterior, searched) if self.checks_errors else []
+
+    def knots(self, design: Design) -> tuple[float, ...] | None:
+        """The user's breaks as values of a regressor, if they are such."""
+        given = self.layout.continuous and self.break_times is not None
+        return given_knots(design, self.break_times) if given else None
 
     def known(self, design: Design) -> Breaks | None:
         """The user's breaks as numbers of fitted rows."""
-        if self.break_times is not None:
+        if (knots := self.knots(design)) is not None:
+            positions = design.times.searchsorted(knots, side="right").tolist()
+        elif self.break_times is not None:
             positions = [locate(design.times, label, "break_times") for label in self.break_times]
         elif self.breaks is not None:
             name = "Each of breaks (for times, use break_times)"
@@ -156,5 +178,11 @@ class Call:
             culprit = positions[min(int(empty.argmax()), len(positions) - 1)]
             raise CpregError(
                 f"The break at position {culprit} leaves a regime without rows. Drop it."
+            )
+        if design.cuts is not None and (inside := ~np.isin(known, design.cuts)).any():
+            position = positions[int(inside.argmax())]
+            raise CpregError(
+                f"The break at position {position} parts the rows of time "
+                f"{design.times[position - 1]}. Positions count rows; give break_times instead."
             )
         return tuple(known.tolist())

@@ -7,7 +7,7 @@ from cpreg.design import as_frame
 from cpreg.design.scope import caller_names
 from cpreg.results import Fit
 from cpreg.results.collection import Fits
-from cpreg.workflows.arguments import ErrorModels, Methods
+from cpreg.workflows.arguments import ErrorModels, FamilyName, Methods, Ties
 from cpreg.workflows.call import Call
 from cpreg.workflows.grouped import fit_groups
 from cpreg.workflows.parallel import check_jobs
@@ -29,6 +29,10 @@ def cpreg(
     fixed: str | Sequence[str] | None = ...,
     weights: str | None = ...,
     errors: ErrorModels | None = ...,
+    family: FamilyName | None = ...,
+    continuous: bool = ...,
+    ties: Ties | None = ...,
+    panel: str | None = ...,
     level: float = ...,
     seed: int = ...,
     progress: bool | str = ...,
@@ -54,6 +58,10 @@ def cpreg(
     fixed: str | Sequence[str] | None = ...,
     weights: str | None = ...,
     errors: ErrorModels | None = ...,
+    family: FamilyName | None = ...,
+    continuous: bool = ...,
+    ties: Ties | None = ...,
+    panel: str | None = ...,
     level: float = ...,
     seed: int = ...,
     progress: bool | str = ...,
@@ -78,6 +86,10 @@ def cpreg(
     fixed: str | Sequence[str] | None = None,
     weights: str | None = None,
     errors: ErrorModels | None = None,
+    family: FamilyName | None = None,
+    continuous: bool = False,
+    ties: Ties | None = None,
+    panel: str | None = None,
     level: float = 0.95,
     seed: int = 0,
     progress: bool | str = "auto",
@@ -85,7 +97,7 @@ def cpreg(
     n_jobs: int | None = None,
     **options: Any,
 ) -> Fit | Fits:
-    """Fit a linear regression whose coefficients and variance change at unknown times.
+    """Fit a regression whose coefficients and variance change at unknown times.
 
     Args:
         formula: A patsy formula, with `lag(x, k)`, `trend()`, `season()`, `offset(x)`, `.` and
@@ -105,9 +117,19 @@ def cpreg(
         fixed: Parameters that keep one value in all regimes: terms as the formula or
             `coefficients` spells them, "Intercept" or "sigma2".
         weights: The column of precision weights: a row's variance is `sigma2` over its weight.
+            With `family="binomial"`, the trials.
         errors: The model of the errors: "normal", "student", "ar", "garch", a list of the last
             three, or "auto" to choose. By default they are normal, with a warning if the breaks
             rest on that and the data contradict it.
+        family: "poisson" or "negbin" for counts, with a log link; "binomial" for zeros and ones,
+            successes or shares, with a logit link. By default "gaussian", with a warning if the
+            response looks like one of the others.
+        continuous: Whether lines join at each break, along `trend()` or the regressor that `time`
+            names. The other coefficients and the variance then do not break.
+        ties: "pool" keeps the rows of one time in one regime. By default they are an "error",
+            unless `continuous` or `panel` is given.
+        panel: The column that names each row's unit. Breaks are common to all units, each unit has
+            an intercept that does not break, and lags stay within a unit.
         level: The probability of every interval.
         seed: The seed of everything random.
         progress: Whether to show a progress bar; "auto" does for long work that someone watches.
@@ -135,6 +157,10 @@ def cpreg(
         fixed=fixed,
         weights=weights,
         errors=errors,
+        family=family,
+        continuous=continuous,
+        ties=ties,
+        panel=panel,
         level=level,
         seed=seed,
         progress=progress,

@@ -13,7 +13,7 @@ from cpreg.common.progress import Progress
 from cpreg.design import Design
 from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.groups import split_rows
-from cpreg.design.source import Source, read_source
+from cpreg.design.source import Source, read_source, with_unit_column
 from cpreg.design.times import Times, read_times
 from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.results.collection import Fits, Packed
@@ -38,7 +38,7 @@ def _run_batch(
         rows = slice(stop - size, stop)
         with held_warnings() as said:
             try:
-                order, labels = times.rows(rows).arranged()
+                order, labels = times.rows(rows).arranged_for(call.layout)
                 own = source.rows(rows if order is None else stop - size + order)
                 outcome = work(evaluate_design(own, lags, labels, call.time))
             except Exception as error:  # whatever befalls one group, the others are kept
@@ -75,12 +75,12 @@ def each_group(
 
     What is wrong with a whole column is an error; what is wrong with one group's rows is not.
     """
-    by = as_list(by)
+    by, data = as_list(by), with_unit_column(data, call.layout)
     keys, members = split_rows(data, by)
     times = read_times(data, call.time, by)
     if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):
         data = data.reset_index(levels)
-    source = read_source(call.formula, data, [call.time, *by], visible, call.weights)
+    source = read_source(call.formula, data, [call.time, *by], visible, call.weights, call.layout)
     parts, progress = list(members.values()), call.settings.progress
     batches = _batches(len(parts))
     tasks = (

@@ -47,8 +47,9 @@ class Contender:
                     f"Model {self.name!r} fails at the origin {self.times[origin - 1]} (position "
                     f"{origin}): {error}"
                 ) from None
-        if origins[-1] + horizons[0] == len(self.times):  # the last fit speaks for all
-            for doubt in self.call.doubts(posteriors[-1]):
+        if origins[-1] + horizons[0] == len(self.times) and self.call.settings.n_breaks != 0:
+            # The last fit speaks for all.
+            for doubt in self.call.doubts(designs[-1], posteriors[-1]):
                 warn(doubt)
         if window is None:
             self.call.plan.share(posteriors)
@@ -67,11 +68,13 @@ class Contender:
     def _design(self, origin: int, window: int | None) -> Design:
         rows = slice(0 if window is None else max(origin - window, 0), origin)
         with held_warnings():  # the whole sample's have been given
-            return evaluate_design(self.source.rows(rows), self.lags, self.times[rows], None)
+            return evaluate_design(
+                self.source.rows(rows), self.lags, self.times[rows], self.call.time
+            )
 
     def _regressors(self, origin: int, design: Design, horizons: list[int]) -> Future | None:
         """The future regressors up to the longest of the horizons that they are known for."""
-        unknown = self.source.formula.outcomes
+        unknown = self.source.formula.outcomes - {self.source.weights}
         for horizon in reversed(horizons):
             future = self.source.rows(slice(origin, origin + horizon)).columns
             given = {name: values for name, values in future.items() if name not in unknown}

@@ -13,6 +13,7 @@ from cpreg.design.extend import extend
 from cpreg.design.fixed import Fixed, read_fixed
 from cpreg.design.scope import caller_names
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.layouts import own_search
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
@@ -83,6 +84,8 @@ def search(
     )
     if others := [name for name in call.plan.steps if METHODS[name].criterion != "mdl"]:
         raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
+    if own_search(call.layout):
+        raise CpregError(f"search does not work with {call.layout.argument}.")
     design = call.design(as_frame(data, formula), caller_names())
     terms = list(dict.fromkeys(design.groups))
     kept = {check_choice("keep", str(term).replace("`", ""), terms) for term in as_list(keep)}

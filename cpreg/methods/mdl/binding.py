@@ -11,7 +11,6 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.jit import LOW
-from cpreg.core.scan import split_gains
 from cpreg.design import Design
 from cpreg.inference.posterior import Posterior, bounds
 from cpreg.methods.mdl.posterior import MdlPosterior
@@ -27,7 +26,7 @@ def no_room(posterior: Posterior, n_rows: int) -> bool:
     """Whether the limits allowed no break."""
     if isinstance(posterior, MdlPosterior):
         return posterior.best.problem.limits.most == 0
-    return 2 * posterior.min_size > n_rows
+    return posterior.no_room or 2 * posterior.min_size > n_rows
 
 
 def limit_cautions(
@@ -38,9 +37,10 @@ def limit_cautions(
         return []
     breaks, size, n_rows = posterior.breaks, posterior.min_size, len(design.y)
     if settings.min_size is None and no_room(posterior, n_rows):
+        at = "" if design.cuts is None else f" at {design.cuts.size + 1} times"
         return [
-            f"No break was looked for: {n_rows} complete rows are too few for two regimes of this "
-            "model. Use fewer terms or more rows."
+            f"No break was looked for: {n_rows} complete rows{at} are too few for two regimes "
+            "of this model. Use fewer terms or more rows."
         ]
     if isinstance(posterior, MdlPosterior):
         problem, own_criterion = posterior.best.problem, variance_breaks
@@ -84,7 +84,7 @@ def _best_split(judge: Problem, start: int, stop: int, size: int) -> tuple[int, 
     """The best one break that leaves `size` rows either side; none if there is no room."""
     if stop - start < 2 * size:
         return ()
-    gains = split_gains(judge.rows, start, stop, size, judge.scoring)
+    gains = judge.gains(start, stop, size)
     return (start + int(gains.argmax()),) if gains.max() > LOW else ()
 
 
@@ -95,8 +95,12 @@ def _limit(settings: Settings, size: int) -> str:
 
 
 def _remedy(judge: Problem, rows: int) -> str:
-    if rows > judge.k:
+    if rows >= judge.model.sample.least_size:
         return f"Lower min_size to {rows}."
+    if judge.model.family:
+        return (
+            f"That is too few for {judge.k} coefficients. Use fewer terms, or wait for more rows."
+        )
     return (
         f"That is too few for {judge.k} coefficient{'s' * (judge.k > 1)} and a variance. If they "
         "are outliers, use errors='student'; if not, use fewer terms or wait for more rows."
@@ -146,7 +150,7 @@ def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int
         tried = [first, _best_pair(judge, start, stop, least, size)]
         for a, b in ((start, first[0]), (first[0], stop)):
             tried.append(first + _best_split(judge, a, b, least))
-        tried.append(())
+        tried = [*filter(judge.model.sample.allows, tried), ()]
         shortest = np.array([np.diff([start, *sorted(cuts), stop]).min() for cuts in tried])
         if not (barred := (shortest < size) & [bool(cuts) for cuts in tried]).any():
             continue

@@ -10,7 +10,6 @@ from cpreg.common.errors import warn
 from cpreg.common.lazy import special
 from cpreg.core.backward import sample_starts
 from cpreg.core.jit import LOW
-from cpreg.core.scan import split_gains
 from cpreg.core.segments import condense
 from cpreg.core.sweep import NO_PRUNING, Graph, layer_expiry, mirrored
 from cpreg.core.table import Table
@@ -32,7 +31,9 @@ def supports(problem: Problem, breaks: Breaks) -> list[Ints]:
     if problem.settings.short_rule and problem.options.break_prior == "flat":
         edges[0], edges[-1] = -problem.n_rows, 2 * problem.n_rows
     return [
-        np.arange(max(-(-(a + b) // 2), size), min((b + c) // 2, problem.n_rows - size) + 1)
+        problem.model.sample.dates_between(
+            max(-(-(a + b) // 2), size), min((b + c) // 2, problem.n_rows - size)
+        )
         for a, b, c in zip(edges, edges[1:], edges[2:], strict=False)
     ]
 
@@ -54,9 +55,9 @@ def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints
         return np.arange(support.size)
     edges = [0, *breaks, problem.n_rows]
     # Regimes shorter than min_size count here, since the neighbour may give way.
-    gains = split_gains(problem.rows, edges[i], edges[i + 2], 1, problem.scoring)
+    gains = problem.gains(edges[i], edges[i + 2], 1)
     profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
-    own = breaks[i] - support[0]
+    own = support.searchsorted(breaks[i])
     kept = np.flatnonzero(profile >= profile[own] - _HOPELESS)
     if kept.size > _MOST_DATES:
         kept = np.union1d(kept[np.argsort(-profile[kept])[:_MOST_DATES]], [own])
@@ -143,7 +144,7 @@ def separate_dates(problem: Problem, breaks: Breaks) -> IndependentDates:
     """(19) for each break with its neighbours in place, for any model."""
     edges, model, marginals = [0, *breaks, problem.n_rows], problem.model, []
     size = problem.limits.min_size
-    pairs = zip(supports(problem, breaks), model.date_profiles(breaks), strict=True)
+    pairs = zip(supports(problem, breaks), model.date_logliks(breaks), strict=True)
     for i, (support, profile) in enumerate(pairs):
         # Keep clear of the midpoints, so that dates drawn independently leave min_size rows.
         low = breaks[i] - (breaks[i] - edges[i] - size) // (2 if i else 1)

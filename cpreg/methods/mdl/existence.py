@@ -26,8 +26,8 @@ def _with_breaks(models: list[Segmentation]) -> float:
     if problem.limits.most == 0:
         return -math.inf
     if not problem.plain:
-        step = -(-n_rows // _DATES_TRIED)
-        dates = np.arange(size, n_rows - size + 1, step)
+        dates = problem.model.sample.dates_between(size, n_rows - size)
+        dates = dates[:: (step := -(-dates.size // _DATES_TRIED))]
         scores = problem.model.scores(np.zeros_like(dates), dates)
         scores += problem.model.scores(dates, np.full_like(dates, n_rows))
         single = problem.log_ml(scores, 1) + math.log(step)

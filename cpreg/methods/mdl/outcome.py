@@ -19,7 +19,7 @@ from cpreg.methods.searches.automatic import Contest
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.profile import Profile
 from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
-from cpreg.methods.searches.shared import Candidates, by_least_squares, profiled
+from cpreg.methods.searches.shared import Candidates, profiled, proposing, tries_all
 
 
 def _too_few(name: str, problem: Problem) -> CpregError:
@@ -80,6 +80,7 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
     def search(own: Problem) -> list[Scored]:
         found, limits = find(own), own.limits
         spaced = np.diff([0, *found, own.n_rows]).min() >= limits.min_size
+        spaced = spaced and own.model.sample.allows(tuple(found))
         if spaced and limits.fewest <= found.size <= limits.most:
             return [Scored(tuple(found.tolist()), math.nan)]
         return best_models(own, found)
@@ -88,7 +89,7 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
         # The detectors' statistics know no such errors, so what they find are only candidates.
         raw = find(problem.under(MODELS["normal"](problem.model.sample, problem.options)).refit(()))
         return best_subset(name, problem, lambda own: np.union1d(raw, find(own)), None)
-    fast = by_least_squares(problem)
+    fast = proposing(problem)
     found = Profile(fast).alternate(search, fast.refit(()))
     if not found:
         raise _too_few(name, problem)
@@ -110,7 +111,8 @@ def best_subset(
             raise _too_few(name, problem)
         summed = problem.model.sums_dates
         listed = [Segmentation(f.problem, f.breaks, name, f.log_ml, summed=summed) for f in ranking]
-        return MixturePosterior(name, problem.design, listed)
+        exact = tries_all(problem, threshold) and not problem.model.has_shared
+        return MixturePosterior(name, problem.design, listed, exact)
     dates = candidates(problem)
     if not (models := best_models(problem, dates)):
         raise _too_few(name, problem)

@@ -66,6 +66,7 @@ class MdlPosterior(Posterior):
         self.breaks, self.log_ml = best.breaks, best.log_ml
         self.criterion, self.min_size = best.problem.model.criterion, best.problem.limits.min_size
         self.errors, self.error_share = best.problem.model.errors, best.problem.model.error_share
+        self.family = best.problem.model.family
 
     @property
     @abstractmethod
@@ -101,7 +102,8 @@ class MdlPosterior(Posterior):
 
     def _reach(self, regimes: Regimes) -> Floats | None:
         """With `min_size` the intervals are the paper's."""
-        return reach(regimes, self.design) if self.best.problem.settings.short_rule else None
+        extended = self.best.problem.settings.short_rule and self.family is None
+        return reach(regimes, self.design) if extended else None
 
     def models(self) -> list[Model]:
         weights = normalised(np.array([model.merit for model in self.listed]))
@@ -150,7 +152,11 @@ class MdlPosterior(Posterior):
         return any_break(self.listed)
 
     def explanation(self) -> str | None:
-        return explanation(self.listed, self._weights)
+        told = [
+            explanation(self.listed, self._weights),
+            *self.best.problem.model.notes(self.breaks),
+        ]
+        return " ".join(filter(None, told)) or None
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
         chosen = rng.choice(len(self.listed), n, p=self._weights())
@@ -228,6 +234,8 @@ class MdlPosterior(Posterior):
     def _perfect(self) -> Ints:
         """The segments, from 1, whose variance is at the floor."""
         problem = self.best.problem
+        if not problem.floor:
+            return np.zeros(0, np.int64)
         if problem.plain:  # most fits are far from it, and need no posterior to tell
             starts, stops = bounds(self.breaks, problem.n_rows)
             squares = problem.model.least_squares.factors(starts, stops)[:, -1, -1]
@@ -236,7 +244,7 @@ class MdlPosterior(Posterior):
         return np.flatnonzero(self._regimes.variance <= problem.floor * (1 + 1e-9)) + 1
 
     def cautions(self) -> list[str]:
-        floor, found = self.best.problem.floor, []
+        floor, found = self.best.problem.floor, self.best.problem.model.cautions(self.breaks)
         if (perfect := self._perfect()).size:
             found.append(
                 f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "

@@ -12,11 +12,13 @@ import numpy as np
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design import Design
+from cpreg.design.layout import USUAL
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.mdl.bai_perron import least_squares_fit
 from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
 from cpreg.methods.mdl.summed import AllSegmentations
+from cpreg.methods.models.sample import usual_size
 from cpreg.methods.options import (
     BpOptions,
     BsmdlOptions,
@@ -27,7 +29,7 @@ from cpreg.methods.options import (
 )
 from cpreg.methods.searches import binary, scans, windows
 from cpreg.methods.searches.patience import TooSlow, give_up, when_slow
-from cpreg.methods.searches.problem import Problem, usual_size
+from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine
 from cpreg.methods.searches.shared import everywhere
 from cpreg.methods.settings import Settings
@@ -81,8 +83,9 @@ def _scanned(problem: Problem) -> Ints:
 
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """The exact maximum of (9)."""
-    if not problem.model.fast:
-        warn(f"With errors={options.errors!r} the search is over candidates, and not exact.")
+    if not problem.model.tries_all_dates:
+        model = next(iter(problem.design.layout.models), f"errors={options.errors!r}")
+        warn(f"With {model} the search of these rows is over candidates, and not exact.")
     with _warning_if_slow(problem):
         return best_subset(name, problem, everywhere)
 
@@ -95,7 +98,9 @@ def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlP
 
 def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl` unless that turns out slow, and then `pgmdl`."""
-    if problem.model.fast:
+    if problem.model.proposes_locally and not problem.model.tries_all_dates:
+        return quick_fit(problem, "pgmdl")
+    if problem.model.tries_all_dates:
         try:
             with when_slow(give_up):
                 return best_subset("gmdl", problem, everywhere)
@@ -107,12 +112,12 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     return best_subset("pgmdl", problem, _scanned)
 
 
-def quick_fit(problem: Problem) -> MdlPosterior:
+def quick_fit(problem: Problem, name: str = "") -> MdlPosterior:
     """The best that can be had in about the time of a fit, for a check beside it."""
     with suppress(TooSlow), when_slow(give_up):
-        if problem.model.fast:
-            return best_subset("", problem, everywhere)
-    return best_subset("", problem, _scanned)
+        if problem.model.fast or problem.model.proposes_locally:
+            return best_subset(name, problem, everywhere)
+    return best_subset(name, problem, _scanned)
 
 
 def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPosterior:
@@ -202,7 +207,11 @@ def share_sums(posteriors: list[Posterior]) -> None:
     """Let exact posteriors of ever longer samples share one sweep, where their rows allow it."""
     groups: list[list[SummedPosterior]] = []
     for posterior in posteriors:
-        if isinstance(posterior, SummedPosterior) and posterior.design.weights is None:
+        if (
+            isinstance(posterior, SummedPosterior)
+            and posterior.design.weights is None
+            and posterior.design.layout == USUAL
+        ):
             if not groups or not _alike(groups[-1][0].best.problem, posterior.best.problem):
                 groups.append([])
             groups[-1].append(posterior)

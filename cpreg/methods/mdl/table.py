@@ -7,18 +7,25 @@ from cpreg.common.errors import held_warnings
 from cpreg.design import Design
 from cpreg.methods import options
 from cpreg.methods.mdl import run as mdl
-from cpreg.methods.searches.problem import usual_size
+from cpreg.methods.models.sample import usual_size
 from cpreg.methods.settings import Method, Settings
 
+_MOST = ("family", "ties")
+_ALL = (*_MOST, "continuous", "panel")
+
 DETECTORS = {
-    "auto": Method(mdl.detector(mdl.auto), options.MdlOptions, share=mdl.share_sums),
-    "gmdl": Method(mdl.detector(mdl.gmdl), options.MdlOptions, share=mdl.share_sums),
-    "pgmdl": Method(mdl.detector(mdl.scan_and_choose), options.RefineOptions),
-    "bsmdl": Method(mdl.detector(mdl.split_by_mdl), options.BsmdlOptions),
-    "wbsmdl": Method(mdl.detector(mdl.split_by_mdl), options.WbsmdlOptions),
-    "lrsm": Method(mdl.detector(mdl.scan_windows), options.LrsmOptions),
-    "bs": Method(mdl.detector(mdl.split_by_cusum), options.BsOptions, variance_breaks=False),
-    "wbs": Method(mdl.detector(mdl.split_by_cusum), options.WbsOptions, variance_breaks=False),
+    "auto": Method(mdl.detector(mdl.auto), options.MdlOptions, share=mdl.share_sums, layouts=_ALL),
+    "gmdl": Method(mdl.detector(mdl.gmdl), options.MdlOptions, share=mdl.share_sums, layouts=_ALL),
+    "pgmdl": Method(mdl.detector(mdl.scan_and_choose), options.RefineOptions, layouts=_ALL),
+    "bsmdl": Method(mdl.detector(mdl.split_by_mdl), options.BsmdlOptions, layouts=_MOST),
+    "wbsmdl": Method(mdl.detector(mdl.split_by_mdl), options.WbsmdlOptions, layouts=_MOST),
+    "lrsm": Method(mdl.detector(mdl.scan_windows), options.LrsmOptions, layouts=_MOST),
+    "bs": Method(
+        mdl.detector(mdl.split_by_cusum), options.BsOptions, variance_breaks=False, layouts=_MOST
+    ),
+    "wbs": Method(
+        mdl.detector(mdl.split_by_cusum), options.WbsOptions, variance_breaks=False, layouts=_MOST
+    ),
     "bp": Method(
         mdl.detector(mdl.bai_perron, default_share=0.15), options.BpOptions, variance_breaks=False
     ),

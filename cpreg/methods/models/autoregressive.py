@@ -37,6 +37,9 @@ class Autoregressive(Regression):
         other.orders = orders
         return other
 
+    def proposer(self, breaks: Breaks) -> "Autoregressive":
+        return Autoregressive(self.sample, self.options)
+
     @property
     def _largest(self) -> float:
         """The root that stands for 1: the first row then varies as a walk of T steps does."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.scan import split_gains
+from cpreg.inference.families import Family
 from cpreg.inference.posterior import Errors, bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.conjugate import SegmentFits, tied_regimes
@@ -40,6 +41,10 @@ class SegmentModel(ABC):
     takes_fixed = False  # whether it estimates the parameters in `fixed=`
     fitted_to: Breaks | None = None  # the breaks that the shared parameters were estimated for
     least_rows = 1  # in a regime that a search may try
+    sample_kind = Sample
+    family: Family | None = None  # of a response that is no linear regression
+    proposes_locally = False  # whether its `proposer` depends on the breaks
+    row_cost = 1.0  # of a fit that is not fast, beside one with Student-t errors
 
     def __init__(self, sample: Sample, options: MdlOptions) -> None:
         self.sample, self.options = sample, options
@@ -71,10 +76,26 @@ class SegmentModel(ABC):
         """The variance of the errors over that of their innovations, which is `sigma2`."""
         return 1.0
 
+    @property
+    def tries_all_dates(self) -> bool:
+        """Whether a score for every segment can be afforded."""
+        return self.fast
+
     @cached_property
     def least_squares(self) -> LeastSquares:
         """The terms that break, and what they are to explain."""
         return LeastSquares.of(self.sample.rows, self.sample.scoring)
+
+    def proposer(self, breaks: Breaks) -> "SegmentModel":
+        """A fast model whose breaks are candidates for this one's, which so far are `breaks`."""
+        from cpreg.methods.models.gaussian import Gaussian
+
+        return Gaussian(self.sample, self.options)
+
+    def split_gains(self, start: int, stop: int, size: int) -> Floats:
+        """About (14) for a break at each of start, ..., stop, with `size` rows either side."""
+        rows, scoring, _ = self.least_squares
+        return split_gains(rows, start, stop, size, scoring)
 
     def refit(self: Model, breaks: Breaks) -> Model:
         """The model whose shared parameters suit these breaks best."""
@@ -117,9 +138,21 @@ class SegmentModel(ABC):
             split_gains(rows, a, b, 1, unpenalised) for a, b in zip(edges, edges[2:], strict=False)
         ]
 
-    def row_weights(self, breaks: Breaks) -> Floats:
-        """Weights under which least squares is near to this model's fit."""
-        return np.ones(self.sample.n_rows)
+    def date_logliks(self, breaks: Breaks) -> list[Floats]:
+        """The same for the dates' posterior, which may take more care than a search."""
+        return self.date_profiles(breaks)
+
+    def local_rows(self, breaks: Breaks) -> Floats:
+        """Rows on which least squares is near to this model's fit with these breaks."""
+        return self.least_squares.rows
+
+    def notes(self, breaks: Breaks) -> list[str]:
+        """What a summary should say of the estimates."""
+        return []
+
+    def cautions(self, breaks: Breaks) -> list[str]:
+        """What the user should be warned of in them."""
+        return []
 
     def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
         """Segmentations that may be better only once the shared parameters move with them."""

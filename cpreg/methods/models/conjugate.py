@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.likelihood import Scoring, segment_variance, variance_rows
 from cpreg.core.segments import inverse_roots, segment_factors, solve
 from cpreg.inference.regimes import Regimes, Tie
 from cpreg.methods.models.sample import LeastSquares, Sample
 
+_KNOWN = 1e8  # the degrees of freedom of a known variance
 _RULED_OUT = 1e-4  # a tail probability
 
 
@@ -61,15 +62,21 @@ class SegmentFits(NamedTuple):
         return cls(factors, coefficients, _variances(rss, n, wide.scoring), n)
 
 
+def factor_rows(factors: Floats) -> Floats:
+    """For each factor, as many rows as columns that have its cross-products."""
+    roots = np.sqrt(np.diagonal(factors, axis1=1, axis2=2))
+    return np.asarray(roots[:, :, None] * (np.triu(factors, 1) + np.eye(factors.shape[1])))
+
+
+def merged_tails(factors: Floats, k: int, weights: Floats) -> Floats:
+    """The one factor (1, P + 1, P + 1) of what the segments' own `k` terms leave."""
+    rows = factor_rows(factors[:, k:, k:]) * np.sqrt(weights)[:, None, None]
+    return segment_factors(np.concatenate(rows), np.array([0]), np.array([rows[:, :, 0].size]))
+
+
 def _fixed_root(whole: SegmentFits, k: int) -> Floats:
     """R with R R' the covariance of the fixed coefficients, from all the regimes together."""
-    tails = whole.factors[:, k:, k:]
-    size = tails.shape[1]
-    roots = np.sqrt(
-        np.diagonal(tails, axis1=1, axis2=2) / whole.variances[:, None] * whole.variances.min()
-    )
-    rows = (roots[:, :, None] * (np.triu(tails, 1) + np.eye(size))).reshape(-1, size)
-    merged = segment_factors(rows, np.array([0]), np.array([len(rows)]))
+    merged = merged_tails(whole.factors, k, whole.variances.min() / whole.variances)
     return np.asarray(inverse_roots(merged)[0] * np.sqrt(whole.variances.min()))
 
 
@@ -90,9 +97,6 @@ def tied_regimes(
     root = inverse_roots(_breaking(fits.factors, k))
     variances, tie = fits.variances, None
     df = np.where(n < scoring.short_below, variance_rows(n, scoring), n + np.sqrt(n))
-    aliased = np.zeros((count, k + fixed.size), bool)
-    aliased[:, :k] = np.diagonal(fits.factors, axis1=1, axis2=2)[:, :k] == 0
-    matrix, shift = sample.to_user()
     if k and not sample.common:
         g = prior_g(n, n_breaks, sample.n_rows, k)
         root *= np.sqrt(g / (1 + g))[:, None, None]
@@ -111,20 +115,48 @@ def tied_regimes(
                 variances,
                 variances * (1 + fixed.size / spare),
             )
-        spread = _fixed_root(whole, k) * np.sqrt(inflation)
-        upper = np.triu(fits.factors[:, :k, :k], 1) + np.eye(k)
-        pull = np.linalg.inv(upper) @ fits.factors[:, :k, k:-1]
-        loading = np.concatenate(
-            [-pull @ spread, np.broadcast_to(spread, (count, *spread.shape))], axis=1
-        )
-        aliased[:, k:] = np.diag(spread) == 0
-        held = np.append(np.argsort(sample.columns) >= k, sample.common)
-        tie = Tie(matrix @ loading, np.full(count, float(spare)), np.tile(held, (count, 1)))
+        tie = _tie(sample, fits, _fixed_root(whole, k) * np.sqrt(inflation), spare)
+    return _in_user_units(sample, fits._replace(variances=variances), fixed, root, df, tie)
+
+
+def normal_regimes(
+    sample: Sample, fits: SegmentFits, fixed: Floats, whole: SegmentFits | None
+) -> Regimes:
+    """The same where the variance is known, and the likelihood's curvature gives the intervals."""
+    tie = None if whole is None else _tie(sample, fits, _fixed_root(whole, sample.k), _KNOWN)
+    root, df = inverse_roots(_breaking(fits.factors, sample.k)), np.full(len(fits.factors), _KNOWN)
+    return _in_user_units(sample, fits, fixed, root, df, tie)
+
+
+def _tie(sample: Sample, fits: SegmentFits, spread: Floats, df: float) -> tuple[Tie, Flags]:
+    """From the root of the fixed coefficients' covariance; and which of those are aliased."""
+    k, count = sample.k, fits.lengths.size
+    upper = np.triu(fits.factors[:, :k, :k], 1) + np.eye(k)
+    pull = np.linalg.inv(upper) @ fits.factors[:, :k, k:-1]
+    loading = np.concatenate(
+        [-pull @ spread, np.broadcast_to(spread, (count, *spread.shape))], axis=1
+    )
+    held = np.tile(np.append(np.argsort(sample.columns) >= k, sample.common), (count, 1))
+    return Tie(sample.to_user()[0] @ loading, np.full(count, float(df)), held), np.diag(spread) == 0
+
+
+def _in_user_units(
+    sample: Sample,
+    fits: SegmentFits,
+    fixed: Floats,
+    root: Floats,
+    df: Floats,
+    tie: tuple[Tie, Flags] | None,
+) -> Regimes:
+    (matrix, shift), k, count = sample.to_user(), sample.k, fits.lengths.size
+    aliased = np.zeros((count, k + fixed.size), bool)
+    aliased[:, :k] = np.diagonal(fits.factors, axis1=1, axis2=2)[:, :k] == 0
+    aliased[:, k:] = tie[1] if tie else False
     return Regimes(
         mean=np.column_stack([fits.coefficients, np.tile(fixed, (count, 1))]) @ matrix.T + shift,
         root=matrix[:, :k] / sample.unit @ root,
-        variance=variances * sample.unit**2,
+        variance=fits.variances * sample.unit**2,
         df=df,
         aliased=aliased[:, np.argsort(sample.columns)],
-        tie=tie,
+        tie=tie[0] if tie else None,
     )

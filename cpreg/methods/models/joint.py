@@ -18,8 +18,10 @@ _MOST_OFFERED = 4
 class Joint:
     """A segmentation of rows that end in `n_fixed` fixed terms and the response less their part."""
 
-    def __init__(self, wide: LeastSquares, n_fixed: int, common: bool, breaks: Breaks) -> None:
-        self._wide, self._common, self._breaks = wide, common, breaks
+    def __init__(
+        self, wide: LeastSquares, n_fixed: int, common: bool, breaks: Breaks, cuts: Ints | None
+    ) -> None:
+        self._wide, self._common, self._breaks, self._cuts = wide, common, breaks, cuts
         self._edges = [0, *breaks, len(wide.rows)]
         starts, stops = bounds(breaks, len(wide.rows))
         tails = wide.factors(starts, stops)[:, -n_fixed - 1 :, -n_fixed - 1 :]
@@ -56,16 +58,17 @@ class Joint:
 
     def _best_date(self, first: int, last: int, size: int) -> tuple[float, int]:
         low, high = self._edges[first] + size, self._edges[last] - size
-        if low > high:
+        dates = np.arange(low, high + 1) if self._cuts is None else self._cuts
+        dates = dates[dates.searchsorted(low) : dates.searchsorted(high, "right")]
+        if not dates.size:
             return LOW, low
         while True:
-            step = (high - low) // _COARSE + 1
-            dates = np.arange(low, high + 1, step)
-            gains = self._gains(first, last, dates)
-            date = int(dates[gains.argmax()])
+            step = (dates.size - 1) // _COARSE + 1
+            gains = self._gains(first, last, dates[::step].copy())
+            best = int(gains.argmax()) * step
             if step == 1:
-                return float(gains.max()), date
-            low, high = max(low, date - 2 * step), min(high, date + 2 * step)
+                return float(gains.max()), int(dates[best])
+            dates = dates[max(best - 2 * step, 0) : best + 2 * step + 1]
 
     def neighbours(self, size: int) -> list[Breaks]:
         """The promising ones among: a break added, moved or dropped, and one in place of two."""

@@ -136,14 +136,20 @@ class Regression(SegmentModel):
         return trace
 
     def row_weights(self, breaks: Breaks) -> Floats:
+        """Weights under which least squares is near to this model's fit."""
         if self.fast:
-            return super().row_weights(breaks)
+            return np.ones(self.sample.n_rows)
         spans = zip(*bounds(breaks, self.sample.n_rows), self._parameters(breaks), strict=True)
         return np.concatenate([self._trace(*span)[2, :-1] for span in spans])
 
+    def local_rows(self, breaks: Breaks) -> Floats:
+        return self.least_squares.rows * np.sqrt(self.row_weights(breaks))[:, None]
+
     def _joint(self, breaks: Breaks) -> Joint:
         weights = None if self.fast else self.row_weights(breaks)
-        return Joint(self._wide(weights), self.law.n_fixed, self.law.common, breaks)
+        return Joint(
+            self._wide(weights), self.law.n_fixed, self.law.common, breaks, self.sample.cuts
+        )
 
     def date_profiles(self, breaks: Breaks) -> list[Floats]:
         if self.fast:

@@ -2,12 +2,13 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.likelihood import Scoring, segment_penalty, segment_score
 from cpreg.core.pooled import pooled_variance
 from cpreg.core.restart import Restart, restarted_factors
@@ -15,6 +16,7 @@ from cpreg.core.segments import segment_factors, solve
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor
+from cpreg.methods.settings import Limits, Settings
 
 _LEAST_FULL = 12  # rows. With 10, as for one term, (9) splits 6% of noise series of 20 rows.
 _MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
@@ -41,21 +43,49 @@ class LeastSquares(NamedTuple):
         return segment_score(self.factors(starts, stops)[:, -1, -1], stops - starts, self.scoring)
 
 
+def usual_size(n_rows: int, k: int) -> int:
+    """The paper's `min_size` of 10 K, or less in a short sample."""
+    return min(10 * max(k, 1), max(3 * k, 3, n_rows // 5))
+
+
+def _shuffled(design: Design) -> Design:
+    """The rows of each time in an order that owes nothing to the user's, nor to the response."""
+    weights = design.weights
+    order = np.lexsort(
+        (
+            *([] if weights is None else [weights]),
+            *design.x.T,
+            design.observed,
+            design.y,
+            design.dates,
+        )
+    )
+    order = order[np.lexsort((np.random.default_rng(0).random(order.size), design.dates))]
+    own = {name: getattr(design, name)[order] for name in ("x", "y", "observed")}
+    return replace(design, weights=None if weights is None else weights[order], **own)
+
+
 class Sample:
     """`rows` has the `k` terms that break, the `n_fixed` that do not, and the response.
 
-    They are scaled and weighted. `columns` has the place in the design of each of those terms.
+    They are scaled and weighted. `columns` has the place in the design of each of those terms. A
+    break may lie at the `cuts`, or anywhere if those are None.
     """
 
     def __init__(self, design: Design, fixed: Fixed, short_rule: bool) -> None:
         self.design, self.fixed, self.n_rows = design, fixed, len(design.y)
-        self.common = fixed.variance
+        self.common, self.short_rule, self.cuts = fixed.variance, short_rule, design.cuts
         held = np.array([term in fixed.terms for term in design.terms])
         self.columns = np.argsort(held, kind="stable")
         self.n_fixed = int(held.sum())
         self.k = held.size - self.n_fixed
         # Centring a term that breaks moves the intercept with it, so that must be free to move.
-        self.scaled = Scaled.of(design, centred=held if held[0] else None)
+        self._centred = held if held[0] else None
+        self._read(design if design.cuts is None or design.layout.panel else _shuffled(design))
+
+    def _read(self, design: Design) -> None:
+        """Make the rows, and say how they score."""
+        self.scaled = Scaled.of(design, centred=self._centred)
         self.rows, self.unit = self.scaled.rows, float(self.scaled.scale[-1])
         floor = variance_floor(self.scaled)
         self.constant = -self.n_rows * (0.5 * math.log(2 * math.pi) + math.log(self.unit))
@@ -67,10 +97,48 @@ class Sample:
             self.rows = self.rows * (np.sqrt(design.weights) / typical)[:, None]
             self.unit *= typical  # of the errors of a row of weight 1
         self.scoring = Scoring(floor, (self.k + (not self.common)) / 2, math.log(self.n_rows))
-        self.short_rule = short_rule
         # The fixed terms could all serve one regime of up to so many rows, and fit it exactly.
-        if short_rule or (self.n_fixed and not self.common):
-            self.scoring = self._with_short_rule(short_rule)
+        if self.short_rule or (self.n_fixed and not self.common):
+            self.scoring = self._with_short_rule(self.short_rule)
+
+    @property
+    def least_size(self) -> int:
+        """The fewest rows from which a regime can be estimated."""
+        return self.k + 1
+
+    @property
+    def least_variance(self) -> float:
+        """That of a perfect fit, in the user's units."""
+        return float(self.scoring.floor * self.unit**2)
+
+    def limits(self, settings: Settings, default_size: int | None) -> Limits:
+        """The segmentations that the user's arguments allow."""
+        n, k = self.n_rows, self.k
+        if default_size is None:
+            default_size = max(k, 1) + 2 if settings.short_rule else usual_size(n, k)
+        limits = settings.limits(n, default_size, self.least_size, self.n_fixed)
+        return (
+            limits
+            if self.cuts is None or settings.known is not None
+            else limits.among(self.cuts, n)
+        )
+
+    def dates_between(self, first: int, last: int) -> Ints:
+        """Those at which a break may lie."""
+        if self.cuts is None:
+            return np.arange(first, last + 1)
+        return self.cuts[self.cuts.searchsorted(first) : self.cuts.searchsorted(last, "right")]
+
+    def allows(self, breaks: Breaks) -> bool:
+        """Whether no break parts rows of one time."""
+        return self.cuts is None or bool(np.isin(breaks, self.cuts).all())
+
+    def snapped(self, dates: Ints) -> Ints:
+        """The dates, each of which that is not allowed giving way to the nearest on either side."""
+        if self.cuts is None or not self.cuts.size:
+            return np.unique(dates)[: None if self.cuts is None else 0]
+        near = np.append(self.cuts.searchsorted(dates), self.cuts.searchsorted(dates, "right") - 1)
+        return self.cuts[np.unique(near.clip(0, self.cuts.size - 1))]
 
     def _with_short_rule(self, in_full: bool) -> Scoring:
         full = self.k + self.n_fixed + 2

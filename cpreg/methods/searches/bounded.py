@@ -29,7 +29,9 @@ _BEYOND = 25.0  # how far below the best a model within the limits is looked for
 def is_long(problem: Problem) -> bool:
     """Whether the search of all dates is by bounds."""
     dates = problem.n_rows - 2 * problem.limits.min_size
-    return problem.model.fast and dates >= _LONG and problem.limits.most > 0
+    if not (problem.model.fast and dates >= _LONG and problem.limits.most > 0):
+        return False
+    return problem.model.sample.cuts is None and not problem.scoring.level
 
 
 def pays_in_layers(problem: Problem) -> bool:

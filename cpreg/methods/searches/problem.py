@@ -7,21 +7,15 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.errors import CpregError
+from cpreg.core.jit import LOW
 from cpreg.core.likelihood import Scoring
-from cpreg.core.scan import split_gains
 from cpreg.design import Design
 from cpreg.design.fixed import read_fixed
 from cpreg.inference.posterior import bounds
 from cpreg.methods.models.base import SegmentModel
-from cpreg.methods.models.sample import Sample
-from cpreg.methods.models.table import MODELS
+from cpreg.methods.models.table import model_for
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.settings import Limits, Settings
-
-
-def usual_size(n_rows: int, k: int) -> int:
-    """The paper's `min_size` of 10 K, or less in a short sample."""
-    return min(10 * max(k, 1), max(3 * k, 3, n_rows // 5))
 
 
 class Problem:
@@ -41,20 +35,17 @@ class Problem:
         settings: Settings,
         options: MdlOptions,
         default_size: int | None = None,
+        kind: type[SegmentModel] | None = None,
     ) -> "Problem":
         """The problem that a call states."""
-        kind = MODELS["normal" if options.errors == "auto" else options.errors]  # where it starts
         fixed = read_fixed(settings.fixed, design)
+        kind = kind or model_for(design, fixed, options.errors)
         if settings.fixed and not kind.takes_fixed:
             raise CpregError(f"fixed does not work with errors={options.errors!r}.")
         if fixed.holds_all(design) and 0 not in (settings.max_breaks, settings.n_breaks):
             raise CpregError("fixed holds every parameter, so nothing can break. Leave one out.")
-        sample = Sample(design, fixed, settings.short_rule)
-        n, k = sample.n_rows, sample.k
-        if default_size is None:
-            default_size = max(k, 1) + 2 if settings.short_rule else usual_size(n, k)
-        limits = settings.limits(n, default_size, k + 1, sample.n_fixed)
-        return cls(kind(sample, options), settings, limits)
+        sample = kind.sample_kind(design, fixed, settings.short_rule)
+        return cls(kind(sample, options), settings, sample.limits(settings, default_size))
 
     def under(self, model: SegmentModel) -> "Problem":
         """The same limits under another model."""
@@ -88,7 +79,7 @@ class Problem:
     @property
     def floor(self) -> float:
         """The least variance, in the user's units."""
-        return float(self.model.sample.scoring.floor * self.model.sample.unit**2)
+        return self.model.sample.least_variance
 
     @property
     def pooled(self) -> float:
@@ -124,9 +115,17 @@ class Problem:
         apart, joined = self.model.scores(starts, stops), self.model.scores(starts[:-1], stops[1:])
         return apart[:-1] + apart[1:] - joined - math.log(len(breaks) / max(len(breaks) - 1, 1))
 
-    def gains(self, start: int, stop: int) -> Floats:
-        """(14) for a break at each of start, ..., stop."""
-        return split_gains(self.rows, start, stop, self.limits.min_size, self.scoring)
+    def gains(self, start: int, stop: int, size: int | None = None) -> Floats:
+        """(14) for a break at each of start, ..., stop; `LOW` where none may lie."""
+        gains = self.model.split_gains(start, stop, size or self.limits.min_size)
+        if self.model.sample.cuts is None:
+            return gains
+        masked, kept = (
+            np.full(gains.size, LOW),
+            self.model.sample.dates_between(start, stop) - start,
+        )
+        masked[kept] = gains[kept]
+        return masked
 
     def best_split(self, start: int, stop: int) -> tuple[int, float]:
         """The position at which (14) is largest, and its value there."""

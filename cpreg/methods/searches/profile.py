@@ -56,7 +56,8 @@ class Profile:
         shortest = min(
             b - a for a, b in zip((0, *breaks), (*breaks, self.problem.n_rows), strict=True)
         )
-        return limits.fewest <= len(breaks) <= limits.most and shortest >= limits.min_size
+        counted = limits.fewest <= len(breaks) <= limits.most
+        return counted and shortest >= limits.min_size and self.problem.model.sample.allows(breaks)
 
     def ranking(self, margin: float = math.inf) -> list[Fitted]:
         """The best for each allowed number of breaks, best first."""
@@ -68,6 +69,10 @@ class Profile:
                 best[len(fitted.breaks)] = fitted
         found = list(best.values())
         return [fitted for fitted in found if fitted.log_ml >= found[0].log_ml - margin]
+
+    def best_with(self, count: int) -> float:
+        """The best score so far with so many breaks."""
+        return max((f.log_ml for f in self.ranking() if len(f.breaks) == count), default=-math.inf)
 
     def alternate(self, search: Search, start: Problem) -> list[Breaks]:
         """Search and refit until the best breaks stay; return what the last search found."""
@@ -148,7 +153,8 @@ class Profile:
 def reach(problem: Problem, pool: Ints) -> int | None:
     """How many candidates a regime may skip, where scoring all pairs would take long."""
     slow = not problem.model.fast and problem.model.sums_dates
-    return _REACH if slow and pool.size**2 * problem.n_rows > _MOST_WORK else None
+    work = pool.size**2 * problem.n_rows * problem.model.row_cost
+    return _REACH if slow and work > _MOST_WORK else None
 
 
 def is_cheap(problem: Problem) -> bool:

@@ -13,6 +13,7 @@ from cpreg.core.segments import condense
 from cpreg.core.sweep import NO_PRUNING, Graph, sweep
 from cpreg.core.table import Table, best_path, entries
 from cpreg.methods.searches.bounded import is_long, leading, shortfall, too_wide
+from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.relevance import peaks_of_runs
 
@@ -29,7 +30,12 @@ class Scored(NamedTuple):
 def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
     """The graph in which a break may lie at any of the candidates, or anywhere."""
     n_rows, size = problem.n_rows, max(problem.limits.min_size, problem.model.least_rows)
-    inner = np.arange(n_rows) if candidates is None else np.unique(candidates)
+    candidates = (
+        problem.model.sample.cuts
+        if candidates is None
+        else problem.model.sample.snapped(candidates)
+    )
+    inner = np.arange(n_rows) if candidates is None else candidates
     inner = inner[(inner >= size) & (inner <= n_rows - size) & (problem.limits.most > 0)]
     positions = np.concatenate([[0], inner, [n_rows]]).astype(np.int64)
     if not problem.model.fast:
@@ -105,6 +111,12 @@ def sufficient_sweep(
     return graph, run_sweep(problem, graph, NO_PRUNING, summed)
 
 
+def _check_time(graph: Graph) -> None:
+    """Counts and tied rows have no bounds, so that a calm series costs a fit of every segment."""
+    if seconds(graph.positions.size * len(graph.rows) / 2, graph.rows.shape[1]) > AFFORDABLE / 2:
+        is_slow(f"with this model, each pair of its {graph.positions.size:,} dates may need a fit")
+
+
 def best_models(
     problem: Problem, candidates: Ints | None, margin: float = 0.0, reach: int | None = None
 ) -> list[Scored]:
@@ -120,6 +132,8 @@ def best_models(
         log_ml = np.array([problem.log_ml(total, len(breaks)) for breaks, total in found])
         return [Scored(found[i][0], log_ml[i]) for i in ranked(log_ml, margin)]
     graph = make_graph(problem, candidates)
+    if candidates is None and not is_long(problem):
+        _check_time(graph)
     if reach is not None and problem.limits.most >= graph.positions.size:
         later = graph.positions.searchsorted(graph.positions + graph.min_size) + reach - 1
         graph = graph._replace(expiry=graph.positions[later.clip(max=later.size - 1)])

@@ -13,9 +13,12 @@ _STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
 
 
 def feasible(problem: Problem, candidates: Ints) -> Ints:
-    """The candidates, with evenly spaced ones so that `n_breaks` can always be met."""
+    """The candidates, with others so that `n_breaks` can always be met."""
     fewest = problem.limits.fewest
     even = np.arange(1, fewest + 1) * problem.n_rows // (fewest + 1)
+    if (cuts := problem.model.sample.cuts) is not None:  # as early as they can be
+        for i in range(fewest):
+            even[i] = cuts[cuts.searchsorted((even[i - 1] if i else 0) + problem.limits.min_size)]
     return np.union1d(candidates, even).astype(np.int64)
 
 

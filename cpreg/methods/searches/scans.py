@@ -6,7 +6,8 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.scan import peaks, window_gains
-from cpreg.methods.searches.problem import Problem, usual_size
+from cpreg.methods.models.sample import usual_size
+from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine
 
 _ALWAYS_KEPT = 150  # peaks of each scan, however weak

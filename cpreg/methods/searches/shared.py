@@ -14,7 +14,6 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Ints
 from cpreg.core.scan import split_gains
 from cpreg.methods.models.gaussian import Gaussian
-from cpreg.methods.models.table import MODELS
 from cpreg.methods.searches import scans
 from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.problem import Problem
@@ -53,7 +52,10 @@ def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
     seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
     if sample.n_fixed and is_cheap(problem):
         count = min(max(problem.limits.fewest, 2), room)
-        seeds.insert(1, tuple(sample.n_rows * i // (count + 1) for i in range(1, count + 1)))
+        even = tuple(sample.n_rows * i // (count + 1) for i in range(1, count + 1))
+        seeds.insert(
+            1, even if sample.allows(even) else tuple(sample.snapped(np.array(even))[::2].tolist())
+        )
     return seeds
 
 
@@ -88,13 +90,14 @@ def _settled(
 
 
 def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
-    """Each break's best date, and each segment's best split with the rows weighted by the model."""
+    """Each break's best date, and each segment's best split on rows that suit the model there."""
     size, edges, model = problem.limits.min_size, [0, *breaks, problem.n_rows], problem.model
-    found = [
-        edges[i] + size + int(profile[size:-size].argmax())
-        for i, profile in enumerate(model.date_profiles(breaks))
-    ]
-    rows = problem.rows * np.sqrt(model.row_weights(breaks))[:, None]
+    found = []
+    for start, profile in zip(edges, model.date_profiles(breaks), strict=False):
+        lengths = np.arange(size, profile.size - size)
+        penalties, own = model.sample.penalties(lengths), profile[lengths]
+        found += [start + size + int(p.argmax()) for p in (own, own - penalties - penalties[::-1])]
+    rows = model.local_rows(breaks)
     for start, stop in zip(edges, edges[1:], strict=False):
         gains = split_gains(rows, start, stop, size, problem.scoring)
         if gains.max() > threshold and stop - start >= 2 * size:
@@ -124,7 +127,8 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
             break
         before = max((f.log_ml for f in profile.ranking()), default=-math.inf)
         problem = profile.fit(found[0]).problem
-        if thrifty and previous and profile.fit(found[0]).log_ml < before + SAME:
+        costly = thrifty and problem.model.row_cost >= 1
+        if costly and previous and profile.fit(found[0]).log_ml < before + SAME:
             break
     few = not found or len(found[0]) <= FEW
     profile.take(models[: 3 if thrifty and few else None], searched)
@@ -133,13 +137,9 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
     return profile
 
 
-def by_least_squares(problem: Problem) -> Problem:
-    """The problem itself if its scores are fast, and otherwise that with normal innovations."""
-    model = problem.model
-    if model.fast:
-        return problem
-    name = "ar" if "ar" in model.options.errors.split("+") else "normal"
-    return problem.under(MODELS[name](model.sample, model.options))
+def proposing(problem: Problem) -> Problem:
+    """The problem itself if its scores are fast, and otherwise that of its model's proposer."""
+    return problem if problem.model.fast else problem.under(problem.model.proposer(()))
 
 
 def profile_fast(
@@ -157,9 +157,37 @@ def profile_fast(
     return profile
 
 
+def tries_all(problem: Problem, threshold: float | None) -> bool:
+    """Whether a model without fast scores is searched on all dates, the series being short."""
+    return not problem.model.fast and problem.model.tries_all_dates and threshold == -math.inf
+
+
+def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> None:
+    """Least squares near the best fit sees what a large break hid from it near the fit without."""
+    for _ in range(MOST_ROUNDS):
+        if not (ranking := profile.ranking()) or not (best := ranking[0]).breaks:
+            return
+        near = best.problem.under(best.problem.model.proposer(best.breaks)).refit(best.breaks)
+        found = [m.breaks for m in best_models(near, candidates(near))]
+        if not found or len(found[0]) <= len(best.breaks):
+            return
+        pool = np.union1d(best.breaks, found[0])
+        for other in profile_candidates(best.problem, pool, threshold).ranking():
+            if other.log_ml > profile.best_with(len(other.breaks)):
+                profile.note(other.breaks, other.problem)
+        if profile.ranking()[0].log_ml < best.log_ml + SAME:
+            return
+
+
 def profiled(problem: Problem, candidates: Candidates, threshold: float | None) -> Profile:
     """The outer loop. A model without fast scores starts from the dates of one that has them."""
-    fast = by_least_squares(problem)
+    if tries_all(problem, threshold):
+        profile = Profile(problem)
+        if problem.model.has_shared:
+            return _settled(problem, everywhere)
+        profile.take(best_models(problem, None, PLAUSIBLE), problem)
+        return profile
+    fast = proposing(problem)
     profile = profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
     if problem.model.fast:
         return profile
@@ -174,4 +202,6 @@ def profiled(problem: Problem, candidates: Candidates, threshold: float | None) 
     profile = profile_candidates(problem, pool, threshold)
     for anchor in anchors:
         profile.note(anchor.breaks, anchor.problem)
+    if threshold is not None and problem.model.proposes_locally:
+        _look_again(profile, candidates, threshold)
     return profile

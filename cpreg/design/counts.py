@@ -1,0 +1,85 @@
+"""Checking that a response suits its family, and noticing counts that were given none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.common.arrays import Flags, Floats
+from cpreg.common.errors import CpregError, warn
+from cpreg.design.design import Design
+
+_LARGEST = 1e12
+_ROUNDED = 0.01  # how far from a whole number a share times its trials may be
+_MANY_ZEROS = 0.05
+
+
+def _refuse(design: Design, wrong: Flags, values: Floats, what: str, remedy: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise CpregError(
+            f"family={design.layout.family!r} needs {what}, but row {design.positions[row]} (time "
+            f"{design.labels(np.array([row]))[0]}) has {values[row]:.10g}. {remedy}".strip()
+        )
+
+
+def _fractional(values: Floats) -> Flags:
+    return np.abs(values - values.round()) > 1e-9 + 1e-14 * np.abs(values)
+
+
+def _checked_binomial(design: Design) -> Design:
+    y, trials, name = design.observed, design.weights, design.response
+    if trials is None:
+        remedy = "For successes or shares among several trials, name the trials with weights=."
+        _refuse(design, (y != 0) & (y != 1), y, f"zeros and ones in {name}", remedy)
+        return design
+    _refuse(design, _fractional(trials), trials, "whole numbers of trials as its weights", "")
+    if y.max() > 1 or design.layout.successes:
+        remedy = "A share is from 0 to 1, and not in percent."
+        _refuse(design, _fractional(y), y, f"whole successes or shares in {name}", remedy)
+        _refuse(design, y > trials, y, f"no more successes in {name} than trials", "")
+        (source,), layout = design.sources, replace(design.layout, successes=True)
+        return replace(design, sources=(replace(source, layout=layout),))
+    events = y * trials
+    wrong = np.abs(events - events.round()) > _ROUNDED
+    remedy = "That is a fractional count of successes. Give the counts, or the shares unrounded."
+    _refuse(design, wrong, events, f"{name} times the trials to be whole", remedy)
+    if ((y == 0) | (y == 1)).all() and (events > 1).any() and design.cuts is None:
+        warn(
+            f"{name} is 0 or 1 in every row, and is read as a share: none of the trials, or all. "
+            "If it counts successes, divide it by the trials."
+        )
+    return design
+
+
+def checked_counts(design: Design) -> Design:
+    """The design, if its response is of its family."""
+    y, name = design.observed, design.response
+    _refuse(design, y < 0, y, f"{name} not to be negative", "")
+    _refuse(design, y > _LARGEST, y, f"counts up to {_LARGEST:g}", "Fit their logarithm instead.")
+    offset = design.observed - design.y
+    remedy = "An offset is on the scale of the link: write offset(log(exposure))."
+    _refuse(design, np.abs(offset) > 60, offset, "an offset within 60 of zero", remedy)
+    if design.layout.family == "binomial":
+        return _checked_binomial(design)
+    remedy = "For a rate, fit the counts with + offset(log(exposure))."
+    _refuse(design, _fractional(y), y, f"whole counts in {name}, and no fractional ones", remedy)
+    return design
+
+
+def family_advice(design: Design) -> str | None:
+    """The warning for a Gaussian fit to rare counts or to zeros and ones."""
+    y = design.observed
+    if y.min() != 0 or np.count_nonzero(y == 0) < _MANY_ZEROS * y.size or _fractional(y).any():
+        return None
+    if np.count_nonzero(np.diff(y)) < 2 or np.count_nonzero(np.diff(y, 2)) < min(
+        5, y.size // 50 + 1
+    ):
+        return None  # a constant, or a clean step or line
+    if y.max() == 1:
+        what, family = "zeros and ones", 'family="binomial"'
+    else:
+        what, family = "counts with many zeros", 'family="poisson" or "negbin"'
+    return (
+        f"{design.response} holds {what}, in which a Gaussian fit finds false breaks. Fit it with "
+        f'{family}, or pass family="gaussian" to keep this fit.'
+    )

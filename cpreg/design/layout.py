@@ -1,0 +1,57 @@
+"""What kind of data a call says it has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cpreg.common.errors import CpregError, check_choice, check_flag
+
+FAMILIES = ("gaussian", "poisson", "negbin", "binomial")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """By default one Gaussian series, with one row for each time."""
+
+    family: str = "gaussian"
+    continuous: bool = False
+    panel: str | None = None
+    pooled: bool = False  # whether rows may share a time
+    successes: bool = False  # whether a binomial response turned out to count them, and is no share
+
+    @classmethod
+    def of(cls, family: Any, continuous: Any, ties: Any, panel: Any) -> "Layout":
+        """From the arguments of these names."""
+        family = "gaussian" if family is None else check_choice("family", family, FAMILIES)
+        continuous = check_flag("continuous", continuous)
+        if panel is not None and not isinstance(panel, str):
+            raise CpregError(f"panel must be the name of a column, not {type(panel).__name__}.")
+        implied = continuous or panel is not None
+        pooled = (
+            implied if ties is None else check_choice("ties", ties, ["error", "pool"]) == "pool"
+        )
+        if panel is not None and not pooled:
+            raise CpregError(
+                "ties='error' does not work with panel, whose units share their times."
+            )
+        layout = cls(family, continuous, panel, pooled)
+        if len(named := layout.models) > 1:
+            raise CpregError(f"{named[0]} does not work with {named[1]}. Drop one.")
+        return layout
+
+    @property
+    def models(self) -> list[str]:
+        """The arguments that ask for another model than the paper's, as messages spell them."""
+        asked = {
+            f"family={self.family!r}": self.family != "gaussian",
+            "continuous=True": self.continuous,
+            f"panel={self.panel!r}": self.panel is not None,
+        }
+        return [argument for argument, given in asked.items() if given]
+
+    @property
+    def argument(self) -> str | None:
+        """The one that makes this layout unusual, if any does."""
+        return next(iter(self.models), "ties='pool'" if self.pooled else None)
+
+
+USUAL = Layout()

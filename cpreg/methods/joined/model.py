@@ -1,0 +1,141 @@
+"""Joined lines at given knots: their fit, and what it scores."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.knots.lines import Lines, Rows, fit_lines, new_lines
+from cpreg.design import Design
+from cpreg.design.along import along
+from cpreg.methods.joined.errors import best_partials, log_determinant, precision_band
+from cpreg.methods.scaling import Scaled, variance_floor
+
+_MOST_ROUNDS = 8
+_MOST_FOR_THE_LINE = 2.0  # a real bend makes a straight line's errors seem a random walk
+_SURCHARGE = 1.0  # for a knot, whose place can follow the noise further than a coefficient can
+
+
+class Errors(NamedTuple):
+    """Their partial autocorrelations, and the rows under their precision."""
+
+    partials: Floats
+    rows: Rows
+
+
+class Solution(NamedTuple):
+    """Knots, with the number of rows before each."""
+
+    knots: Floats
+    cuts: Ints
+    errors: Errors
+    squares: float
+    log_ml: float
+
+
+class JoinedLines:
+    """The slope of one regressor breaks. The other coefficients and the variance do not."""
+
+    def __init__(self, design: Design, autoregressive: bool) -> None:
+        self.design, self.autoregressive = design, autoregressive
+        self.along, self.n_rows = along(design), len(design.y)
+        self.others = [j for j in range(1, len(design.terms)) if j != self.along]
+        self.x, self.scaled = np.ascontiguousarray(design.x[:, self.along]), Scaled.of(design)
+        self.cuts = np.flatnonzero(np.diff(self.x)) + 1
+        self.floor, self.unit = variance_floor(self.scaled), float(self.scaled.scale[-1])
+        self.roots = np.ones(self.n_rows) if design.weights is None else np.sqrt(design.weights)
+        self.typical = float(np.exp(np.log(self.roots).mean()))
+        self.roots = self.roots / self.typical
+
+    def errors(self, partials: Floats) -> Errors:
+        """Those with these partial autocorrelations."""
+        columns = np.ascontiguousarray(self.scaled.rows[:, [*self.others, -1]])
+        band = precision_band(partials, self.roots)
+        weighted = band[:, :1] * columns
+        for lag in range(1, band.shape[1]):
+            weighted[lag:] += band[lag:, lag, None] * columns[:-lag]
+            weighted[:-lag] += band[lag:, lag, None] * columns[lag:]
+        return Errors(partials, Rows(self.x, columns, band, weighted, columns.T @ weighted))
+
+    @cached_property
+    def independent(self) -> Errors:
+        """Errors without any memory."""
+        return self.errors(np.zeros(0))
+
+    def fit(
+        self, knots: Floats, cuts: Ints, errors: Errors, free: Ints | None = None, skipped: int = -1
+    ) -> tuple[Lines, float]:
+        """The fit and its sum of squares, as `core.knots.lines.fit` has them."""
+        lines, free = (
+            new_lines(errors.rows, knots.size),
+            np.zeros_like(cuts) if free is None else free,
+        )
+        return lines, fit_lines(errors.rows, lines, knots, cuts, free, skipped)
+
+    def n_coefficients(self, n_knots: int) -> int:
+        """With the knots themselves."""
+        return 2 + len(self.others) + 2 * n_knots
+
+    def scored(self, knots: Floats, cuts: Ints, errors: Errors, squares: float) -> Solution:
+        """By the BIC, with Hurvich and Tsai's correction for few rows."""
+        n, variance = self.n_rows, max(squares / self.n_rows, self.floor)
+        loglik = -0.5 * (n * math.log(2 * math.pi * variance * self.unit**2) + squares / variance)
+        size = self.n_coefficients(knots.size) + errors.partials.size + 1
+        penalty = size / 2 * math.log(n) + size * (size + 1) / max(n - size - 1, 1.0)
+        penalty += self._narrowing(knots.size, errors.partials)
+        log_ml = loglik + log_determinant(errors.partials) / 2 - penalty - _SURCHARGE * knots.size
+        return Solution(knots, cuts, errors, squares, log_ml)
+
+    def _narrowing(self, n_knots: int, partials: Floats) -> float:
+        """Knots make errors seem less persistent, which in turn makes the lines seem better known.
+
+        That gain in information is charged, as a prior that is the same for all models would.
+        """
+        if not (n_knots and partials.size):
+            return 0.0
+        least = (math.pi * (n_knots + 1) / self.n_rows) ** 2  # what a random walk leaves
+        own, straight = (
+            np.prod(1 - p) ** 2 + least for p in (partials, self.straight.errors.partials)
+        )
+        each = max(math.log(own / straight), 0.0)  # for two coefficients
+        return n_knots * each + min(each, _MOST_FOR_THE_LINE)
+
+    @cached_property
+    def straight(self) -> Solution:
+        """The solution without knots."""
+        return self.at(np.zeros(0), np.zeros(0, np.int64))
+
+    def at(self, knots: Floats, cuts: Ints) -> Solution:
+        """The solution with these knots, and the errors that suit them."""
+        errors = self.independent
+        lines, squares = self.fit(knots, cuts, errors)
+        noisy = squares > self.n_rows * self.floor
+        for _ in range(_MOST_ROUNDS if self.autoregressive and noisy else 0):
+            before = errors.partials
+            errors = self.errors(best_partials(lines.residuals * self.roots, 2 + 2 * knots.size))
+            lines, squares = self.fit(knots, cuts, errors)
+            if (
+                before.size == errors.partials.size
+                and np.abs(before - errors.partials).max() < 1e-3
+            ):
+                break
+        return self.scored(knots, cuts, errors, squares)
+
+    def coefficients(self, lines: Lines, n_segments: int) -> tuple[Floats, Floats]:
+        """A fit's coefficients (S, K) in the user's units, and their root for a variance of 1."""
+        size, each, scaled = lines.beta.size, np.arange(n_segments), self.scaled
+        matrix = np.zeros((n_segments, len(self.design.terms), size))
+        widths, place = np.diff(lines.edges[: n_segments + 1]), lines.place[:n_segments]
+        inverse = np.divide(1, widths, out=np.zeros(n_segments), where=widths > 0)
+        matrix[each, self.along, place], matrix[each, self.along, place + 1] = -inverse, inverse
+        matrix[each, 0, place] = 1.0
+        matrix[:, 0] -= lines.edges[:n_segments, None] * matrix[:, self.along]
+        for column, j in enumerate(self.others, start=size - len(self.others)):
+            matrix[:, j, column] = 1 / scaled.scale[j]
+            matrix[:, 0, column] = -scaled.centre[j] / scaled.scale[j]
+        mean, live = matrix @ lines.beta * self.unit, np.flatnonzero(np.diag(lines.lower))
+        mean[:, 0] += scaled.centre[-1]
+        root = matrix[:, :, live] @ np.linalg.inv(lines.lower[np.ix_(live, live)]).T
+        return mean, root * self.unit

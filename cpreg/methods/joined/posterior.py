@@ -1,0 +1,224 @@
+"""How sure joined lines are: of their knots, their slopes and their number."""
+
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.lazy import special
+from cpreg.core.knots.lines import Lines
+from cpreg.core.knots.scan import knot_gain, new_scan, scan_segment
+from cpreg.inference.posterior import Diagnostic, Errors, Outlook
+from cpreg.inference.quantiles import tails
+from cpreg.inference.together import Together
+from cpreg.methods.joined.doubts import joined_doubts
+from cpreg.methods.joined.errors import filters_from
+from cpreg.methods.joined.model import JoinedLines, Solution
+from cpreg.methods.listed import Drawn, ListedPosterior, Member
+
+_GRID = (
+    2000  # places between a knot's neighbours, beside every row and a ladder around the estimate
+)
+_CLOSING_IN = np.geomspace(1e-10, 1, 400)
+_FEWEST_DF = 6.0  # however persistent the errors, their innovations still tell
+_KNOT_DRAWS = 200  # distinct ones, each of which costs a fit
+
+
+class Place(NamedTuple):
+    """A knot's distribution function, on a grid."""
+
+    grid: Floats
+    cumulative: Floats
+
+    def quantile(self, p: Floats) -> Floats:
+        return np.asarray(np.interp(p, self.cumulative, self.grid))
+
+
+class Knots(Member):
+    """A solution. Unless its knots were `given`, their uncertainty is in the slopes' too."""
+
+    def __init__(self, model: JoinedLines, solution: Solution, size: int, given: bool) -> None:
+        self.model, self.solution, self._size, self._given = model, solution, size, given
+        self.breaks, self.log_ml = tuple(solution.cuts.tolist()), solution.log_ml
+        self.extra = {"knots": tuple(solution.knots.tolist())}
+        m = solution.knots.size
+        self._df = max(
+            model.n_rows - model.n_coefficients(m) + m * given - solution.errors.partials.size, 1
+        )
+
+    @property
+    def _effective_df(self) -> float:
+        """Fewer than the variance's, where an uncertain autocorrelation scales the intervals."""
+        if not (partials := self.solution.errors.partials).size:
+            return self._df
+        rho = max(1 - float(np.prod(1 - partials)), 0.0)
+        return min(max(self._df * (1 - rho) / (2 + 2 * rho), _FEWEST_DF), self._df)
+
+    @cached_property
+    def _free(self) -> Ints:
+        """The knots at which a jump stands for a small move: those with a line on either side."""
+        x, edges = self.model.x, np.array([0, *self.breaks, self.model.n_rows])
+        spread = x[edges[1:] - 1] > x[edges[:-1]]
+        return np.asarray(spread[1:] & spread[:-1] & (not self._given), np.int64)
+
+    def _fit(self, free: Ints | None = None, skipped: int = -1) -> tuple[Lines, float]:
+        return self.model.fit(*self.solution[:3], free, skipped)
+
+    def _together(self, mean: Floats, root: Floats, squares: float) -> Together:
+        model, variance = self.model, max(squares / self._df, self.model.floor)
+        own = variance * (model.unit * model.typical) ** 2
+        return Together(mean, [(root * np.sqrt(variance), self._effective_df)], own, self._df)
+
+    @cached_property
+    def regimes(self) -> Together:
+        count = len(self.breaks) + 1
+        mean = self.model.coefficients(self._fit()[0], count)[0]
+        root = self.model.coefficients(self._fit(self._free)[0], count)[1]
+        return self._together(mean, root, self.solution.squares)
+
+    def _place(self, j: int) -> Place:
+        """Under a flat prior between its neighbours, which are free to move a little."""
+        model, rows, knot = self.model, self.solution.errors.rows, self.solution.knots[j]
+        lines, squares = self._fit(self._free, j)
+        scan_segment(rows, lines, room := new_scan(rows, lines, True), j, self._size)
+        cuts, (low, high) = np.flatnonzero(room.forms[:, 2]), lines.edges[j : j + 2]
+        if not cuts.size:
+            return Place(np.full(2, knot), np.arange(2.0))
+        first, last = max(model.x[cuts[0] - 1], low), min(model.x[cuts[-1]], high)
+        steps = (last - first) * _CLOSING_IN
+        grid = np.concatenate(
+            [np.linspace(first, last, _GRID), model.x[cuts], knot - steps, knot + steps]
+        )
+        grid = np.unique(grid.clip(first, last))
+        middles = (grid[1:] + grid[:-1]) / 2
+        forms = room.forms[cuts[model.x[cuts].searchsorted(middles).clip(max=cuts.size - 1)]]
+        left = np.asarray(squares - knot_gain((middles - low) / (high - low), *forms.T))
+        least = max(model.floor * model.n_rows, 1e-13 * squares)
+        left, df = np.maximum(left, 0) + least * (left.min() < least), self._effective_df
+        logs = -(df + 1) / 2 * np.log1p((left / left.min() - 1) * self._df / df)
+        masses = np.append(0.0, np.exp(logs - logs.max()) * np.diff(grid)).cumsum()
+        return Place(grid, masses / masses[-1])
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """Each knot's distribution."""
+        if self._given:
+            return [Place(np.full(2, knot), np.arange(2.0)) for knot in self.solution.knots]
+        return [self._place(j) for j in range(len(self.breaks))]
+
+    def dates(self) -> list[tuple[Ints, Floats]]:
+        found, x = [], self.model.x
+        for cut, (grid, cumulative) in zip(self.breaks, self.places, strict=True):
+            before = x.searchsorted(grid[:-1], "right") if grid[-1] > grid[0] else np.array([cut])
+            dates, place = np.unique(before, return_inverse=True)
+            found.append((dates, np.bincount(place, np.diff(cumulative)).astype(float)))
+        return found
+
+    def _drawn_knots(self, n: int, rng: np.random.Generator) -> Floats:
+        """From their own distributions, tied by the normal copula of the lines' crossings."""
+        ((root, _),) = self.regimes.parts
+        knots, along, mean = self.solution.knots, self.model.along, self.regimes.mean
+        gaps = np.diff(root[:, 0], axis=0) + knots[:, None] * np.diff(root[:, along], axis=0)
+        gaps = gaps * (self._free * np.sign(np.diff(mean[:, along])))[:, None]
+        gaps = np.hstack([gaps, np.diag(~gaps.any(axis=1))])
+        normal = rng.standard_normal((n, gaps.shape[1])) @ gaps.T / np.linalg.norm(gaps, axis=1)
+        pairs = zip(self.places, special.ndtr(normal).T, strict=True)
+        return np.array([place.quantile(p) for place, p in pairs]).reshape(-1, n).T
+
+    def sample(self, n: int, rng: np.random.Generator) -> Drawn:
+        model, m = self.model, len(self.breaks)
+        count, parts = min(n, _KNOT_DRAWS) if m and not self._given else 1, []
+        for knots, own in zip(
+            self._drawn_knots(count, rng), np.array_split(np.arange(n), count), strict=True
+        ):
+            knots = np.sort(knots)
+            cuts = model.x.searchsorted(knots, "right")
+            if self._given or np.diff([0, *cuts, model.n_rows]).min() < self._size:
+                knots, cuts = self.solution[:2]
+            lines, squares = model.fit(knots, cuts, self.solution.errors)
+            values = self._together(*model.coefficients(lines, m + 1), squares).sample(
+                own.size, rng
+            )
+            parts.append(
+                (np.tile(cuts, (own.size, 1)), values, np.tile([*knots, np.inf], (own.size, 1)))
+            )
+        order = rng.permutation(n)
+        return Drawn(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
+
+    @property
+    def ar(self) -> Floats:
+        """The errors' coefficients."""
+        return -filters_from(self.solution.errors.partials)[-1, 1:]
+
+
+class JoinedPosterior(ListedPosterior):
+    """The best knots for each number of them."""
+
+    method, criterion = "joined", "mdl_joined"
+
+    def __init__(self, members: list[Knots], exact: bool, size: int) -> None:
+        self.best, model = members[0], members[0].model
+        held = np.ones(len(model.design.terms) + 1, bool)
+        held[[0, model.along]] = False
+        super().__init__(model.design, list(members), held)
+        self.exact, self.min_size = exact, size
+        self.errors = "ar" if model.autoregressive else "normal"
+        self.error_share = float(1 / np.prod(1 - self.best.solution.errors.partials**2))
+
+    def knots(self, level: float) -> tuple[Floats, Floats, Floats]:
+        knots = self.best.solution.knots
+        ends = np.array([p.quantile(np.array(tails(level))) for p in self.best.places]).reshape(
+            -1, 2
+        )
+        return knots.copy(), np.minimum(ends[:, 0], knots), np.maximum(ends[:, 1], knots)
+
+    def log_bf(self) -> Floats:
+        knots, cuts = self.best.solution[:2]
+        fewer = [
+            self.best.model.at(np.delete(knots, j), np.delete(cuts, j)) for j in range(cuts.size)
+        ]
+        return self.log_ml - np.array([own.log_ml for own in fewer], float)
+
+    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+        design, values, errors = self.design, [], []
+        for _, member, drawn in self._batches(n, rng):
+            ar, last = cast(Knots, member).ar, drawn.values[:, -1]
+            rows, roots = len(design.y) - 1 - np.arange(ar.size), self.best.model.roots
+            latest = (
+                (design.y[rows] - last[:, :-1] @ design.x[rows].T)
+                * roots[rows]
+                * self.best.model.typical
+            )
+            errors.append(
+                Errors.independent(len(last))._replace(
+                    ar=np.tile(ar, (len(last), 1)), latest=latest
+                )
+            )
+            values.append(last)
+        process = (
+            Errors.joined(list(errors), list(map(len, values))) if self.errors == "ar" else None
+        )
+        return Outlook(np.concatenate(values), process=process)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        found = [Diagnostic(f"ar{lag + 1}", "", value) for lag, value in enumerate(self.best.ar)]
+        return [Diagnostic("ar_order", "", len(found)), *found] if found else []
+
+    def explanation(self) -> str | None:
+        if not (ar := self.best.ar).size:
+            return None
+        return (
+            f"The errors are autoregressive of order {ar.size}{f' ({ar[0]:.2f})' * (ar.size == 1)}."
+        )
+
+    def doubt(self) -> str | None:
+        return joined_doubts(self.best.model, self.best.solution, self.log_bf())
+
+    def cautions(self) -> list[str]:
+        model = self.best.model
+        perfect = bool(self.best.solution.squares <= model.floor * model.n_rows)
+        return [
+            "A perfect fit, as far as the data's precision can tell. The variance is held at "
+            f"{model.floor * model.unit**2:.3g} to keep the score finite."
+        ] * perfect

@@ -1,0 +1,58 @@
+"""`continuous=True`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpreg.common.errors import CpregError
+from cpreg.design import Design
+from cpreg.design.fixed import read_fixed
+from cpreg.methods.joined.ladder import WORTH_LISTING, Ladder
+from cpreg.methods.joined.model import JoinedLines
+from cpreg.methods.joined.posterior import JoinedPosterior, Knots
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.settings import Settings
+
+_LEAST_SIZE = 2  # rows: a regime's slope, and the knot before it
+
+
+def _given(model: JoinedLines, settings: Settings) -> Knots:
+    cuts = np.array(settings.known, np.int64)
+    knots = model.x[cuts - 1] if settings.knots is None else np.array(settings.knots)
+    if knots.size and knots[0] <= model.x[0]:
+        raise CpregError("A knot at the first row bends nothing. Drop it.")
+    return Knots(model, model.at(knots, cuts), 1, True)
+
+
+def fit_joined(
+    name: str, design: Design, settings: Settings, options: MdlOptions
+) -> JoinedPosterior:
+    """The best knots for each number of them."""
+    model = JoinedLines(design, options.errors == "ar")
+    if barred := read_fixed(settings.fixed, design).terms & {
+        "Intercept",
+        design.terms[model.along],
+    }:
+        raise CpregError(
+            f"fixed has {min(barred)!r}, which must change where joined lines bend. With "
+            "continuous=True all the other parameters are fixed already."
+        )
+    limits = settings.limits(model.n_rows, _LEAST_SIZE, _LEAST_SIZE, len(model.others) + 1)
+    if settings.known is not None:
+        return JoinedPosterior([_given(model, settings)], True, limits.min_size)
+    limits = limits.among(model.cuts, model.n_rows)
+    if limits.fewest >= model.cuts.size:
+        raise CpregError(
+            f"Too few times: n_breaks={limits.fewest} needs {limits.fewest + 2} different ones."
+        )
+    limits = replace(limits, most=min(limits.most, model.cuts.size - 1))
+    ladder = Ladder(model, limits)
+    ranking = ladder.climb()
+    kept = [own for own in ranking if own.log_ml > ranking[0].log_ml - 2 * WORTH_LISTING]
+    members = [Knots(model, own, limits.min_size, False) for own in kept]
+    # Among tied rows, two knots can gain by closing in on one x without ever having a best place.
+    sure = {0} if model.autoregressive else {0, 1} if design.cuts is not None else ladder.exhausted
+    exact = sure >= set(range(limits.fewest, limits.most + 1))
+    posterior = JoinedPosterior(members, exact, limits.min_size)
+    posterior.no_room = limits.most == 0
+    return posterior

@@ -1,0 +1,95 @@
+"""What a layout asks of the methods: the options it refuses, its own search, and its warnings."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cpreg.common.errors import CpregError, held_warnings
+from cpreg.design import Design
+from cpreg.design.layout import Layout
+from cpreg.inference.posterior import Posterior
+from cpreg.methods.settings import Settings
+from cpreg.methods.table import METHODS
+
+Run = Callable[[str, Design, Settings, Any], Posterior]
+_STRONG = 3.0  # the log Bayes factor by which an answer beyond a limit must be better
+
+
+def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None) -> None:
+    """Refuse the methods and options that do not work with a layout."""
+    if (argument := layout.argument) is None:
+        return
+    kind = argument.partition("=")[0]
+    for name, options in steps.items():
+        if kind not in METHODS[name].layouts:
+            raise CpregError(f"{argument} does not work with method {name!r}. Use the default.")
+        errors = {"ties": [options.errors], "continuous": ["normal", "ar"]}.get(kind, ["normal"])
+        refused = {
+            "errors": options.errors not in errors,
+            "sampler": options.sampler != "exact",
+            "break_prior": options.break_prior != "flat" and own_search(layout) is not None,
+            "refine": not getattr(options, "refine", True) and own_search(layout) is not None,
+        }
+        for option in (option for option, wrong in refused.items() if wrong):
+            value = getattr(options, option)
+            raise CpregError(f"{option}={value!r} does not work with {argument}. Drop one.")
+    if len(steps) > 1 and own_search(layout):
+        raise CpregError(f"{argument} has a search of its own, so a list of methods adds nothing.")
+    if weights is not None and layout.family in ("poisson", "negbin"):
+        raise CpregError(
+            f"weights does not work with {argument}. For an exposure, add "
+            f"offset(log({weights})) to the formula."
+        )
+
+
+def check_ties(design: Design, options: Any) -> None:
+    """Refuse errors with a memory where no row is the one before another."""
+    if design.cuts is not None and options.errors not in ("normal", "student"):
+        raise CpregError(
+            f"errors={options.errors!r} does not work where rows share a time, as "
+            f"{design.layout.argument} lets them. Average the rows of each time, or name their "
+            "units with panel=."
+        )
+
+
+def own_search(layout: Layout) -> Run | None:
+    """That of a layout whose regimes are fitted together."""
+    if layout.continuous:
+        from cpreg.methods.joined.run import fit_joined
+
+        return fit_joined
+    if layout.panel is not None:
+        from cpreg.methods.common_breaks import fit_panel  # scipy.sparse is slow to import
+
+        return fit_panel
+    return None
+
+
+def beyond_limits(
+    run: Callable[[Settings], Posterior], settings: Settings, found: Posterior
+) -> list[str]:
+    """The warnings for the user's limits, each of which is lifted in turn."""
+    if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
+        return []
+    if found.no_room:
+        return [
+            "No break was looked for: the data has too few times for two regimes of this model."
+        ]
+    told, quiet = [], replace(settings, progress=False)
+    lifted = {
+        "min_size": replace(quiet, min_size=None),
+        "max_breaks": replace(quiet, max_breaks=None),
+    }
+    for name, without in lifted.items():
+        if (value := getattr(settings, name)) is None:
+            continue
+        with held_warnings():
+            free = run(without)
+        gain, too_long = free.log_ml - found.log_ml, name == "min_size"
+        if gain > _STRONG if too_long else gain > 0 and len(free.breaks) > value:
+            told.append(
+                f"{name}={value} decides the answer: the breaks without it fit better, by "
+                f"{gain:.1f} in log marginal likelihood. {'Lower' if too_long else 'Raise'} "
+                f"{name}, or leave it out."
+            )
+    return told

@@ -1,0 +1,112 @@
+"""The posterior of models whose regimes are fitted together: one for each number of breaks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Flags, Floats, Ints
+from cpreg.design import Design
+from cpreg.inference.posterior import Draws, Model, Posterior, normalised, tally
+from cpreg.inference.regimes import Estimates
+from cpreg.inference.together import Together
+
+_NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
+
+
+class Drawn(NamedTuple):
+    """n draws from one model."""
+
+    breaks: Ints  # (n, m)
+    values: Floats  # (n, m + 1, K + 1)
+    ends: Floats  # (n, m + 1): the knot at which each regime ends; missing where there is none
+
+
+class Member(ABC):
+    """One model. Its breaks count fitted rows."""
+
+    breaks: Breaks
+    log_ml: float
+    extra: dict[str, Any]
+
+    @property
+    def log_weight(self) -> float:
+        """That of its number of breaks."""
+        return self.log_ml
+
+    @property
+    @abstractmethod
+    def regimes(self) -> Together:
+        """Given its breaks."""
+
+    @abstractmethod
+    def dates(self) -> list[tuple[Ints, Floats]]:
+        """Where each break may lie, and with what probability."""
+
+    @abstractmethod
+    def sample(self, n: int, rng: np.random.Generator) -> Drawn:
+        """Joint draws of the breaks and the parameters."""
+
+
+class ListedPosterior(Posterior):
+    """The mixture of `members`, the best first. `held` says what they do not let break."""
+
+    def __init__(self, design: Design, members: list[Member], held: Flags) -> None:
+        self.design, self._members, self._held = design, members, held
+        self.breaks, self.log_ml = members[0].breaks, members[0].log_ml
+        self.no_renewal = design.layout.argument
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return normalised(np.array([member.log_weight for member in self._members]))
+
+    def models(self) -> list[Model]:
+        weights = normalised(np.array([member.log_ml for member in self._members]))
+        return [
+            Model(self.method, self.design.formula, m.breaks, m.log_ml, weight, m.extra)
+            for m, weight in zip(self._members, weights, strict=True)
+        ]
+
+    def regimes(self, level: float) -> Estimates:
+        return self._members[0].regimes.estimates(level)
+
+    def changes(self, level: float) -> tuple[Estimates, Floats]:
+        chances = np.tile(np.where(self._held, 0.0, np.nan), (len(self.breaks), 1))
+        return self._members[0].regimes.differences(level, self._held), chances
+
+    def held(self) -> Flags:
+        return self._held
+
+    def regime_counts(self) -> tuple[Ints, Floats]:
+        counts, weights = super().regime_counts()
+        return np.where(self._held, 1, counts), weights
+
+    def dates(self) -> list[tuple[Ints, Floats]]:
+        return self._members[0].dates()
+
+    def break_probability(self) -> Floats:
+        probability = np.zeros(len(self.design.y))
+        for member, weight in zip(self._members, self._weights, strict=True):
+            for dates, chances in member.dates() if weight > _NEGLIGIBLE else []:
+                probability[dates - 1] += weight * chances
+        return probability.clip(max=1.0)
+
+    def n_breaks_probability(self) -> Floats:
+        return tally([len(member.breaks) for member in self._members], self._weights)
+
+    def _batches(self, n: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Member, Drawn]]:
+        chosen = rng.choice(len(self._members), n, p=self._weights)
+        for i in np.unique(chosen):
+            draws = np.flatnonzero(chosen == i)
+            yield draws, self._members[i], self._members[i].sample(draws.size, rng)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Draws:
+        batches = [
+            (draws, own.breaks, np.dstack([own.values, own.ends]))
+            for draws, _, own in self._batches(n, rng)
+        ]
+        joined = Draws.joined(batches, len(self.design.y))
+        ends = joined.values[:, -1] if self.design.layout.continuous else None
+        return joined._replace(values=joined.values[:, :-1], ends=ends)

@@ -1,0 +1,66 @@
+"""Noticing when counts vary more, or hang together more, than their family allows."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats
+from cpreg.methods.mdl.doubts import DOUBT
+from cpreg.methods.models.table import FAMILIES, Glm
+from cpreg.methods.searches.problem import Problem
+
+_CLEAR = 3.5  # standard errors, which clean series reach about once in a thousand
+_SHORT = 50  # rows. Breaks that make a regime as short may have soaked up the evidence.
+_NEARLY = 2.0  # the log Bayes factor by which a rival must win
+
+
+def _model(problem: Problem) -> Glm:
+    return cast(Glm, problem.model)
+
+
+def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
+    """The variance over the family's, if that is clearly more than 1."""
+    ratio, z = _model(problem).dispersion(breaks)
+    if z > _CLEAR:
+        return ratio
+    lengths = np.diff([0, *breaks, problem.n_rows])
+    if not breaks or lengths.min() >= _SHORT or problem.design.layout.family != "poisson":
+        return None
+    wider = FAMILIES["negbin"](_model(problem).counted, problem.options)
+    strongest, rival = np.array(breaks)[np.argsort(-problem.log_bf(breaks))], problem.under(wider)
+    for count in sorted({0, 1, 2, len(breaks) // 2} & set(range(len(breaks)))):
+        fewer = tuple(sorted(strongest[:count].tolist()))
+        if rival.refit(fewer).score(fewer) > problem.score(breaks) + _NEARLY:
+            return _model(problem.refit(fewer)).dispersion(fewer)[0]
+    return None
+
+
+def _autocorrelation(residuals: Floats) -> float:
+    bounded = residuals.clip(-3, 3) - residuals.clip(-3, 3).mean()
+    return float(bounded[1:] @ bounded[:-1] / (bounded @ bounded + 1e-300))
+
+
+def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None:
+    """The warning, if there is cause for one."""
+    family, doubted = problem.design.layout.family, searched and breaks
+    opening = (
+        f"{DOUBT}, and the intervals are too narrow" if doubted else "The intervals are too narrow"
+    )
+    if ratio := _overdispersed(problem, breaks):
+        remedy = 'Fit again with family="negbin".'
+        if family == "binomial":
+            remedy = "Fit the shares, or their log odds, without a family."
+        return (
+            f"{opening}: the counts are overdispersed, with {ratio:.3g} times the variance of "
+            f"family={family!r}. {remedy}"
+        )
+    if not doubted or problem.design.cuts is not None:
+        return None
+    rho = _autocorrelation(_model(problem).residuals(breaks))
+    if rho * math.sqrt(problem.n_rows) < _CLEAR or rho < 0.1:
+        return None
+    term = "ar=1" if family == "binomial" else f"the term log1p(lag({problem.design.response}))"
+    return (
+        f"{opening}: the counts are autocorrelated ({rho:.2f}). Add {term}, or season() or trend()."
+    )

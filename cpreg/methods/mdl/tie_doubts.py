@@ -1,0 +1,39 @@
+"""Noticing when rows of one time share an error, so that they say less than their number does."""
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks
+from cpreg.common.lazy import special
+from cpreg.core.segments import solve
+from cpreg.inference.posterior import bounds
+from cpreg.methods.mdl.doubts import DOUBT
+from cpreg.methods.searches.problem import Problem
+
+_UNLIKELY = 1e-3
+_FEW_DATES = 4  # in a regime. Several such regimes may be the shocks themselves.
+
+
+def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:
+    """The warning, by an analysis of the variance of the residuals among and within times."""
+    cuts, rows, n = problem.model.sample.cuts, problem.rows, problem.n_rows
+    if not breaks or cuts is None:
+        return None
+    starts, stops = bounds(breaks, n)
+    factors, firsts = problem.model.least_squares.factors(starts, stops), np.append(0, cuts)
+    spread = np.sqrt(np.maximum(factors[:, -1, -1] / (stops - starts), problem.scoring.floor))
+    residuals = rows[:, -1] - (rows[:, :-1] * solve(factors).repeat(stops - starts, axis=0)).sum(
+        axis=1
+    )
+    residuals /= spread.repeat(stops - starts)
+    among = np.sum(np.add.reduceat(residuals, firsts) ** 2 / np.diff(firsts, append=n))
+    dfs, within = (firsts.size - starts.size, n - firsts.size), residuals @ residuals - among
+    if within <= 1e-9 * among or among == 0:  # mere copies of rows, or a perfect fit
+        return None
+    shared = dfs[0] > 0 and special.fdtrc(*dfs, among / dfs[0] / (within / dfs[1])) < _UNLIKELY
+    brief = np.diff(firsts.searchsorted([0, *breaks, n])) < _FEW_DATES
+    if not (shared or (len(breaks) > 2 and brief.mean() > 0.5)):
+        return None
+    return (
+        f"{DOUBT}: they take the rows of one time for independent, and those seem to share an "
+        "error. Average the rows of each time, or name their units with panel=."
+    )
