@@ -11,6 +11,7 @@ from oracles import limited, segmentations, spans
 from scipy import special, stats
 
 from cpreg import CpregError, CpregWarning, backtest, combine, cpreg, search
+from cpreg.common.errors import held_warnings
 from cpreg.methods.models.glm import Glm
 
 FAMILIES = ["poisson", "negbin", "binomial"]
@@ -57,7 +58,7 @@ def test_given_breaks_give_the_glm(family, fixed):
     if family == "negbin":
         alpha = fit.diagnostics.set_index("statistic").value["alpha"]
         both = sm.NegativeBinomial(data.y, x, offset=data.o).fit(
-            method="bfgs", gtol=1e-9, maxiter=999, disp=0
+            method="bfgs", gtol=1e-7, maxiter=999, disp=0
         )
         assert alpha == pytest.approx(both.params.iloc[-1], rel=1e-4)
     theirs, ours = glm(family, data, x, alpha), fit.coefficients
@@ -344,3 +345,43 @@ def test_search_combine_and_backtest():
     first = fitted("poisson", data[:290]).log_predictive_density(data.y[290], data[290:291])
     assert test.forecasts.log_density[0] == pytest.approx(first.log_density[0], abs=0.02)
     assert (test.forecasts.lower % 1 == 0).all() and test.scores.log_score.is_monotonic_decreasing
+
+
+def test_a_clean_step_and_a_series_of_zeros_give_no_alarm():
+    for family in FAMILIES:
+        with held_warnings() as said:
+            assert cpreg("y ~ 1", [0] * 20 + [1] * 20, family=family).positions == (20,)
+            assert cpreg("y ~ 1", [0] * 40, family=family).forecast(1)["mean"][0] < 0.05
+        assert not said
+
+
+@quiet
+def test_an_offset_without_its_log_is_told():
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(20, 50, 60)
+        with pytest.warns(CpregWarning, match=r"offset\(log\(exposure"):
+            cpreg("k ~ offset(n)", {"k": rng.binomial(n, 0.3), "n": n}, family="negbin")
+
+
+def test_rare_successes_are_no_shares():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"n": rng.integers(20, 50, 60), "y": 1 * (rng.random(60) < 0.3)})
+    with pytest.warns(CpregWarning, match="read as a count of successes"):
+        fit = fitted("binomial", data, "y ~ 1")
+    assert fit.segments["mean"].tolist() == pytest.approx([data.y.sum() / data.n.sum()])
+
+
+def test_a_fixed_dummy_that_a_break_repeats_loses_nothing():
+    data = counts("poisson").assign(p=lambda d: 1.0 * (d.index >= 180))
+    fit = fitted("poisson", data, "y ~ x + z + p + offset(o)", breaks=180, fixed="p")
+    np.testing.assert_allclose(
+        fit.augment().fitted, fitted("poisson", data, breaks=180).augment().fitted
+    )
+
+
+def test_huge_counts_keep_the_digits_of_their_offset():
+    rng = np.random.default_rng(0)
+    exposure = rng.uniform(1, 2, 150)
+    data = {"y": rng.poisson(3e11 * exposure), "e": exposure}
+    assert cpreg("y ~ offset(log(e))", data, family="poisson").positions == ()

@@ -239,7 +239,8 @@ def test_a_backtest_keeps_the_lines_joined():
         ("y ~ x", {"errors": "ar"}, "where rows share a time"),
         ("y ~ x", {"ar": 1}, "where rows share a time"),
         ("y ~ x", {"ties": "error"}, "duplicate times"),
-        ("y ~ x", {"break_times": 11}, "between 0 and 10"),
+        ("y ~ x", {"break_times": 11}, "above 0 and below 10"),
+        ("y ~ x", {"break_times": [3.2, 3.7]}, "No row lies between"),
         ("y ~ x", {"n_breaks": 10}, "Too few times"),
         ("y ~ x", {"family": "poisson"}, "does not work with continuous"),
     ],
@@ -247,3 +248,51 @@ def test_a_backtest_keeps_the_lines_joined():
 def test_bad_input(formula, options, message):
     with pytest.raises(CpregError, match=message):
         joined(bent(decimals=0), formula, **options)
+
+
+def test_a_random_walk_gets_its_many_knots_and_the_advice():
+    with pytest.warns(CpregWarning, match='errors="ar"'):
+        fit = cpreg(
+            "y ~ trend()", np.random.default_rng(0).normal(size=1000).cumsum(), continuous=True
+        )
+    assert len(fit.positions) > 40
+
+
+def test_a_last_dose_alone_gets_the_least_steep_slope():
+    x = np.repeat([0.0, 1, 2], 20)
+    data = pd.DataFrame(
+        {"x": x, "y": 3 * np.minimum(x, 1) + np.random.default_rng(0).normal(0, 0.3, 60)}
+    )
+    with pytest.warns(CpregWarning, match="one value only"):
+        fit = joined(data, "y ~ x")
+    assert fit.breaks.knot.tolist() == [1]
+    np.testing.assert_allclose(
+        fit.coefficients.estimate[1::2], data.groupby("x").y.mean().diff()[1:]
+    )
+
+
+@quiet
+def test_a_dummy_that_changes_at_the_knot_keeps_its_error():
+    t, errors = np.arange(80), []
+    for seed in range(20):
+        y = (
+            0.3 * np.maximum(t - 39.5, 0)
+            + 3 * (t > 39)
+            + np.random.default_rng(seed).normal(size=80)
+        )
+        fit = cpreg("y ~ trend() + post", {"y": y, "post": t > 39}, continuous=True, n_breaks=1)
+        errors.append(fit.coefficients.std_error[2])
+    assert min(errors) > 0.3
+
+
+def test_a_forecast_does_not_depend_on_the_other_rows():
+    data = bent(2, size=3, rho=0.8).assign(x=np.arange(120.0))
+    fit = joined(data, errors="ar", n_breaks=1)
+    together = fit.forecast(newdata={"x": [130, 50, 120], "z": 0.0})
+    alone = pd.concat([fit.forecast(newdata={"x": [x], "z": 0.0}) for x in (130, 50, 120)])
+    np.testing.assert_allclose(together[["lower", "upper"]], alone[["lower", "upper"]], atol=0.3)
+
+
+def test_an_update_takes_doses_among_the_old_ones():
+    data = bent(decimals=1).sample(frac=1, random_state=0)
+    pd.testing.assert_frame_equal(joined(data[:100]).update(data[100:]).breaks, joined(data).breaks)

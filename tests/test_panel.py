@@ -206,3 +206,26 @@ def test_bad_input():
     for message, call in cases.items():
         with pytest.raises(CpregError, match=message):
             call()
+
+
+def test_the_scale_of_the_weights_changes_no_forecast():
+    data, new = firms(rho=0.7), {"firm": ["f001"], "x": 1.0, "z": 0.0}
+    found = [
+        pooled(data.assign(w=data.w * c), weights="w").forecast(newdata=new) for c in (1, 1e-3)
+    ]
+    pd.testing.assert_frame_equal(*found, atol=0.03)  # the draws differ
+
+
+def test_units_that_are_all_replaced_are_still_forecast():
+    data = firms().assign(
+        firm=lambda d: d.firm + np.where(d.year > 2013, "b", "a"), y=lambda d: d.y + 100
+    )
+    fit, last = pooled(data, break_times=2013), data[data.year == 2023].sort_values("firm")
+    assert np.isnan(fit.changes.estimate[0])
+    found = fit.forecast(newdata=last.assign(year=2024))
+    np.testing.assert_allclose(found["mean"], fit.augment().fitted[-30:], atol=0.5)
+
+
+def test_a_perfect_fit_is_told():
+    with pytest.warns(CpregWarning, match="perfect fit"):
+        pooled(firms().assign(y=lambda d: 2 * d.x))

@@ -74,6 +74,12 @@ def test_repeats_are_an_error_that_names_the_way_out():
         cpreg(formula, data.assign(t=data.t // 6), time="t", ties="pool", n_breaks=2)
 
 
+@quiet
+def test_one_time_alone_is_forecast():
+    fit = cpreg("y ~ 1", {"t": [2000] * 20, "y": np.cos(np.arange(20))}, time="t", ties="pool")
+    assert fit.forecast(1)["mean"][0] == pytest.approx(np.cos(np.arange(20)).mean())
+
+
 def test_shocks_of_a_time_are_told():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"t": np.arange(40).repeat(25), "y": rng.normal(size=1000)})

@@ -29,6 +29,7 @@ from cpreg.core.simd import (
 _MOST_STEPS, _MOST_HALVINGS = 200, 60
 _CONVERGED = 1e-7  # twice what a further step would gain
 _CREEPING = 0.05  # near a maximum each step gains far less than this share of the one before
+_FIRST_REACH = 20.0  # of a step, beyond the coefficients' own size
 _ALIASED = 1e-11  # of a column's own sum of squares
 _LARGEST = 300.0  # linear predictor
 _ROWS_AT_ONCE = 5_000_000  # between returns to Python, which is when Ctrl-C is heard
@@ -201,11 +202,15 @@ def _fit(
         gain, before = _eliminate(factor, aliased, True), math.inf
         for _ in range(_MOST_STEPS):
             solve_back(factor, step, k)
+            length, reach = 0.0, _FIRST_REACH  # where the curvature vanishes, a step has no bound
             for j in range(k):
+                length, reach = length + abs(step[j]), reach + abs(beta[j])
+            for j in range(k):
+                step[j] *= min(reach / length, 1.0) if length > 0 else 0.0
                 beta[j] += step[j]
             if gain < _CONVERGED:
                 break
-            least = loglik - 1e-12 * abs(loglik)
+            last, least = loglik, loglik - 1e-12 * abs(loglik)
             for _ in range(_MOST_HALVINGS):
                 loglik = _evaluate(data, start, stop, extra, beta, shift, factor, False, work)
                 if loglik >= least:
@@ -214,6 +219,8 @@ def _fit(
                     step[j] /= 2
                     beta[j] -= step[j]
             before, gain = gain, _eliminate(factor, aliased, False)
+            if gain >= _CONVERGED and loglik - last < 1e-3 * _CONVERGED < 1e-12 * gain:
+                break  # no step achieves what the curvature promises
         fits.separated[s] = gain > _CREEPING * before
         fits.logliks[s] = loglik + min(gain, _CONVERGED) / 2
         if len(fits.factors):

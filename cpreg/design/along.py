@@ -39,6 +39,10 @@ def given_knots(design: Design, labels: list[Any]) -> tuple[float, ...] | None:
     for label in labels:
         if not low < label < high:
             raise CpregError(
-                f"break_times has {label!r}, but a knot must lie between {low:g} and {high:g}."
+                f"break_times has {label!r}, but a knot must lie above {low:g} and below {high:g}."
             )
-    return tuple(sorted(map(float, labels)))
+    knots = np.sort(np.array(labels, float))
+    if (empty := np.diff(design.x[:, j].searchsorted(knots, "right")) == 0).any():
+        first, second = knots[int(empty.argmax()) :][:2]
+        raise CpregError(f"No row lies between the knots {first:g} and {second:g}. Drop one.")
+    return tuple(knots.tolist())

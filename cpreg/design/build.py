@@ -96,6 +96,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
         response=formula.response.name,
         y=y if offset is None else y - offset,
         observed=y,
+        offset=np.broadcast_to(0.0, y.shape) if offset is None else offset,
         weights=None if weights is None else weights[rows],
         x=np.hstack([x, lagged[rows]]),
         terms=(*terms, *lag_terms),

@@ -63,9 +63,15 @@ def _next_dates(times: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex | Non
     return in_zone(pd.date_range(wall[-1], **options)[1:], times.tz)
 
 
+def _unknown(times: pd.Index, steps: Ints) -> pd.Index:
+    return pd.Index(pd.Series(times[:0]).reindex(steps))
+
+
 def next_times(times: pd.Index, horizon: int) -> pd.Index:
     """The labels that follow evenly spaced ones; missing labels after any others."""
     steps = np.arange(1, horizon + 1)
+    if len(times) < 2:
+        return _unknown(times, steps)
     if isinstance(times, pd.DatetimeIndex):
         with suppress(OverflowError, pd.errors.OutOfBoundsDatetime):
             if (dates := _next_dates(times, horizon)) is not None:
@@ -75,7 +81,7 @@ def next_times(times: pd.Index, horizon: int) -> pd.Index:
             return pd.PeriodIndex.from_ordinals(times.asi8[-1] + gaps[0] * steps, freq=times.freq)
     elif np.ptp(gaps := np.diff(times.to_numpy())) <= gaps[0] / 1e6:
         return times[[-1] * horizon] + pd.Index(gaps[:1].repeat(horizon)) * steps
-    return pd.Index(pd.Series(times[:0]).reindex(steps))
+    return _unknown(times, steps)
 
 
 def rows_ahead(times: pd.Index, later: pd.Index) -> Ints:

@@ -25,6 +25,7 @@ class Design:
     response: str
     y: Floats  # (T,): the response less any offset, which is what methods explain
     observed: Floats  # (T,): the response
+    offset: Floats  # (T,); zero without one
     weights: Floats | None  # (T,), all positive
     x: Floats  # (T, K); an intercept comes first
     terms: tuple[str, ...]  # (K,)
@@ -92,10 +93,8 @@ class Design:
     def predicts_anywhere(self) -> bool:
         """Whether new rows may have any value of `time`, and not only later ones."""
         lagged = any(self.lags) or any("lag(" in group for group in self.groups)
-        return (
-            bool(self.layout.pooled and self.layout.panel is None and self.time_terms)
-            and not lagged
-        )
+        unusual = self.layout.argument is not None and self.layout.panel is None
+        return unusual and bool(self.time_terms) and not lagged
 
     def labels(self, rows: Ints) -> pd.Index:
         """The time labels of fitted rows."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpreg.common.errors import CpregError
@@ -12,6 +13,7 @@ from cpreg.design.design import Design
 from cpreg.design.frame import as_frame
 from cpreg.design.later import in_time_order, joined
 from cpreg.design.source import Source, read_more, with_unit_column
+from cpreg.design.times import Times
 
 
 def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
@@ -51,4 +53,10 @@ def extend(design: Design, new_rows: Any) -> Design:
         design, with_unit_column(as_frame(new_rows, design.formula), design.layout)
     )
     (source,), lags = design.sources, tuple(lag for lag in design.lags if lag)
-    return evaluate_design(with_rows(source, new), lags, times, design.time)
+    source = with_rows(source, new)
+    if design.predicts_anywhere:  # so the new rows may lie among the old
+        order, times = Times(times, f"Column {design.time!r}", np.zeros(len(times), bool)).arranged(
+            True, design.layout.pooled
+        )
+        source = source if order is None else source.rows(order)
+    return evaluate_design(source, lags, times, design.time)

@@ -36,6 +36,11 @@ class Future:
     units: Ints | None = None  # (H,), in a panel: their codes in `Design.units`
     order: Ints | None = None  # of the rows of `newdata`, if they were not in time order
 
+    def rows(self, kept: Ints) -> "Future":
+        """Some rows of one series without lags."""
+        parts = self.x[kept], self.times[kept], self.offset[kept], self.weights[kept]
+        return Future(*parts, np.arange(kept.size) + 1, self.parents[kept])
+
 
 def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     """The rows to forecast. `newdata` gives their regressors and, by default, their number."""
@@ -46,6 +51,8 @@ def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
         hidden = source.formula.outcomes - {source.weights}
         for name in names.intersection(source.columns) - hidden:
             given[name] = read_more(source, new, name)
+    if design.time_terms and str(design.time) not in given:
+        given[str(design.time)] = times.to_numpy(float, na_value=np.nan)
     return replace(future_regressors(design, times, given, steps), order=order)
 
 
@@ -89,8 +96,13 @@ def _units(design: Design, given: dict[str, Values]) -> Ints | None:
         return None
     codes = design.units.categories.get_indexer(np.asarray(given[name]))
     if (codes < 0).any():
+        unit, known = (
+            np.asarray(given[name]).tolist()[int(codes.argmin())],
+            design.units.categories.tolist(),
+        )
         raise CpregError(
-            f"{name!r} has the unit {given[name][int(codes.argmin())]}, which the fit never saw."
+            f"{name!r} has the unit {unit!r}, which the fit never saw. It has "
+            f"{listing(map(repr, known), 3)}."
         )
     return np.asarray(codes)
 

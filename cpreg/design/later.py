@@ -25,7 +25,7 @@ def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[In
         return None, None
     order, times = read.arranged(quietly=True, pooled=design.layout.pooled)
     try:
-        overlap = len(times) > 0 and times[0] <= design.times[-1]
+        overlap = len(times) > 0 and times[0] <= design.times[-1] and not design.predicts_anywhere
     except (TypeError, ValueError):
         raise CpregError(
             f"The times of {name} ({times.dtype}) are not of the data's kind "
@@ -35,6 +35,8 @@ def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[In
         raise CpregError(
             f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
             "later rows."
+            + " To predict at any value, fit with ties='pool'."
+            * bool(design.time_terms)
         )
     zone = getattr(design.times, "tz", None)
     return order, times if zone is None or not len(times) else times.tz_convert(zone)

@@ -139,6 +139,10 @@ def borrow(
         )
         if name == "offset" and name in formula.calls and not callable(value):
             raise CpregError("offset(x) must be a term by itself, with one argument.")
+        if name == "cbind" and name not in visible:
+            raise CpregError(
+                "Give the successes as the response, and name the trials with weights=."
+            )
         if name not in visible or is_data:
             dotted = [code for code in formula.bare if code.startswith(name + ".")]
             raise unknown_column(dotted[0] if dotted else name, columns)

@@ -1,5 +1,6 @@
 """A formula with the columns that it reads."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +17,7 @@ from cpreg.design.scope import Scope, borrow, roles_of
 
 # R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
 TERM_GROUPS = "_cpreg_term_groups"
+ABSENT = sys.float_info.max  # a dummy's value throughout a group that lacks its level
 
 Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
 
@@ -35,6 +37,21 @@ class Source:
     def rows(self, rows: slice | Ints) -> "Source":
         """Some of the rows."""
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
+
+    def without_absent(self) -> "Source":
+        """Without the dummies that R marked as `ABSENT` from these rows."""
+        gone = {
+            name
+            for name in self.groups
+            if name in self.columns and np.all(self.columns[name] == ABSENT)
+        }
+        if not gone:
+            return self
+        terms = tuple(term for term in self.formula.terms if not (term and term[0].name in gone))
+        zeros = {name: np.zeros(len(self.columns[name])) for name in gone}
+        return replace(
+            self, formula=replace(self.formula, terms=terms), columns=self.columns | zeros
+        )
 
 
 def with_unit_column(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:

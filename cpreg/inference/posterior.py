@@ -42,6 +42,7 @@ class Draws(NamedTuple):
     stop: Ints
     values: Floats  # (entries, K + 1); missing where a term is aliased
     ends: Floats | None = None  # the knot at which each ends, if lines join
+    shares: Floats | None = None  # each one's `error_share`, if that is not the posterior's
 
     @classmethod
     def joined(cls, batches: Iterable[tuple[Ints, Ints, Floats]], n_rows: int) -> "Draws":
@@ -100,6 +101,7 @@ class UnitOutlook(NamedTuple):
     effects: Floats
     doubt: Floats  # the variance of each effect, over `sigma2`
     latest: Floats  # the last error, as that of a row of weight 1
+    root: Floats  # of the last row's weight
     age: Ints  # how many dates before the last that was
     rho: float  # the errors' first autocorrelation
     common: float  # the share of their variance that is a date's shock
@@ -209,6 +211,14 @@ class Posterior(ABC):
 
     def fitted(self) -> Floats | None:
         """The fitted values (T,); None where they are the regressors times `regimes`."""
+        return None
+
+    def coefficient_root(self) -> Floats | None:
+        """(m + 1, K, any number), with the coefficients' correlations; None if only draws tell."""
+        return None
+
+    def likelihood(self) -> tuple[float, int] | None:
+        """The best model's log likelihood and its errors' parameters; None if those are plain."""
         return None
 
     def knots(self, level: float) -> tuple[Floats, Floats, Floats] | None:

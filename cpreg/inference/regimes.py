@@ -155,6 +155,12 @@ class Regimes:
     def _own_squares(self) -> Floats:
         return np.asarray(np.einsum("skj,skj->sk", self.root, self.root) * self.variance[:, None])
 
+    def joint_root(self) -> Floats:
+        """(S, K, any number): that of the scales of all regimes' coefficients together."""
+        own = np.einsum("skj,st->sktj", self.root, np.diag(np.sqrt(self.variance)))
+        own = own.reshape(*self.mean.shape, -1)
+        return own if self.tie is None else np.dstack([own, self.tie.loading])
+
     def marginals(self) -> tuple[Floats, Floats]:
         """The scale and the degrees of freedom (S, K) of each coefficient's Student-t."""
         return self._students(self._own_squares, None if self.tie is None else self.tie.loading)

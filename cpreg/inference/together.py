@@ -14,10 +14,15 @@ from cpreg.inference.regimes import Estimates, satterthwaite
 class Together:
     """The coefficients are `mean`, plus each part's root times a Student-t vector of its own."""
 
-    mean: Floats  # (S, K); missing where a term is aliased
+    mean: Floats  # (S, K)
     parts: list[tuple[Floats, float]]  # roots (S, K, any number), and degrees of freedom
     variance: float  # of the errors in all regimes
     df: float  # of that
+    aliased: Flags  # (S, K)
+
+    @property
+    def _shown(self) -> Floats:
+        return np.where(self.aliased, np.nan, self.mean)
 
     def _of(self, mean: Floats, roots: list[Floats], level: float) -> list[Floats]:
         squares = [(root**2).sum(axis=2) for root in roots]
@@ -33,7 +38,7 @@ class Together:
             np.sqrt(2 / self.df),
             *ig_quantile(np.array(self.df), np.array(tails(level))),
         ]
-        columns = self._of(self.mean, [root for root, _ in self.parts], level)
+        columns = self._of(self._shown, [root for root, _ in self.parts], level)
         pairs = zip(columns, shares, strict=True)
         return Estimates(
             *(
@@ -45,11 +50,11 @@ class Together:
     def differences(self, level: float, held: Flags) -> Estimates:
         """Each regime's parameters less those of the one before."""
         roots = [np.diff(root, axis=0) for root, _ in self.parts]
-        columns = self._of(np.diff(self.mean, axis=0), roots, level)
+        columns = self._of(np.diff(self._shown, axis=0), roots, level)
         return Estimates(*(np.where(held, 0.0, np.pad(own, ((0, 0), (0, 1)))) for own in columns))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        """(n, S, K + 1) draws."""
+        """(n, S, K + 1) draws. An aliased intercept keeps the value that goes with the others."""
         values = np.tile(np.pad(self.mean, ((0, 0), (0, 1))), (n, 1, 1))
         values[:, :, -1] = self.variance * self.df / rng.chisquare(self.df, (n, 1))
         for root, df in self.parts:
@@ -57,4 +62,5 @@ class Together:
                 rng.chisquare(df, (n, 1)) / df
             )
             values[:, :, :-1] += np.tensordot(noise, root, (1, 2))
+        values[:, :, 1:-1] += np.where(self.aliased[:, 1:], np.nan, 0.0)
         return values

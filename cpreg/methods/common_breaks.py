@@ -11,7 +11,7 @@ from cpreg.core.segments import solve
 from cpreg.design import Design
 from cpreg.inference.posterior import Diagnostic, Outlook, UnitOutlook, bounds
 from cpreg.inference.together import Together
-from cpreg.methods.listed import Drawn, ListedPosterior, Member
+from cpreg.methods.listed import Drawn, ListedPosterior, Member, perfect_fit
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.models.panel.channels import Channels
 from cpreg.methods.models.panel.covariance import covariance_parts
@@ -44,11 +44,20 @@ class CommonBreaks(Member):
         """Least squares with an intercept for each unit."""
         return self.own.panel.fit(tuple(b // self.own.width for b in self.segmentation.breaks))
 
+    @property
+    def perfect(self) -> bool:
+        """Whether its errors are too small for the data's precision. The channels' mostly tell."""
+        own = self.own
+        return bool(
+            own.sections.floor.max() <= 4 * own.floor
+            and np.mean(self.within().residuals ** 2) <= own.floor
+        )
+
     @cached_property
     def regimes(self) -> Together:
         panel, fit, (matrix, shift) = self.own.panel, self.within(), self.own.scaled.to_user()
         live = np.diag(fit.inverse) > 0
-        mean = np.where(live[fit.places], fit.beta[fit.places] @ matrix.T + shift, np.nan)
+        mean = fit.beta[fit.places] @ matrix.T + shift
         parts = [(matrix @ root[fit.places], df) for root, df in covariance_parts(self.model, fit)]
         spare = max(panel.y.size - panel.sizes.size - int(live.sum()) + 1, 1)
         squares = panel.weights * fit.residuals**2
@@ -61,6 +70,7 @@ class CommonBreaks(Member):
             parts,
             variance * self.own.unit**2 * panel.typical,
             float(np.clip(df, 3, max(spare, 3))),
+            ~live[fit.places],
         )
 
     def dates(self) -> list[tuple[Ints, Floats]]:
@@ -125,6 +135,7 @@ class PanelPosterior(ListedPosterior):
             fit.effects * own.unit,
             doubt,
             latest,
+            np.sqrt(panel.weights[last] * panel.typical),
             panel.n_dates - 1 - panel.dates[last],
             rho,
             common,
@@ -152,6 +163,11 @@ class PanelPosterior(ListedPosterior):
             "common_share": units.common,
         }
         return [Diagnostic(name, "", value) for name, value in found.items()]
+
+    def cautions(self) -> list[str]:
+        own = self.best.own
+        floor = own.floor * own.unit**2 * own.panel.typical
+        return perfect_fit(floor) if self.best.perfect else []
 
     def explanation(self) -> str:
         panel, units = self.best.own.panel, self._units

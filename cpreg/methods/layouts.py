@@ -73,7 +73,8 @@ def beyond_limits(
         return []
     if found.no_room:
         return [
-            "No break was looked for: the data has too few times for two regimes of this model."
+            "No break was looked for: the data has too few times for two regimes of this model. "
+            "Terms that go by time alone need many, unless they are fixed."
         ]
     told, quiet = [], replace(settings, progress=False)
     lifted = {

@@ -16,6 +16,14 @@ from cpreg.inference.together import Together
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
 
 
+def perfect_fit(floor: float) -> list[str]:
+    """The warning for a variance that is at its floor."""
+    return [
+        "A perfect fit, as far as the data's precision can tell. The variance is held at "
+        f"{floor:.3g} to keep the score finite."
+    ]
+
+
 class Drawn(NamedTuple):
     """n draws from one model."""
 
@@ -30,6 +38,7 @@ class Member(ABC):
     breaks: Breaks
     log_ml: float
     extra: dict[str, Any]
+    error_share = 1.0  # as a posterior's
 
     @property
     def log_weight(self) -> float:
@@ -76,6 +85,9 @@ class ListedPosterior(Posterior):
         chances = np.tile(np.where(self._held, 0.0, np.nan), (len(self.breaks), 1))
         return self._members[0].regimes.differences(level, self._held), chances
 
+    def coefficient_root(self) -> Floats:
+        return np.dstack([root for root, _ in self._members[0].regimes.parts])
+
     def held(self) -> Flags:
         return self._held
 
@@ -104,9 +116,13 @@ class ListedPosterior(Posterior):
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
         batches = [
-            (draws, own.breaks, np.dstack([own.values, own.ends]))
-            for draws, _, own in self._batches(n, rng)
+            (
+                draws,
+                own.breaks,
+                np.dstack([own.values, own.ends, np.full(own.ends.shape, member.error_share)]),
+            )
+            for draws, member, own in self._batches(n, rng)
         ]
         joined = Draws.joined(batches, len(self.design.y))
-        ends = joined.values[:, -1] if self.design.layout.continuous else None
-        return joined._replace(values=joined.values[:, :-1], ends=ends)
+        ends = joined.values[:, -2] if self.design.layout.continuous else None
+        return joined._replace(values=joined.values[:, :-2], ends=ends, shares=joined.values[:, -1])

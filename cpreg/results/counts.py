@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cpreg.results.fit import Fit
 
 
-def _events(fit: "Fit") -> tuple[Floats, Floats, Floats]:
+def events_of(fit: "Fit") -> tuple[Floats, Floats, Floats]:
     """Those observed, those fitted, and the trials."""
     design, family = fit._design, fit._posterior.family
     trials = np.ones(len(design.y)) if design.weights is None else design.weights
@@ -21,13 +21,13 @@ def _events(fit: "Fit") -> tuple[Floats, Floats, Floats]:
 
 def regime_means(fit: "Fit") -> Floats:
     """Each regime's fitted count in an average row, or its share of successes."""
-    _, fitted, trials = (np.add.reduceat(v, [0, *fit._posterior.breaks]) for v in _events(fit))
+    _, fitted, trials = (np.add.reduceat(v, [0, *fit._posterior.breaks]) for v in events_of(fit))
     return np.asarray(fitted / trials)
 
 
 def deviance(fit: "Fit") -> float:
     """Twice the log likelihood that a parameter for every row would gain."""
-    (y, fitted, trials), family = _events(fit), fit._posterior.family
+    (y, fitted, trials), family = events_of(fit), fit._posterior.family
     if family is not None and family.binomial:
         rest = special.rel_entr(trials - y, trials - fitted)
     elif family is not None and family.alpha:

@@ -19,6 +19,19 @@ class Curves(NamedTuple):
     lines: pd.DataFrame
     marks: pd.DataFrame
     label: str
+    points: bool  # whether the data is drawn as such, and not as a line
+
+
+def shown_rows(fit: "Fit") -> pd.DataFrame:
+    """`augment()`, with successes as shares, since the trials would hide how those move."""
+    rows, design = fit.augment(), fit._design
+    return rows.assign(observed=rows.observed / design.weights) if design.layout.successes else rows
+
+
+def as_points(fit: "Fit") -> bool:
+    """Whether the data is no series to draw a line through."""
+    design = fit._design
+    return bool(design.time_terms) or design.cuts is not None or fit._posterior.errors == "binomial"
 
 
 def _at_others_means(fit: "Fit") -> Floats | None:
@@ -78,6 +91,8 @@ def fitted_curves(fit: "Fit") -> Curves:
         fit._posterior.errors == "binomial" and design.weights is None
     ):
         rows["lower"], rows["upper"], label = rows.fitted, rows.fitted, "fitted"
+    if fit._design.layout.successes:
+        rows[["fitted", "lower", "upper"]] /= np.asarray(design.weights)[:, None]
     lines = rows[["segment", "time", "fitted", "lower", "upper"]]
     if design.cuts is not None:
         lines = lines.groupby(["segment", "time"], sort=False, as_index=False).mean()
@@ -86,4 +101,4 @@ def fitted_curves(fit: "Fit") -> Curves:
         for end in ("", "_lower", "_upper"):
             breaks["time" + end] = _as_times(design, breaks["knot" + end].to_numpy())
         lines = _through_knots(fit, lines, pd.Index(breaks.time))
-    return Curves(lines, breaks[["time", "time_lower", "time_upper"]], label)
+    return Curves(lines, breaks[["time", "time_lower", "time_upper"]], label, as_points(fit))

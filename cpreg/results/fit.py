@@ -142,7 +142,7 @@ class Fit:
 
     @cached_property
     def _fitted(self) -> Floats:
-        offset = self._design.observed - self._design.y
+        offset = self._design.offset
         if (own := self._posterior.fitted()) is not None:
             return own + offset
         starts, stops = bounds(self._posterior.breaks, len(self._design.y))
@@ -311,11 +311,7 @@ class Fit:
             raise CpregError(
                 f"observed has {len(values)} values, and newdata {len(future.x)} rows."
             )
-        if (
-            future.units is not None
-            and future.order is not None
-            and not isinstance(observed, pd.Series)
-        ):
+        if shared and future.order is not None and not isinstance(observed, pd.Series):
             values = [values[i] for i in future.order]
         if isinstance(observed, pd.Series):
             if observed.index.equals(getattr(newdata, "index", None)) and future.order is not None:
@@ -418,7 +414,7 @@ class Fit:
 
         A term that the segment cannot tell from the others is left out. Offsets and the fixed
         terms' part are taken from the response, and with weights the result is that of `WLS`. With
-        a family it is that of `GLM`.
+        a family it is that of `GLM`, which has no remedy for separation.
         """
         design = self._design
         if design.layout.continuous or design.layout.panel is not None:

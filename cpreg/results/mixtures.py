@@ -78,6 +78,15 @@ class Predictive:
     discrete: bool = False
     spread: Floats | None = None  # standard deviations, where quantiles are those of a normal
 
+    @classmethod
+    def merged(cls, parts: list["Predictive"], order: Ints) -> "Predictive":
+        """The rows of independent parts, in this order."""
+        steps = [step for part in parts for step in part.steps]
+        mean, paths = (
+            np.concatenate([getattr(p, name) for p in parts])[order] for name in ("mean", "paths")
+        )
+        return cls(mean, paths, [steps[i] for i in order], 0)
+
     def quantiles(self, probabilities: list[float]) -> Floats:
         """(len(probabilities), H) quantiles."""
         if self.spread is not None:

@@ -16,10 +16,12 @@ def predict_panel(
     (rho, common), n, sd = outlook[-2:], len(values), np.sqrt(values[:, -1])
     wanted, units = np.unique(future.units, return_inverse=True)
     misjudged = np.sqrt(outlook.doubt[wanted])[:, None] * sd * rng.standard_normal((wanted.size, n))
-    errors, reached = outlook.latest[wanted, None] - misjudged, -outlook.age[wanted]
-    paths, means, sure = np.empty((3, len(future.x), n))
+    errors, reached = (
+        outlook.latest[wanted, None] - outlook.root[wanted, None] * misjudged,
+        -outlook.age[wanted],
+    )
+    paths, means = np.zeros((2, len(future.x), n))
     expected, steps, spread = outlook.latest[wanted].copy(), [], np.zeros(len(future.x))
-    # A quantile comes from the variance. What each shock adds to it is carried exactly, not drawn.
     for step in np.unique(future.steps):
         rows = np.flatnonzero(future.steps == step)
         own, scale = units[rows], future.weights[rows, None] ** -0.5
@@ -31,8 +33,8 @@ def predict_panel(
         means[rows] = base + scale * expected[own, None]
         for j in np.flatnonzero((future.parents[rows] >= 0).any(axis=0)):
             parents = future.parents[rows, j]
-            location += (parents >= 0)[:, None] * values[:, j] * np.nan_to_num(paths[parents])
-            means[rows] += (parents >= 0)[:, None] * values[:, j] * np.nan_to_num(means[parents])
+            location += (parents >= 0)[:, None] * values[:, j] * paths[parents]
+            means[rows] += (parents >= 0)[:, None] * values[:, j] * means[parents]
         size = sd * np.sqrt(1 - kept**2)
         shocks = np.sqrt(common) * rng.standard_normal(n)
         shocks = size * (shocks + np.sqrt(1 - common) * rng.standard_normal(location.shape))

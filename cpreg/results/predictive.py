@@ -75,6 +75,16 @@ def predict(
         if observed is not None:
             raise CpregError(f"joint does not work with {design.layout.argument}.")
         return predict_panel(np.nan_to_num(outlook.values), outlook.units, future, rng)
+    if design.predicts_anywhere and outlook.process is not None and outlook.process.ar.size:
+        order = future.times.argsort()
+        parts = np.split(order, [np.count_nonzero(future.times <= design.times[-1])])
+        if parts[1].size and (parts[0].size or (np.diff(order) < 0).any()):
+            if observed is not None:
+                raise CpregError("joint needs rows in order, and beyond the data's.")
+            own = [
+                predict(design, posterior, future.rows(p), False, rng, n) for p in parts if p.size
+            ]
+            return Predictive.merged(own, np.argsort(order))
     if looks_inside(design, future):
         inside = values_inside(design, posterior, future, n, rng)
         df = None if outlook.process is None else outlook.process.df

@@ -24,16 +24,18 @@ def looks_inside(design: Design, future: Future) -> bool:
 def values_inside(
     design: Design, posterior: Posterior, future: Future, n: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """For each row, n draws of the parameters of the regime that it lies in."""
+    """For each row, n draws of its regime's coefficients and of its errors' variance."""
     draws = posterior.draw(n, rng)
     first, last = draws.draw.searchsorted(np.arange(n)), draws.stop == len(design.y)
     if draws.ends is None:
         places, ends = future.times.to_numpy(float), design.labels(draws.stop - 1).to_numpy(float)
     else:
         places, ends = future.x[:, along(design)], draws.ends
+    values = np.nan_to_num(draws.values)
+    values[:, -1] *= posterior.error_share if draws.shares is None else draws.shares
     for place in places:
         passed = np.add.reduceat((ends < place) & ~last, first, dtype=np.int64)
-        yield np.nan_to_num(draws.values[first + passed])
+        yield values[first + passed]
 
 
 def predict_rows(
@@ -54,7 +56,7 @@ def predict_rows(
             location += values[:, j] * (observed[parent] if observed else paths[parent])
         weight = steps[-1].given(observed[h - 1]) if observed and h else np.full(n, 1 / n)
         if family is None:
-            scale = np.sqrt(values[:, -1] * posterior.error_share / size)
+            scale = np.sqrt(values[:, -1] / size)
             steps.append(Mixture(weight, location, scale, df))
             noise = rng.standard_normal(n) if df is None else rng.standard_t(df.clip(max=1e9))
             paths.append(location + scale * noise)

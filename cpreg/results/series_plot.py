@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpreg.results.curves import fitted_curves
+from cpreg.results.curves import as_points, fitted_curves, shown_rows
 from cpreg.results.style import ACCENT, INK, WARM, axis_values, literal, new_figure
 
 if TYPE_CHECKING:
@@ -26,9 +26,9 @@ def draw_observed(axes: Axes, fit: "Fit", rows: pd.DataFrame, x: Any, width: flo
             mean.index, low, high, color=INK, alpha=0.12, lw=0, label="middle 80% of units"
         )
         axes.plot(mean.index, mean, color=INK, linewidth=width, marker=".", label="mean of units")
-    elif design.time_terms or design.cuts is not None or fit._posterior.errors == "binomial":
+    elif as_points(fit):
         many = len(rows) > _MANY_POINTS
-        size = float(np.clip(60 / np.sqrt(len(rows)), 1, 5))
+        size = float(np.clip(60 / np.sqrt(len(rows)), 2, 5))
         style: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "rasterized": many}
         axes.plot(
             x, rows.observed, "o", color=INK, alpha=0.3 if many else 0.7, label="observed", **style
@@ -40,7 +40,7 @@ def draw_observed(axes: Axes, fit: "Fit", rows: pd.DataFrame, x: Any, width: flo
 def series_figure(fit: "Fit") -> Figure:
     """The kind "series"."""
     figure, (axes,) = new_figure()
-    rows, design, curves = fit.augment(), fit._design, fitted_curves(fit)
+    rows, design, curves = shown_rows(fit), fit._design, fitted_curves(fit)
     draw_observed(axes, fit, rows, axis_values(rows.time), 0.7)
     for segment, curve in curves.lines.groupby("segment"):
         x, label = axis_values(curve.time), curves.label if segment == 1 else None
@@ -58,6 +58,8 @@ def series_figure(fit: "Fit") -> Figure:
     axes.set_title(literal(fit.formula), loc="left")
     if design.time_terms:
         axes.set(xlabel=literal(str(design.time)), ylabel=literal(design.response))
+    if design.layout.successes:
+        axes.set_ylabel(literal(f"{design.response}, as a share"))
     axes.margins(x=0.02 if design.time_terms or design.cuts is not None else 0)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

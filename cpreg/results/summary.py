@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,8 +23,18 @@ class Summary:
     def __init__(self, heading: list[str], sections: list[Section], notes: list[str]) -> None:
         self._heading, self._sections, self._notes = heading, sections, notes
 
+    def _reworded(self, words: Callable[[str], str]) -> "Summary":
+        """With its sentences in other words. Its tables hold the user's text."""
+        return Summary(
+            list(map(words, self._heading)), self._sections, list(map(words, self._notes))
+        )
+
     def __repr__(self) -> str:
-        parts = ["\n".join(self._heading)]
+        parts = [
+            "\n".join(
+                [*self._heading[:1], *(textwrap.fill(line, 88) for line in self._heading[1:])]
+            )
+        ]
         parts += [f"{title}\n{table.to_string(index=False)}" for title, table in self._sections]
         parts += [textwrap.fill(note, 88) for note in self._notes]
         return "\n\n".join(parts)
@@ -108,7 +119,7 @@ def _heading(fit: "Fit") -> list[str]:
         f"Method {fit.method} ({'exact' if fit.exact else 'approximate'}) on {facts.n:,} rows, "
         f"regimes of at least {facts.min_size}{' dates' * (layout.panel is not None)}",
         f"{count_breaks(facts.n_breaks)}; log marginal likelihood {fit.log_ml:.2f}",
-        *textwrap.wrap(fit._verdict, 88),
+        fit._verdict,
     ]
 
 

@@ -27,7 +27,7 @@ from cpreg.design.variables import evaluate_variables
 from cpreg.results.frames import text
 from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import mcs
-from cpreg.workflows.origins import COLUMNS, Contender
+from cpreg.workflows.origins import COLUMNS, RELEARN, Contender
 from cpreg.workflows.parallel import run_tasks
 
 BASELINE = "no_break"
@@ -103,11 +103,12 @@ def backtest(
     if not steps or (origin := _first_origin(start, first.times)) + steps[-1] > len(first.times):
         raise CpregError(f"start={start!r} and horizons={steps} leave nothing to forecast.")
     origins = range(origin, len(first.times) - steps[0] + 1)
+    relearn = data.attrs.get(RELEARN)
     tasks = [
-        (contender, origins[i : i + run], steps, window)
+        (contender.relearning(relearn, some, steps[-1], window), some, steps, window)
         for contender in contenders
         for run in [len(origins) if contender.call.plan.online and window is None else _RUN]
-        for i in range(0, len(origins), run)
+        for some in (origins[i : i + run] for i in range(0, len(origins), run))
     ]
     runs = run_tasks(Contender.forecasts, tasks, len(tasks), n_jobs, progress, "Backtest")
     forecasts = pd.DataFrame([row for run in runs for row in run], columns=COLUMNS)

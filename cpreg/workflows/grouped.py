@@ -39,7 +39,7 @@ def _run_batch(
         with held_warnings() as said:
             try:
                 order, labels = times.rows(rows).arranged_for(call.layout)
-                own = source.rows(rows if order is None else stop - size + order)
+                own = source.rows(rows if order is None else stop - size + order).without_absent()
                 outcome = work(evaluate_design(own, lags, labels, call.time))
             except Exception as error:  # whatever befalls one group, the others are kept
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)

@@ -1,6 +1,7 @@
 """Forecasts from a run of origins, each made from the rows up to it alone."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ from cpreg.results.predictive import predict
 from cpreg.workflows.call import Call
 
 COLUMNS = ["origin", "horizon", "observed", "mean", "median", "lower", "upper", "log_density"]
+# R evaluates a formula itself. Under this key of a frame's attrs it can do so again for a window.
+RELEARN = "_cpreg_relearn"
+Relearn = Callable[[int, int, int], pd.DataFrame]
+
+
+def _first(origin: int, window: int | None) -> int:
+    return 0 if window is None else max(origin - window, 0)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,24 @@ class Contender:
     lags: tuple[int, ...]
     times: pd.Index
     observed: Floats
+    relearnt: dict[int, Source] = field(default_factory=dict)  # the source for some origins
+
+    def relearning(
+        self, relearn: Relearn | None, origins: range, reach: int, window: int | None
+    ) -> "Contender":
+        """The contender whose columns, from a window's first row to `reach` rows past each origin,
+        are those that `relearn` gives for the positions of those three."""
+        sources = {}
+        for origin in origins if relearn else ():
+            first, stop = _first(origin, window), min(origin + reach, len(self.times))
+            columns = dict(self.source.columns)
+            for name, values in relearn(first + 1, origin, stop).items() if relearn else ():
+                if name in columns:
+                    columns[name] = np.concatenate(
+                        [columns[name][:first], values, columns[name][stop:]]
+                    )
+            sources[origin] = replace(self.source, columns=columns)
+        return replace(self, relearnt=sources)
 
     def forecasts(self, origins: range, horizons: list[int], window: int | None) -> list[list[Any]]:
         """Rows of `COLUMNS`."""
@@ -66,17 +92,22 @@ class Contender:
         )
 
     def _design(self, origin: int, window: int | None) -> Design:
-        rows = slice(0 if window is None else max(origin - window, 0), origin)
+        rows = slice(_first(origin, window), origin)
         with held_warnings():  # the whole sample's have been given
             return evaluate_design(
-                self.source.rows(rows), self.lags, self.times[rows], self.call.time
+                self.relearnt.get(origin, self.source).rows(rows),
+                self.lags,
+                self.times[rows],
+                self.call.time,
             )
 
     def _regressors(self, origin: int, design: Design, horizons: list[int]) -> Future | None:
         """The future regressors up to the longest of the horizons that they are known for."""
         unknown = self.source.formula.outcomes - {self.source.weights}
         for horizon in reversed(horizons):
-            future = self.source.rows(slice(origin, origin + horizon)).columns
+            future = (
+                self.relearnt.get(origin, self.source).rows(slice(origin, origin + horizon)).columns
+            )
             given = {name: values for name, values in future.items() if name not in unknown}
             try:
                 return future_regressors(design, self.times[origin : origin + horizon], given)

@@ -52,12 +52,9 @@ def knots(rng):
             seconds(partial(breaks, "y ~ x", data, **options)),
             cpreg("y ~ x", data, **options),
         )
-        print(
-            f"n_breaks={count}, 10,000 rows: {own:.2f} s, {own / theirs:.2f} of segmented's {theirs:.2f} s"
-        )
-        print(
-            f"  {len(fit.positions)} knots, and a sum of squares lower by {rss - fit.glance().rss[0]:.2g}"
-        )
+        lower = rss - fit.glance().rss[0]
+        print(f"n_breaks={count}: {own:.2f} s, {own / theirs:.2f} of segmented's {theirs:.2f} s")
+        print(f"  {len(fit.positions)} knots in 10,000 rows, and squares lower by {lower:.2g}")
 
 
 def panels(rng):

@@ -33,4 +33,10 @@ def joined_doubts(model: JoinedLines, best: Solution, log_bf: Floats) -> str | N
             f"{opening} a regime of {lengths.min()} rows may follow an outlier. If so, raise "
             "min_size or drop that row."
         )
+    if (steep := lengths[1:-1] < _SPIKE).any() and model.n_rows > 10 * _SPIKE:
+        j = int(steep.argmax()) + 1
+        return (
+            f"Knots {j} and {j + 1} are so close that the line all but jumps. A fit without "
+            "continuous=True may suit the data better."
+        )
     return None

@@ -128,7 +128,7 @@ class Ladder:
         for left in range(m, 0, -1):
             first = allowed.searchsorted(tuples[:, -1] + size)
             counts = (allowed.searchsorted(n - left * size, "right") - first).clip(min=0)
-            if counts.sum() * n * 2 ** max(m - 3, 0) > _EXHAUSTIVE_WORK:
+            if int(counts.sum()) * n * 2 ** max(m - 3, 0) > _EXHAUSTIVE_WORK:
                 return None
             places = np.arange(counts.sum()) + (first - counts.cumsum() + counts).repeat(counts)
             tuples = np.column_stack([tuples.repeat(counts, axis=0), allowed[places]])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.knots.lines import Lines, Rows, fit_lines, new_lines
 from cpreg.design import Design
 from cpreg.design.along import along
@@ -78,14 +78,18 @@ class JoinedLines:
         """With the knots themselves."""
         return 2 + len(self.others) + 2 * n_knots
 
+    def loglik(self, errors: Errors, squares: float) -> float:
+        """At the best variance."""
+        variance = max(squares / self.n_rows, self.floor)
+        twice = self.n_rows * math.log(2 * math.pi * variance * self.unit**2) + squares / variance
+        return (log_determinant(errors.partials) - twice) / 2
+
     def scored(self, knots: Floats, cuts: Ints, errors: Errors, squares: float) -> Solution:
         """By the BIC, with Hurvich and Tsai's correction for few rows."""
-        n, variance = self.n_rows, max(squares / self.n_rows, self.floor)
-        loglik = -0.5 * (n * math.log(2 * math.pi * variance * self.unit**2) + squares / variance)
-        size = self.n_coefficients(knots.size) + errors.partials.size + 1
+        n, size = self.n_rows, self.n_coefficients(knots.size) + errors.partials.size + 1
         penalty = size / 2 * math.log(n) + size * (size + 1) / max(n - size - 1, 1.0)
         penalty += self._narrowing(knots.size, errors.partials)
-        log_ml = loglik + log_determinant(errors.partials) / 2 - penalty - _SURCHARGE * knots.size
+        log_ml = self.loglik(errors, squares) - penalty - _SURCHARGE * knots.size
         return Solution(knots, cuts, errors, squares, log_ml)
 
     def _narrowing(self, n_knots: int, partials: Floats) -> float:
@@ -122,6 +126,25 @@ class JoinedLines:
             ):
                 break
         return self.scored(knots, cuts, errors, squares)
+
+    def aliased(self, lines: Lines) -> Flags:
+        """The design's terms that a fit cannot tell from its lines."""
+        found = np.zeros(len(self.design.terms), bool)
+        found[self.others] = np.diag(lines.lower)[lines.beta.size - len(self.others) :] == 0
+        return found
+
+    def least_steep(self, solution: Solution) -> Solution:
+        """An end regime at one x fits as well wherever its knot lies. Take the furthest."""
+        knots, cuts, x = solution.knots.copy(), solution.cuts, self.x
+        if knots.size and x[cuts[-1]] == x[-1]:
+            knots[-1] = x[cuts[-1] - 1]
+        if knots.size and x[cuts[0] - 1] == x[0]:
+            knots[0] = x[cuts[0]]
+        return (
+            solution._replace(knots=knots)
+            if (np.diff([x[0], *knots, x[-1]]) > 0).all()
+            else solution
+        )
 
     def coefficients(self, lines: Lines, n_segments: int) -> tuple[Floats, Floats]:
         """A fit's coefficients (S, K) in the user's units, and their root for a variance of 1."""

@@ -5,7 +5,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.errors import listing
 from cpreg.common.lazy import special
 from cpreg.core.knots.lines import Lines
 from cpreg.core.knots.scan import knot_gain, new_scan, scan_segment
@@ -15,7 +16,7 @@ from cpreg.inference.together import Together
 from cpreg.methods.joined.doubts import joined_doubts
 from cpreg.methods.joined.errors import filters_from
 from cpreg.methods.joined.model import JoinedLines, Solution
-from cpreg.methods.listed import Drawn, ListedPosterior, Member
+from cpreg.methods.listed import Drawn, ListedPosterior, Member, perfect_fit
 
 _GRID = (
     2000  # places between a knot's neighbours, beside every row and a ladder around the estimate
@@ -42,7 +43,10 @@ class Knots(Member):
         self.model, self.solution, self._size, self._given = model, solution, size, given
         self.breaks, self.log_ml = tuple(solution.cuts.tolist()), solution.log_ml
         self.extra = {"knots": tuple(solution.knots.tolist())}
-        m = solution.knots.size
+        self.error_share, m = (
+            float(1 / np.prod(1 - solution.errors.partials**2)),
+            solution.knots.size,
+        )
         self._df = max(
             model.n_rows - model.n_coefficients(m) + m * given - solution.errors.partials.size, 1
         )
@@ -58,17 +62,47 @@ class Knots(Member):
     @cached_property
     def _free(self) -> Ints:
         """The knots at which a jump stands for a small move: those with a line on either side."""
+        free = np.asarray(self._spread[1:] & self._spread[:-1] & (not self._given), np.int64)
+        joined = self._aliased
+        if (self.model.aliased(self._fit(free)[0]) == joined).all():
+            return free
+        # A jump would take the place of a dummy that changes there.
+        for j in np.flatnonzero(free):
+            free[j] = (
+                self.model.aliased(self._fit(np.eye(free.size, dtype=np.int64)[j])[0]) == joined
+            ).all()
+        return free * (self.model.aliased(self._fit(free)[0]) == joined).all()
+
+    @cached_property
+    def _spread(self) -> Flags:
+        """The regimes that have two values of x at least."""
         x, edges = self.model.x, np.array([0, *self.breaks, self.model.n_rows])
-        spread = x[edges[1:] - 1] > x[edges[:-1]]
-        return np.asarray(spread[1:] & spread[:-1] & (not self._given), np.int64)
+        return np.asarray(x[edges[1:] - 1] > x[edges[:-1]])
+
+    def unidentified(self) -> list[str]:
+        """The warning for slopes that depend on where in a gap a knot is taken to be."""
+        if self._given or self._spread.all():
+            return []
+        return [
+            f"Segment {listing(np.flatnonzero(~self._spread) + 1)} has rows at one value only, so "
+            "its knot may lie anywhere in the gap beside them. Its slope and that slope's interval "
+            "hold for the knot shown; one nearer to those rows would make it steeper."
+        ]
 
     def _fit(self, free: Ints | None = None, skipped: int = -1) -> tuple[Lines, float]:
         return self.model.fit(*self.solution[:3], free, skipped)
 
     def _together(self, mean: Floats, root: Floats, squares: float) -> Together:
         model, variance = self.model, max(squares / self._df, self.model.floor)
+        aliased = np.tile(self._aliased, (len(mean), 1))
         own = variance * (model.unit * model.typical) ** 2
-        return Together(mean, [(root * np.sqrt(variance), self._effective_df)], own, self._df)
+        return Together(
+            mean, [(root * np.sqrt(variance), self._effective_df)], own, self._df, aliased
+        )
+
+    @cached_property
+    def _aliased(self) -> Flags:
+        return self.model.aliased(self._fit()[0])
 
     @cached_property
     def regimes(self) -> Together:
@@ -164,7 +198,7 @@ class JoinedPosterior(ListedPosterior):
         super().__init__(model.design, list(members), held)
         self.exact, self.min_size = exact, size
         self.errors = "ar" if model.autoregressive else "normal"
-        self.error_share = float(1 / np.prod(1 - self.best.solution.errors.partials**2))
+        self.error_share = self.best.error_share
 
     def knots(self, level: float) -> tuple[Floats, Floats, Floats]:
         knots = self.best.solution.knots
@@ -172,6 +206,10 @@ class JoinedPosterior(ListedPosterior):
             -1, 2
         )
         return knots.copy(), np.minimum(ends[:, 0], knots), np.maximum(ends[:, 1], knots)
+
+    def likelihood(self) -> tuple[float, int]:
+        best = self.best.solution
+        return self.best.model.loglik(best.errors, best.squares), best.errors.partials.size
 
     def log_bf(self) -> Floats:
         knots, cuts = self.best.solution[:2]
@@ -186,7 +224,7 @@ class JoinedPosterior(ListedPosterior):
             ar, last = cast(Knots, member).ar, drawn.values[:, -1]
             rows, roots = len(design.y) - 1 - np.arange(ar.size), self.best.model.roots
             latest = (
-                (design.y[rows] - last[:, :-1] @ design.x[rows].T)
+                (design.y[rows] - np.nan_to_num(last[:, :-1]) @ design.x[rows].T)
                 * roots[rows]
                 * self.best.model.typical
             )
@@ -217,8 +255,7 @@ class JoinedPosterior(ListedPosterior):
 
     def cautions(self) -> list[str]:
         model = self.best.model
-        perfect = bool(self.best.solution.squares <= model.floor * model.n_rows)
-        return [
-            "A perfect fit, as far as the data's precision can tell. The variance is held at "
-            f"{model.floor * model.unit**2:.3g} to keep the score finite."
-        ] * perfect
+        perfect = self.best.solution.squares <= model.floor * model.n_rows
+        return self.best.unidentified() + (
+            perfect_fit(model.floor * model.unit**2) if perfect else []
+        )

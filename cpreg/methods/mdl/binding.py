@@ -123,7 +123,7 @@ def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) 
         start, stop = edges[i], edges[i + 2]
         if size <= max(judge.k, 1) + 2 and not (short[i] or short[i + 1]):
             continue
-        (wanted,) = _best_split(judge, start, stop, 1)
+        (wanted,) = _best_split(judge, start, stop, 1) or (date,)
         if (rows := min(wanted - start, stop - wanted)) >= size:
             continue
         scores = _fits(

@@ -37,8 +37,9 @@ def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
 
 
 def _autocorrelation(residuals: Floats) -> float:
+    """Residuals far smaller than the family's, as those of a regime of zeros, have next to none."""
     bounded = residuals.clip(-3, 3) - residuals.clip(-3, 3).mean()
-    return float(bounded[1:] @ bounded[:-1] / (bounded @ bounded + 1e-300))
+    return float(bounded[1:] @ bounded[:-1] / max(bounded @ bounded, bounded.size / 4))
 
 
 def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None:
@@ -55,7 +56,7 @@ def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None
             f"{opening}: the counts are overdispersed, with {ratio:.3g} times the variance of "
             f"family={family!r}. {remedy}"
         )
-    if not doubted or problem.design.cuts is not None:
+    if problem.design.cuts is not None:
         return None
     rho = _autocorrelation(_model(problem).residuals(breaks))
     if rho * math.sqrt(problem.n_rows) < _CLEAR or rho < 0.1:

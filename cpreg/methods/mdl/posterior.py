@@ -127,6 +127,13 @@ class MdlPosterior(Posterior):
         held = self._regimes.held[0]
         return (np.where(held, 1, counts) if held.any() else counts), weights
 
+    def coefficient_root(self) -> Floats:
+        return self._regimes.joint_root()
+
+    def likelihood(self) -> tuple[float, int] | None:
+        model = self.best.problem.model
+        return None if self.errors == "normal" else (model.loglik(self.breaks), model.n_shared)
+
     def held(self) -> Flags:
         return np.asarray(self._regimes.held[0])
 

@@ -106,6 +106,9 @@ class Autoregressive(Regression):
         own = (lags - unit_root) * math.log(n) / 2 + (season_charge(n) if season else 0.0)
         return own - float(np.log(self.law.scales).sum()) + super().charge
 
+    def loglik(self, breaks: Breaks) -> float:
+        return super().loglik(breaks) + float(np.log(self.law.scales).sum())
+
     @property
     def parts(self) -> list[str]:
         return ["ar"] * bool(self.order.lags or self.order.season) + super().parts

@@ -105,6 +105,21 @@ class SegmentModel(ABC):
         """The sum of a segmentation's scores."""
         return float(self.scores(*bounds(breaks, self.sample.n_rows)).sum())
 
+    def loglik(self, breaks: Breaks) -> float:
+        """A segmentation's log likelihood, in the user's units."""
+        sample, lengths = self.sample, np.diff([0, *breaks, self.sample.n_rows])
+        charged = (sample.n_fixed + sample.common) / 2 * np.log(sample.n_rows)
+        return float(
+            self.total(breaks) + sample.penalties(lengths).sum() + sample.constant + charged
+        )
+
+    @property
+    def n_shared(self) -> int:
+        """How many of the `shared` values were estimated."""
+        names = set(self.shared_values)
+        given = ("unit_root" in names) + (self.options.df is not None)
+        return len(names - {"ar_order", "seasonal_lag", "unit_root"}) - given
+
     def shared(self) -> list[Shared]:
         """The shared parameters that are no coefficients."""
         return []

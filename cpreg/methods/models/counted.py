@@ -41,7 +41,7 @@ class CountSample(Sample):
         self.family = Family(binomial, shares=binomial and not layout.successes)
         self.trials = np.ones(n) if design.weights is None else design.weights
         self.events = (design.observed * (self.trials if self.family.shares else 1.0)).round()
-        self.offset = design.observed - design.y
+        self.offset = design.offset
         lines = padded(self.x.T), padded(self.events), padded(self.trials), padded(self.offset)
         breaks_level = design.intercept and self.k > 0 and self.columns[0] == 0
         self.counts = Counts(*lines, binomial, 0.0, bool(breaks_level))

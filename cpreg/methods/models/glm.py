@@ -96,13 +96,14 @@ class Glm(SegmentModel):
             merged = merged_tails(fits.factors, k, np.ones(len(breaks) + 1))
             step, least = solve(merged)[0], fits.logliks.sum() - 1e-7
             before, gain = gain, float(np.diag(merged[0])[:-1] @ merged[0, :-1, -1] ** 2)
+            step = step * min(1, (20 + np.abs(model.fixed).sum()) / (np.abs(step).sum() + 1e-300))
             for _ in range(30):
                 other = model._with(fixed=model.fixed + step)
                 if (fits := other._fits(*spans, added, True)).logliks.sum() >= least:
                     break
                 step = step / 2
             model = other
-            if gain < 100 * _CONVERGED:
+            if min(gain, fits.logliks.sum() - least - 1e-7) < 100 * _CONVERGED:
                 break
         return model, gain > _CREEPING * before
 
@@ -120,10 +121,20 @@ class Glm(SegmentModel):
 
     def _finite(self: Model) -> Model:
         """The model with fixed coefficients that can be reported."""
-        if not self._added:
-            return self
-        start = self._with(fixed=np.zeros(self.fixed.size))
-        return start._with_best_fixed(self.fitted_to or (), self._added)[0]
+        model, breaks, k = self, self.fitted_to or (), self.sample.k
+        if self._added:
+            model = self._with(fixed=np.zeros(self.fixed.size))._with_best_fixed(
+                breaks, self._added
+            )[0]
+        if not self.fixed.size:
+            return model
+        factors = model._fits(*bounds(breaks, self.sample.n_rows), self._added, True).factors
+        aliased = np.diag(merged_tails(factors, k, np.ones(len(factors)))[0])[:-1] == 0
+        if not aliased.any():
+            return model
+        # Such a term is reported as missing, so the others must take over its share of `base`.
+        model = model._with(fixed=np.where(aliased, -self.counted.base[k:], model.fixed))
+        return model._with_best_fixed(breaks, self._added)[0]
 
     def _coefficients(self, fits: Fits) -> Floats:
         """Those (S, K + P) of the sample's terms."""

@@ -18,7 +18,7 @@ from cpreg.methods.options import MdlOptions
 
 def is_level(design: Design, fixed: Fixed) -> bool:
     """Whether a design is one for `Level`."""
-    family, offset = design.layout.family, (design.observed != design.y).any()
+    family, offset = design.layout.family, design.offset.any()
     closed = family == "poisson" or (family == "binomial" and not offset)
     return closed and design.groups == ("1",) and not fixed.terms
 

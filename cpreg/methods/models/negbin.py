@@ -42,7 +42,7 @@ class NegativeBinomial(Glm):
     def _best_alpha(self, mean: Floats) -> float:
         """For these means, by Newton's method on the log of theta, which is 1 / alpha."""
         y, least = self.counted.events, _LEAST_EXCESS / max(self._values[-1], 1.0)
-        if (excess := float(((y - mean) ** 2 - y).sum())) <= 0:
+        if (excess := float(((y - mean) ** 2 - y).sum())) <= 0 or not y.any():
             return least
         theta = 1 / np.clip(self.family.alpha or excess / (mean @ mean), least, _MOST_ALPHA)
         for _ in range(_MOST_STEPS):

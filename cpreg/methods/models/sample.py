@@ -61,7 +61,7 @@ def _shuffled(design: Design) -> Design:
         )
     )
     order = order[np.lexsort((np.random.default_rng(0).random(order.size), design.dates))]
-    own = {name: getattr(design, name)[order] for name in ("x", "y", "observed")}
+    own = {name: getattr(design, name)[order] for name in ("x", "y", "observed", "offset")}
     return replace(design, weights=None if weights is None else weights[order], **own)
 
 

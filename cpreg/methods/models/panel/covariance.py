@@ -38,7 +38,7 @@ def _unbiased(noise: Noise, plain: Noise, n_regimes: int) -> tuple[Noise, float]
     more = rho + shocks * np.minimum((n_regimes * (1 + rho) + 2 * rho) / n_dates, (1 - rho) / 2)
     factor = np.sqrt((1 + shocks * (n_dates / spare - 1)) * (1 - rho**2) / (1 - more**2))
     df = spare * float((1 - more * shocks).min())
-    return Noise(noise.deviations * factor, more, noise.mixing), max(df, 2.0)
+    return Noise(noise.deviations * factor, more, noise.mixing), max(df, 3.0)
 
 
 def covariance_parts(model: Channels, fit: Within) -> list[tuple[Floats, float]]:
