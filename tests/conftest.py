@@ -73,14 +73,19 @@ def rscript(tmp_path_factory):
     library, bridge = tmp_path_factory.mktemp("library"), Path(__file__).parents[1] / "r-bridge"
     subprocess.run(["R", "CMD", "INSTALL", "-l", library, bridge], check=True, capture_output=True)
 
-    def run(code, *arguments, python=sys.executable):
+    def run(code, *arguments, python=sys.executable, **variables):
         script = tmp_path_factory.mktemp("script") / "script.R"
         script.write_text(code)
         libraries = os.pathsep.join([str(library), os.environ.get("R_LIBS", "")])
         environment = {**os.environ, "R_LIBS": libraries, "RETICULATE_PYTHON": python}
+        environment = {name: value for name, value in (environment | variables).items() if value}
         environment.pop("R_SESSION_INITIALIZED", None)
         done = subprocess.run(
-            ["Rscript", script, *arguments], env=environment, capture_output=True, text=True
+            ["Rscript", script, *arguments],
+            env=environment,
+            cwd=script.parent,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stderr
         return done.stdout

@@ -6,7 +6,9 @@ pandas 3. A dict with a "kind" stands for anything richer; `r-bridge/R/exchange.
 
 import importlib
 import inspect
+import re
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,19 @@ from cpreg.common.errors import CpregError, as_list, held_warnings
 from cpreg.design.calendar import next_times
 from cpreg.design.clock import Clock
 from cpreg.design.frame import check_levels, read_column
+from cpreg.design.layout import USUAL, Layout
 from cpreg.design.source import TERM_GROUPS
 from cpreg.design.times import order_rows, read_times
 from cpreg.methods.settings import FIRST_RELEASE
+from cpreg.r.words import in_r_words
 from cpreg.results import Fit
-from cpreg.results.collection import Fits
+from cpreg.results.collection import Fits, with_keys
+from cpreg.results.curves import fitted_curves, shown_rows
 from cpreg.results.monitor import Monitor
+from cpreg.results.summary import Summary
 from cpreg.results.tests import BreakTests, GroupedTests
 from cpreg.workflows.backtesting import Backtest
+from cpreg.workflows.origins import RELEARN
 
 PROTOCOL = 2
 _EPOCH = pd.Timestamp(0)
@@ -47,6 +54,13 @@ def _decode_column(column: dict[str, Any]) -> Any:
     return pd.Series(numbers.astype(bool if kind == "logical" else int) if whole else numbers)
 
 
+def _answer(reply: dict[str, Any]) -> Any:
+    """What a function of R gave back."""
+    if "error" in reply:
+        raise CpregError(reply["error"])
+    return decode(reply)
+
+
 def decode(value: Any) -> Any:
     """The Python value of what R sent."""
     if not isinstance(value, dict):
@@ -63,6 +77,8 @@ def decode(value: Any) -> Any:
         frame = frame.set_axis(as_list(value["names"]), axis=1).set_axis(frame.index + 1)
         if value.get("groups"):
             frame.attrs[TERM_GROUPS] = decode(value["groups"])
+        if (callback := value.get("relearn")) is not None:
+            frame.attrs[RELEARN] = cache(lambda *rows: _answer(callback(*rows)))
         return frame
     items = _decode_column(value).tolist()
     return items[0] if len(items) == 1 else items
@@ -70,7 +86,7 @@ def decode(value: Any) -> Any:
 
 def _encode_column(column: pd.Series) -> dict[str, Any]:
     if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
+        return {**_encode_column(column.dt.to_timestamp()), "period": True}
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = [str(level) for level in column.cat.categories]
         return {"kind": "factor", "values": (column.cat.codes + 1.0).tolist(), "levels": levels}
@@ -100,6 +116,37 @@ def _facts(value: object) -> dict[str, Any]:
     return {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
 
 
+def _report(summary: Summary) -> str:
+    return str(summary._reworded(in_r_words))
+
+
+def _held(fit: Fit) -> list[str]:
+    """The terms that `fixed` names."""
+    held = fit._posterior.held()
+    return (
+        [] if held is None else [term for term, own in zip(fit._terms, held, strict=False) if own]
+    )
+
+
+def _figure(fit: Fit) -> dict[str, Any]:
+    """What R's figure of the data needs, where the frames do not tell it."""
+    design = fit._design
+    if (
+        design.layout == USUAL
+        and design.weights is None
+        and fit._posterior.error_share == 1
+        and not design.time_terms
+    ):
+        return {}
+    curves = fitted_curves(fit)
+    along: dict[str, Any] = {
+        "threshold": bool(design.time_terms),
+        "anywhere": design.predicts_anywhere,
+    }
+    along |= {"shares": shown_rows(fit)[["observed"]]} if design.layout.successes else {}
+    return {"curves": curves.lines, "marks": curves.marks, "points": curves.points, **along}
+
+
 def encode(value: Any) -> Any:
     """What to send to R for a Python value."""
     if isinstance(value, pd.DataFrame):
@@ -113,17 +160,26 @@ def encode(value: Any) -> Any:
     if isinstance(value, Backtest):
         return encode(vars(value))
     if isinstance(value, BreakTests | GroupedTests):
-        return encode({**_facts(value), "summary": str(value.summary())})
+        return encode({**_facts(value), "summary": _report(value.summary())})
     if isinstance(value, Monitor):  # its process grows, and crosses only when it is asked for
         alarm = pd.DataFrame({"position": [value.alarm], "time": [value.alarm_time]}).dropna()
-        reply = encode({"alarm": alarm, "summary": str(value.summary()), "object": None})
+        reply = encode({"alarm": alarm, "summary": _report(value.summary()), "object": None})
         return {**reply, "items": [*reply["items"][:2], value]}
     if isinstance(value, Fit | Fits):
         # Whatever the class has crosses, so that a new frame or method needs no change in R.
-        report = str(value.summary()) if isinstance(value, Fit) else repr(value)
+        report = (
+            _report(value.summary())
+            if isinstance(value, Fit)
+            else f"{len(value):,} fitted, {len(value.errors):,} failed"
+        )
         tables = {name: getattr(value, name)() for name in _TABLES}
         if isinstance(value, Fit):
-            tables |= {"verdict": value._verdict, "given": value._asked.dates_given}
+            tables |= {
+                "verdict": in_r_words(value._verdict),
+                "given": value._asked.dates_given,
+                "held": _held(value),
+                **_figure(value),
+            }
         return {
             "kind": "result",
             "object": value,
@@ -141,9 +197,9 @@ def check_columns(data: pd.DataFrame) -> None:
         check_levels(name, read_column(column, as_category=False))
 
 
-def time_order(data: pd.DataFrame, time: str) -> tuple[int, ...]:
+def time_order(data: pd.DataFrame, time: str, pooled: bool = False) -> tuple[int, ...]:
     """The rows in time order, from 1."""
-    order = order_rows(data, time)[0]
+    order = order_rows(data, time, Layout(pooled=pooled))[0]
     return tuple((np.arange(len(data)) if order is None else order) + 1)
 
 
@@ -171,6 +227,14 @@ def fit_number(fits: Fits, number: int) -> Fit:
     return fits[list(fits)[number - 1]]
 
 
+def coefficients_at(result: Fit | Fits, level: float) -> pd.DataFrame:
+    """`coefficients`, with intervals of another level."""
+    if isinstance(result, Fit):
+        return result.at_level(level).coefficients
+    frames = [fit.at_level(level).coefficients for fit in result.values()]
+    return with_keys(result._keys, frames, "coefficients")
+
+
 def process_of(monitor: Monitor) -> pd.DataFrame:
     """A monitor's property, as a function that R can call."""
     return monitor.process
@@ -191,7 +255,13 @@ def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:
             target = importlib.import_module(owner) if isinstance(owner, str) else owner
             reply["value"] = encode(getattr(target, name)(*decode(arguments), **decode(keywords)))
         except CpregError as error:
-            reply["error"] = str(error)
+            reply["error"] = in_r_words(str(error))
         except Exception as error:
-            reply["error"] = f"{type(error).__name__}: {error}"
-    return {**reply, "warnings": list(dict.fromkeys(said + [str(w.message) for w in others]))}
+            unused = re.search(r"unexpected keyword argument ('\w+')", str(error))
+            reply["error"] = (
+                f"{name}() has no argument {unused[1]}."
+                if unused
+                else f"{type(error).__name__}: {error}"
+            )
+    said += [str(w.message) for w in others]
+    return {**reply, "warnings": list(dict.fromkeys(map(in_r_words, said)))}

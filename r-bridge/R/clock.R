@@ -1,23 +1,28 @@
 # trend() and season() in a formula. Python reads the times, so they mean the same in both languages.
 
-# The terms, in an environment where the two functions know the times of `data`. Rows after
-# `n_past` are future ones. With `by`, each group's rows follow one another.
-with_clock <- function(terms, data, time, n_past = nrow(data), by = NULL) {
-  force(list(data, time, n_past, by))
+# The terms, in an environment where the two functions know the times of `data`, and where the lags
+# of a panel stay within a unit. Rows after `n_past` are future ones, and `dates` numbers the
+# distinct times of all. With `by`, each group's rows follow one another.
+with_clock <- function(terms, data, design, n_past = nrow(data), dates = NULL) {
+  force(list(data, design, n_past, dates))
   outer <- environment(terms)
+  times <- if (is.null(design$time)) seq_len(nrow(data)) else data[[design$time]]
+  dates_of <- function(rows) dates[rows] %||% if (isTRUE(design$pooled)) date_numbers(times[rows]) else seq_along(rows)
   column <- function(name, ...) {
     one <- function(rows, n_past) {
-      times <- list2DF(list(time = if (is.null(time)) seq_along(rows) else data[[time]][rows]))
-      call_python("cpreg.r.exchange", "clock_column", list(times, n_past, name, ...))[[1]]
+      own <- dates_of(rows)
+      first <- match(sort(unique(own)), own)
+      labels <- list2DF(list(time = if (is.null(design$time)) first else times[rows[first]]))
+      call_python("cpreg.r.exchange", "clock_column", list(labels, own[n_past], name, ...))[[1]][match(own, own[first])]
     }
-    if (is.null(by)) return(one(seq_len(nrow(data)), n_past))
-    groups <- split(seq_len(nrow(data)), data[by], drop = TRUE)
+    if (is.null(design$by)) return(one(seq_len(nrow(data)), n_past))
+    groups <- split(seq_len(nrow(data)), data[design$by], drop = TRUE)
     parts <- lapply(groups, function(rows) tryCatch(one(rows, length(rows)), cpreg_error = identity))
     failed <- vapply(parts, inherits, NA, "cpreg_error")
     if (all(failed)) stop(parts[[1]])
     like <- parts[!failed][[1]]
     parts[failed] <- lapply(groups[failed], function(rows) like[rep(NA_integer_, length(rows))])
-    unlist(parts, use.names = FALSE)[order(unlist(groups))]
+    unlist(parts, use.names = FALSE)[match(seq_len(nrow(data)), unlist(groups))]
   }
   provide <- function(name) {
     own <- get0(name, outer, mode = "function")
@@ -25,8 +30,24 @@ with_clock <- function(terms, data, time, n_past = nrow(data), by = NULL) {
       if (!is.null(own) && (...length() || !needs_argument(own))) own(...) else column(name, ...)
     }
   }
-  environment(terms) <- list2env(sapply(c("trend", "season"), provide), parent = outer)
+  scope <- sapply(c("trend", "season"), provide)
+  if (!is.null(design$panel)) scope <- c(scope, within_units(data[[design$panel]], dates_of(seq_len(nrow(data)))))
+  environment(terms) <- list2env(scope, parent = outer)
   terms
+}
+
+within_units <- function(units, dates) {
+  step <- length(units)
+  cells <- match(units, units) + as.numeric(step) * dates
+  earlier <- function(x, k = 1) {
+    shifted(x, k) # which checks k
+    x[match(cells - k * step, cells)]
+  }
+  difference <- function(x, lag = 1, differences = 1) {
+    for (i in seq_len(differences)) x <- x - earlier(x, lag)
+    x
+  }
+  list(lag = earlier, diff = difference)
 }
 
 needs_argument <- function(f) {

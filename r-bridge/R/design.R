@@ -1,63 +1,13 @@
 # An R formula keeps R's meaning because R evaluates it. Python gets plain numeric columns.
 
-# stats::lag() leaves a plain vector as it is, which would silently regress on the present.
-shifted <- function(x, k = 1) {
-  if (length(k) != 1 || is.na(k) || k < 0 || k != round(k)) {
-    fail("The k of lag(x, k) must be a whole number of at least 0.")
-  }
-  rows <- seq_along(x) - k
-  x[replace(rows, rows < 1, NA)]
-}
-
-# diff() with a value for every row, so that positions still count the rows that it costs.
-padded_diff <- function(x, ...) {
-  differences <- diff(x, ...)
-  c(rep(NA, length(x) - length(differences)), differences)
-}
-
-# Errors of R's own formula machinery, as ours.
-evaluated <- function(expression) {
-  tryCatch(expression, simpleError = function(e) fail("The formula fails: ", conditionMessage(e)))
-}
-
-# The terms of a formula, less the plain lags of the response, which Python iterates as `ar`.
-split_terms <- function(formula, data, spare) {
-  if (!inherits(formula, "formula") || length(formula) != 3) {
-    fail("The formula needs a response, as in y ~ x.")
-  }
-  if (grepl("stats::lag(", deparse1(formula), fixed = TRUE)) {
-    fail("stats::lag() does not shift rows. Write lag(x, k).")
-  }
-  scope <- list2env(list(lag = shifted), parent = environment(formula))
-  if (!grepl("c(NA", deparse1(formula), fixed = TRUE)) scope$diff <- padded_diff
-  terms <- stats::terms(formula, data = data[setdiff(names(data), spare)])
-  offsets <- vapply(as.list(attr(terms, "variables"))[1 + attr(terms, "offset")], deparse1, "")
-  outside <- setdiff(all.vars(terms), names(data))
-  values <- lapply(outside, get0, envir = scope)
-  # A vector from outside the data would miss the sorting, so only constants may come from there.
-  is_data <- vapply(values, function(v) is.null(v) || NROW(v) == nrow(data), NA)
-  need_columns(c(outside[is_data], intersect(outside, attr(terms, "term.labels"))), data)
-  list2env(stats::setNames(values, outside), scope) # so that a forecast sees them as they were
-  labels <- attr(terms, "term.labels")
-  lags <- vapply(labels, function(label) {
-    term <- str2lang(label)
-    if (!is.call(term) || !identical(term[[1]], quote(lag))) return(0)
-    term <- match.call(shifted, term)
-    if (!identical(term$x, formula[[2]])) 0 else if (is.null(term$k)) 1 else eval(term$k, scope)
-  }, 0)
-  kept <- c(attr(terms, "intercept"), labels[lags == 0], offsets)
-  list(
-    terms = stats::terms(stats::reformulate(kept, formula[[2]], env = scope)),
-    lags = unname(lags[lags > 0])
-  )
-}
-
 plain_name <- function(x) gsub("`", "", x, fixed = TRUE)
 
 ticked <- function(x) ifelse(grepl("^[A-Za-z][A-Za-z0-9_]*$", x), x, paste0("`", x, "`"))
 
 regressors <- function(terms, frame, contrasts = NULL) {
-  x <- evaluated(stats::model.matrix(terms, frame, contrasts))
+  lone <- names(Filter(function(column) is.factor(column) && nlevels(column) == 1, frame))
+  for (name in lone) attr(frame[[name]], "contrasts") <- matrix(1, dimnames = rep(list(levels(frame[[name]])), 2))
+  x <- evaluated(stats::model.matrix(terms, frame, contrasts[!names(contrasts) %in% lone]))
   kept <- attr(x, "assign") > 0
   columns <- lapply(which(kept), function(j) unname(x[, j]))
   names(columns) <- plain_name(colnames(x)[kept])
@@ -70,55 +20,108 @@ offset_column <- function(frame) {
   if (!is.null(offset)) list(.offset = as.vector(offset))
 }
 
-# Python's check that text is no number in disguise, with the remedies in R's words.
-check_text <- function(columns) {
-  tryCatch(call_python("cpreg.r.exchange", "check_columns", list(columns)), cpreg_error = function(e) {
-    words <- c(
-      "pandas.to_numeric" = "as.numeric()", "C()" = "factor()", "na_values=[" = "na.strings = c(",
-      "']" = "')", "decimal=',' or thousands=','" = "dec = ',', or remove the commas"
-    )
-    message <- conditionMessage(e)
-    for (word in names(words)) message <- gsub(word, words[[word]], message, fixed = TRUE)
-    fail(message)
-  })
+# Blank text as missing. Python checks that the text which becomes dummies is no number in disguise.
+checked_text <- function(data, terms, check) {
+  text <- names(Filter(function(column) is.character(column) || is.factor(column), data[intersect(all.vars(terms), names(data))]))
+  for (name in text) data[[name]][trimws(data[[name]]) == ""] <- NA
+  variables <- as.list(attr(terms, "variables"))[-1]
+  as_category <- vapply(variables, function(v) is.call(v) && grepl("factor|ordered|relevel|%in%|[=!]=", deparse1(v)), NA)
+  suspects <- Filter(function(name) is.character(data[[name]]), intersect(unlist(lapply(variables[!as_category], all.vars)), text))
+  if (check && length(suspects)) call_python("cpreg.r.exchange", "check_columns", list(data[suspects]))
+  data
 }
 
-# What Python is given (`formula`, `data`, `lags`), and what is needed to evaluate new data.
-make_design <- function(formula, data, time, by = NULL, weights = NULL) {
-  if (!is.null(weights) && !(is.character(weights) && length(weights) == 1)) {
-    fail("weights must be the name of a column, in quotes.")
+# A model frame without the levels that no complete row has, as that of lm() is.
+with_used_levels <- function(frame, in_group) {
+  complete <- stats::complete.cases(frame)
+  for (name in names(Filter(function(column) is.character(column) || is.factor(column), frame[-1]))) {
+    used <- levels(factor(frame[[name]][complete]))
+    if (any(complete) && !identical(used, levels(frame[[name]]))) {
+      frame[[name]] <- factor(frame[[name]], used)
+    }
+    if (length(used) == 1 && !in_group) {
+      fail("The term ", name, " has the one level '", used, "' in the complete rows. Drop it.")
+    }
   }
-  need_columns(weights, data)
-  split <- split_terms(formula, data, c(time, by, weights))
-  text <- vapply(data, function(column) is.character(column) || is.factor(column), NA)
-  for (name in names(data)[text]) data[[name]][trimws(data[[name]]) == ""] <- NA
-  variables <- as.list(attr(split$terms, "variables"))[-1]
-  as_category <- vapply(variables, function(v) is.call(v) && grepl("factor|ordered|%in%|==", deparse1(v)), NA)
-  suspects <- intersect(unlist(lapply(variables[!as_category], all.vars)), names(data)[text])
-  if (length(suspects)) check_text(data[suspects])
-  timed <- with_clock(split$terms, data, time, by = by)
-  frame <- evaluated(stats::model.frame(timed, data, na.action = stats::na.pass, drop.unused.levels = TRUE))
+  frame
+}
+
+# The regressors without the dummies that a group's rows cannot tell from the terms before them.
+without_aliased <- function(x, frame, intercept) {
+  complete <- stats::complete.cases(frame)
+  if (!length(x$columns) || !any(complete)) return(x)
+  decomposed <- qr(cbind(if (intercept) 1, do.call(cbind, x$columns))[complete, , drop = FALSE])
+  aliased <- names(x$columns)[decomposed$pivot[-seq_len(decomposed$rank)] - intercept]
+  kept <- !(names(x$columns) %in% aliased & names(x$columns) != x$groups) | sum(complete) <= length(x$columns)
+  list(columns = x$columns[kept], groups = x$groups[kept], contrasts = x$contrasts)
+}
+
+# The response as a list of one column. That of glm(), with successes and failures, brings trials.
+response_columns <- function(frame, spec) {
+  y <- frame[[1]]
+  name <- plain_name(names(frame)[1])
+  trials <- NULL
+  if (isTRUE(spec$binomial) && is.factor(y)) y <- y != levels(y)[1]
+  if (isTRUE(spec$binomial) && NCOL(y) == 2) {
+    if (!is.null(spec$weights)) fail("weights does not work with ", name, ", which has the trials.")
+    if (any(y < 0 | y != round(y), na.rm = TRUE)) fail(name, " must have whole counts that are not negative.")
+    trials <- list(.trials = as.numeric(y[, 1] + y[, 2]))
+    y <- y[, 1] / pmax(trials$.trials, 1)
+  }
+  if (!(is.numeric(y) || is.logical(y)) || NCOL(y) != 1) fail("The response ", name, " must be one column of numbers.")
+  c(stats::setNames(list(as.numeric(y)), name), trials)
+}
+
+specified <- c("time", "clock", "by", "panel", "weights", "code_of_weights", "pooled", "binomial", "missing", "shown", "in_group")
+
+# What Python is given (`formula`, `data`), and what is needed to evaluate new data. `spec` has the
+# `specified` parts, as a design has too. `rows` are those to fit, in order. As in lm(), terms learn
+# from all of `data`, unless they go by the order of its rows.
+make_design <- function(formula, data, spec, rows = seq_len(nrow(data))) {
+  spec <- stats::setNames(spec[specified], specified)
+  if (length(rows) == nrow(data) || reads_order(formula) || !is.null(spec$by)) {
+    data <- data[rows, , drop = FALSE]
+    rows <- seq_along(rows)
+  }
+  split <- split_terms(formula, data, c(spec$time, spec$by, spec$weights))
+  data <- checked_text(data, split$terms, !isTRUE(spec$in_group))
+  timed <- with_clock(split$terms, data, spec)
+  frame <- evaluated(stats::model.frame(timed, dressed(data, spec), na.action = stats::na.pass))
   if (nrow(frame) != nrow(data)) fail("The formula must give one value for each row of the data.")
   terms <- attr(frame, "terms")
   environment(terms) <- environment(split$terms)
-  y <- frame[[1]]
-  response <- plain_name(names(frame)[1])
-  if (!(is.numeric(y) || is.logical(y)) || NCOL(y) != 1) {
-    fail("The response ", response, " must be one column of numbers.")
+  frame <- with_used_levels(frame[rows, , drop = FALSE], isTRUE(spec$in_group))
+  data <- data[rows, , drop = FALSE]
+  past <- data[intersect(c(all.vars(terms), spec$weights, spec$panel), names(data))]
+  if (identical(spec$missing, "fail") && anyNA(past)) {
+    fail("na.action is na.fail, and values are missing in '", names(Filter(anyNA, past))[1], "'.")
   }
+  y <- response_columns(frame, spec)
   x <- regressors(terms, frame)
-  table <- list2DF(c(stats::setNames(list(as.numeric(y)), response), x$columns, offset_column(frame)))
-  dated <- names(data)[vapply(data, inherits, NA, c("Date", "POSIXct"))]
-  for (name in setdiff(c(time, by, weights, if (is.null(time)) dated), names(table))) table[[name]] <- data[[name]]
+  if (isTRUE(spec$in_group)) x <- without_aliased(x, frame, attr(terms, "intercept"))
+  table <- list2DF(c(y[1], x$columns, offset_column(frame), y[-1]))
+  dated <- if (is.null(spec$time)) names(Filter(function(column) inherits(column, c("Date", "POSIXct")), data))
+  for (name in setdiff(c(spec$time, spec$by, spec$panel, spec$weights, dated), names(table))) table[[name]] <- data[[name]]
   attr(table, "groups_of_terms") <- x$groups
+  c(spec, list(
+    formula = python_formula(table, terms, split$lags), source = formula, data = table, terms = terms, lags = split$lags,
+    contrasts = x$contrasts, levels = stats::.getXlevels(terms, frame), past = past, trials = if (length(y) > 1) ".trials"
+  ))
+}
+
+python_formula <- function(table, terms, lags) {
+  response <- ticked(names(table)[1])
   right <- c(
-    if (!attr(terms, "intercept")) "0", ticked(names(x$columns)),
+    if (!attr(terms, "intercept")) "0", ticked(names(attr(table, "groups_of_terms"))),
     if (!is.null(attr(terms, "offset"))) "offset(`.offset`)",
-    sprintf("lag(%s, %d)", rep(ticked(response), length(split$lags)), as.integer(split$lags))
+    sprintf("lag(%s, %d)", rep(response, length(lags)), as.integer(lags))
   )
-  list(
-    formula = paste(ticked(response), "~", if (length(right)) paste(right, collapse = " + ") else 1),
-    source = formula, by = by, weights = weights, data = table, time = time, terms = terms, contrasts = x$contrasts,
-    levels = stats::.getXlevels(terms, frame), past = data[intersect(c(all.vars(terms), weights), names(data))]
-  )
+  paste(response, "~", if (length(right)) paste(right, collapse = " + ") else 1)
+}
+
+# The rows from which a design was made, with their times.
+own_rows <- function(design, rows = seq_len(nrow(design$past))) {
+  past <- design$past[rows, , drop = FALSE]
+  if (!is.null(design$time) && is.null(past[[design$time]])) past[[design$time]] <- design$data[[design$time]][rows]
+  past
 }

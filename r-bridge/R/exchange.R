@@ -36,12 +36,13 @@ encode <- function(x) {
   if (is.null(x)) return(NULL)
   if (inherits(x, c("cpreg", "cpreg_fits"))) return(list(kind = "object", object = python_object(x)))
   if (inherits(x, "cpreg_monitor")) return(list(kind = "object", object = monitor_object(x)))
+  if (is.function(x) || inherits(x, "formula")) fail("A function or a formula cannot be the value of this argument.")
   if (is.matrix(x)) x <- as.data.frame(x)
   if (is.data.frame(x)) {
     groups <- attr(x, "groups_of_terms")
     return(list(
       kind = "frame", names = as.list(enc2utf8(names(x))), items = unname(lapply(x, encode_column)),
-      groups = if (length(groups)) encode_dict(as.list(groups))
+      groups = if (length(groups)) encode_dict(as.list(groups)), relearn = attr(x, "relearn")
     ))
   }
   if (is.list(x) && !inherits(x, "POSIXlt")) {
@@ -50,9 +51,10 @@ encode <- function(x) {
   encode_column(x)
 }
 
-decode <- function(x) {
+# With the `clock` of a design, periods become the times that its data had.
+decode <- function(x, clock = NULL) {
   if (!is.list(x) || is.null(x[["kind"]])) return(x)
-  items <- function() lapply(x[["items"]], decode)
+  items <- function() lapply(x[["items"]], decode, clock)
   named <- function() stats::setNames(items(), as.character(unlist(x[["names"]])))
   numbers <- function() {
     values <- as.numeric(unlist(x[["values"]]))
@@ -62,11 +64,11 @@ decode <- function(x) {
     list = items(),
     dict = named(),
     frame = list2DF(named()),
-    result = new_fit(x),
+    result = new_fit(x, clock),
     number = numbers(),
     integer = as.integer(numbers()),
     logical = as.logical(numbers()),
-    date = .Date(numbers()),
+    date = from_periods(.Date(numbers()), if (isTRUE(x[["period"]])) clock),
     time = .POSIXct(numbers(), x[["zone"]]),
     factor = factor(numbers(), seq_along(x[["levels"]]), unlist(x[["levels"]])),
     text = replace(as.character(unlist(x[["values"]])), unlist(x[["missing"]]), NA)

@@ -1,43 +1,80 @@
-# The columns that Python needs for the future rows `newdata`, which may be NULL.
-future_table <- function(design, newdata, horizon) {
-  terms <- stats::delete.response(design$terms)
-  time <- design$time
-  if (!is.null(newdata)) {
-    new <- as_table(newdata, if (!is.null(time) && time %in% colnames(newdata)) time, terms)
-    newdata <- in_time_order(new$data, new$time)
-    times <- if (!is.null(time) && !is.null(new$time)) newdata[[new$time]]
-  } else {
-    newdata <- data.frame(row.names = seq_len(horizon))
-    times <- NULL
-  }
+# The columns that Python needs for future rows.
+
+# `horizon` rows of which nothing is known; in a panel, for each unit of the last date.
+blank_rows <- function(design, horizon) {
+  if (is.null(design$panel)) return(data.frame(row.names = seq_len(horizon)))
+  times <- design$data[[design$time]]
+  units <- design$data[[design$panel]][times == times[length(times)]]
+  stats::setNames(data.frame(rep(units, horizon)), design$panel)
+}
+
+# The design's rows, and after them the new ones without their response.
+with_future <- function(design, new) {
   past <- design$past
-  ahead <- nrow(past) + seq_len(nrow(newdata))
-  rows <- past[c(seq_len(nrow(past)), rep(NA, nrow(newdata))), , drop = FALSE]
-  for (name in setdiff(intersect(names(past), names(newdata)), all.vars(design$terms[[2]]))) {
-    column <- newdata[[name]]
+  ahead <- nrow(past) + seq_len(nrow(new))
+  rows <- past[c(seq_len(nrow(past)), rep(NA, nrow(new))), , drop = FALSE]
+  for (name in setdiff(intersect(names(past), names(new)), all.vars(design$terms[[2]]))) {
+    column <- new[[name]]
     if (is.numeric(past[[name]]) && !is.numeric(column) && !all(is.na(column))) {
       fail("Column '", name, "' of newdata must hold numbers, as in the data.")
     }
-    if (is.factor(past[[name]]) || is.factor(column)) {
-      rows[[name]] <- as.character(rows[[name]])
-      column <- as.character(column)
+    if (is.factor(past[[name]])) {
+      rows[[name]] <- factor(c(as.character(past[[name]]), as.character(column)), union(levels(past[[name]]), as.character(column)))
+    } else if (is.matrix(past[[name]])) {
+      rows[[name]][ahead, ] <- column
+    } else {
+      rows[[name]][ahead] <- if (is.factor(column)) as.character(column) else column
     }
-    rows[[name]][ahead] <- column
   }
-  if (!is.null(time)) {
-    known <- design$data[[time]]
-    rows[[time]] <- if (is.null(times)) known[c(seq_along(known), rep(NA, length(ahead)))] else joined_times(known, times)
+  if (!is.null(time <- design$time)) {
+    known <- own_rows(design)[[time]]
+    rows[[time]] <- if (is.null(new[[time]])) known[c(seq_along(known), rep(NA, nrow(new)))] else joined_times(known, new[[time]])
   }
-  frame <- evaluated(stats::model.frame(with_clock(terms, rows, time, nrow(past)), rows, na.action = stats::na.pass, xlev = design$levels))
-  columns <- c(regressors(terms, frame, design$contrasts)$columns, offset_column(frame))
+  rows
+}
+
+# Each row's place among the distinct times, where rows may share one.
+dates_ahead <- function(design, new) {
+  if (!isTRUE(design$pooled) || is.null(design$time)) return(NULL)
+  steps <- if (!is.null(new[[design$time]])) {
+    date_numbers(new[[design$time]])
+  } else {
+    stats::ave(seq_len(nrow(new)), new[[design$panel %||% ""]] %||% numeric(nrow(new)), FUN = seq_along)
+  }
+  past <- date_numbers(design$data[[design$time]])
+  c(past, max(past) + steps)
+}
+
+# The design's columns on past and later `rows`, by what its terms learnt from the past ones.
+later_columns <- function(design, terms, rows, n_past, dates = NULL) {
+  timed <- with_clock(terms, rows, design, n_past, dates)
+  frame <- evaluated(suppressWarnings(stats::model.frame(timed, dressed(rows, design), na.action = stats::na.pass)))
+  for (name in intersect(names(design$levels), names(frame))) {
+    unseen <- setdiff(stats::na.omit(as.character(frame[[name]][-seq_len(n_past)])), design$levels[[name]])
+    if (length(unseen)) fail("The term ", name, " has the new level '", unseen[1], "', which the fit never saw.")
+    frame[[name]] <- factor(frame[[name]], design$levels[[name]])
+  }
+  columns <- c(if (attr(terms, "response")) response_columns(frame, design), regressors(terms, frame, design$contrasts)$columns, offset_column(frame))
+  columns[names(columns) %in% names(design$data)]
+}
+
+# `newdata` may be NULL.
+future_table <- function(design, newdata, horizon) {
+  new <- if (is.null(newdata)) blank_rows(design, horizon) else later_rows(newdata, design)
+  need_columns(design$panel, new, "newdata")
+  order <- time_order(new, design)
+  new <- new[order, , drop = FALSE]
+  n_past <- nrow(design$past)
+  columns <- later_columns(design, stats::delete.response(design$terms), with_future(design, new), n_past, dates_ahead(design, new))
   for (name in names(columns)) {
-    if (!isTRUE(all.equal(columns[[name]][-ahead], design$data[[name]]))) {
-      fail(name, " changes for past rows when future ones are added. Use scale(), or make it a column.")
+    if (!isTRUE(all.equal(columns[[name]][seq_len(n_past)], design$data[[name]]))) {
+      fail(name, " changes for past rows when future ones are added. Use scale() or trend(), or make it a column.")
     }
   }
-  columns <- lapply(columns, `[`, ahead)
-  for (name in intersect(design$weights, names(newdata))) columns[[name]] <- newdata[[name]]
-  if (!is.null(times)) columns[[time]] <- times
-  if (!length(columns)) columns <- list(.row = ahead)
-  list2DF(columns)
+  columns <- lapply(columns, `[`, -seq_len(n_past))
+  for (name in intersect(c(design$weights, design$panel, design$time), names(new))) columns[[name]] <- new[[name]]
+  if (!is.null(design$time) && is.null(new[[design$time]])) columns[[design$time]] <- NULL # Python goes on by the usual step
+  if (!length(columns)) columns <- list(.row = seq_len(nrow(new)))
+  table <- list2DF(columns)
+  if (isTRUE(design$pooled)) table[order(order), , drop = FALSE] else table
 }

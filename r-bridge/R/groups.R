@@ -1,36 +1,60 @@
-# The result of cpreg(..., by = ).
+# The design of cpreg(..., by = ), and each group's own fit.
+
+absent <- .Machine$double.xmax # the value of a dummy whose level a group lacks
+
+group_numbers <- function(data, by) {
+  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
+  match(keys, unique(keys))
+}
+
+# The rows group by group, each in the order in which Python has them.
+group_order <- function(data, spec) {
+  groups <- group_numbers(data, spec$by)
+  time <- spec$time
+  ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
+  rows <- order(groups, ranks, if (is.null(spec$panel)) groups else data[[spec$panel]], method = "radix")
+  if (!spec$pooled && !identical(order(groups), rows)) {
+    caution("Column '", spec$clock$column %||% time, "' is not in time order, so the rows were sorted. Positions count them so.")
+  }
+  rows
+}
 
 # Each group's terms are evaluated on its own rows, so that nothing reaches from one to the next.
-grouped_design <- function(formula, data, time, by, weights) {
-  need_columns(c(time, by), data)
-  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
-  groups <- match(keys, unique(keys))
-  ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
-  rows <- order(groups, ranks)
-  if (!identical(order(groups), rows)) {
-    caution("Column '", time, "' is not in time order, so the rows were sorted. Positions count them so.")
+grouped_design <- function(formula, data, spec, rows) {
+  design <- make_design(formula, data, spec, rows)
+  members <- split(seq_along(rows), group_numbers(design$data, spec$by))
+  variables <- as.list(attr(design$terms, "variables"))[-1]
+  if (all(vapply(variables, is.name, NA))) { # these need a second look only where a level is absent
+    complete <- stats::complete.cases(design$past)
+    cells <- if (length(design$levels)) group_numbers(design$past, names(design$levels)) else numeric(length(rows))
+    members <- Filter(function(own) length(unique(cells[own][complete[own]])) < length(unique(cells[complete])), members)
   }
-  design <- make_design(formula, data[rows, , drop = FALSE], time, by, weights)
-  # Bare columns need no second look, and there may be thousands of groups.
-  if (all(vapply(as.list(attr(design$terms, "variables"))[-1], is.name, NA))) return(design)
   table <- as.list(design$data)
-  for (own in split(seq_along(rows), groups[rows])) {
-    part <- tryCatch(group_design(design, own)$data, cpreg_error = function(e) NULL)
-    for (name in c(names(table)[1], names(attr(design$data, "groups_of_terms")), intersect(".offset", names(table)))) {
-      table[[name]][own] <- if (is.null(part)) NA else if (is.null(part[[name]])) 0 else part[[name]]
-    }
+  terms <- attr(design$data, "groups_of_terms")
+  parts <- lapply(members, function(own) tryCatch(group_design(design, own)$data, cpreg_error = function(e) NULL))
+  for (part in parts) terms[names(attr(part, "groups_of_terms"))] <- attr(part, "groups_of_terms")
+  for (name in setdiff(names(terms), names(table))) table[[name]] <- rep(absent, length(rows))
+  for (i in seq_along(parts)) for (name in c(names(table)[1], names(terms), intersect(".offset", names(table)))) {
+    table[[name]][members[[i]]] <- if (is.null(parts[[i]])) NA else parts[[i]][[name]] %||% absent
   }
-  design$data <- structure(list2DF(table), groups_of_terms = attr(design$data, "groups_of_terms"))
+  design$data <- structure(list2DF(table), groups_of_terms = terms)
+  design$formula <- python_formula(design$data, design$terms, design$lags)
   design
 }
 
 group_design <- function(design, rows) {
-  past <- design$past[rows, , drop = FALSE]
-  past[design$time] <- design$data[rows, design$time, drop = FALSE]
-  make_design(design$source, past, design$time, weights = design$weights)
+  spec <- design
+  spec[c("by", "in_group")] <- list(NULL, !is.null(design$by) || isTRUE(design$in_group))
+  own <- make_design(design$source, own_rows(design, rows), spec)
+  own$row_names <- design$row_names[rows]
+  own$origins <- design$origins[rows]
+  own$n_given <- design$n_given
+  own
 }
 
-fitted_keys <- function(fits) attr(fits, "tables")$glance[attr(fits, "origin")$designs[[1]]$by]
+fitted_keys <- function(fits) attr(fits, "tables")$glance[design_of(fits)$by]
+
+key_labels <- function(keys) do.call(paste, c(unname(as.list(keys)), sep = "."))
 
 rows_of_key <- function(data, key) {
   Reduce(`&`, Map(function(column, value) as.character(column) %in% as.character(value), data[names(key)], key))
@@ -39,39 +63,31 @@ rows_of_key <- function(data, key) {
 one_fit <- function(fits, ...) {
   keys <- fitted_keys(fits)
   if (...length() != ncol(keys)) fail("Give a value for each of ", paste(names(keys), collapse = ", "), ".")
-  key <- stats::setNames(list(...), names(keys))
-  number <- which(rows_of_key(keys, key))
-  if (length(number) != 1) fail("No such group was fitted; see errors.")
-  design <- attr(fits, "origin")$designs[[1]]
-  design <- group_design(design, rows_of_key(design$data, key))
-  arguments <- list(fits, number)
-  remember(call_python("cpreg.r.exchange", "fit_number", arguments), "fit_number", arguments, list(design))
+  number <- which(rows_of_key(keys, stats::setNames(list(...), names(keys))))
+  if (length(number) != 1) fail("No such group was fitted; see $errors.")
+  fit_number(fits, number)
 }
 
-predict.cpreg_fits <- function(object, newdata = NULL, horizon = NULL, ...) {
-  keys <- fitted_keys(object)
-  forecasts <- lapply(seq_len(nrow(keys)), function(i) {
-    key <- keys[i, , drop = FALSE]
-    own <- if (all(names(key) %in% names(newdata))) newdata[rows_of_key(newdata, key), ] else newdata
-    cbind(key, do.call(one_fit, c(list(object), unname(key)))$forecast(horizon, own, ...), row.names = NULL)
-  })
-  do.call(rbind, forecasts)
+fit_number <- function(fits, number) {
+  design <- design_of(fits)
+  design <- group_design(design, which(rows_of_key(design$data, fitted_keys(fits)[number, , drop = FALSE])))
+  arguments <- list(fits, number)
+  remember(call_python("cpreg.r.exchange", "fit_number", arguments, design), "fit_number", arguments, list(design))
+}
+
+# The groups' fits by their labels: those in `groups`, or all.
+each_fit <- function(fits, groups = NULL) {
+  labels <- key_labels(fitted_keys(fits))
+  numbers <- if (is.null(groups)) seq_along(labels) else match(as.character(groups), labels)
+  if (anyNA(numbers)) fail("No group '", groups[is.na(numbers)][1], "' was fitted; see $errors.")
+  stats::setNames(lapply(numbers, fit_number, fits = fits), labels[numbers])
 }
 
 `$.cpreg_fits` <- function(x, name) {
-  if (name == "fit") return(function(...) one_fit(x, ...))
-  if (name == "forecast") return(function(horizon = NULL, newdata = NULL, ...) predict(x, newdata, horizon, ...))
-  `$.cpreg`(x, name)
+  switch(name,
+    fit = function(...) one_fit(x, ...),
+    forecast = function(horizon = NULL, newdata = NULL, ...) predict(x, newdata, horizon, ...),
+    ols = function(segment) lapply(each_fit(x), segment_model, segment),
+    `$.cpreg`(x, name)
+  )
 }
-
-print.cpreg_fits <- function(x, ...) {
-  writeLines(attr(x, "tables")$summary)
-  print(utils::head(attr(x, "tables")$glance[c(names(fitted_keys(x)), "n", "n_breaks", "log_ml")], 10))
-  invisible(x)
-}
-
-tidy.cpreg_fits <- function(x, ...) tidy.cpreg(x)
-
-glance.cpreg_fits <- function(x, ...) glance.cpreg(x)
-
-augment.cpreg_fits <- function(x, ...) augment.cpreg(x)

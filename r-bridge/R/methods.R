@@ -1,88 +1,208 @@
-# R's and broom's generics. Only predict() and confint() at a new level need Python.
+# R's generics, for one fit and for those of groups. What needs Python says so.
 
-print.cpreg <- function(x, ...) {
-  cat("Change-point regression: ", x$formula, "\nMethod: ", x$method, "\n\n", sep = "")
+shown_formula <- function(fit) {
+  design <- design_of(fit)
+  if (attr(fit, "origin")$name == "combine") fit[["formula"]] else deparse1(design$shown %||% design$source)
+}
+
+print.cpreg <- function(x, digits = 4, ...) {
+  no_more(...)
+  cat("Change-point regression: ", shown_formula(x), "\nMethod: ", x$method, "\n\n", sep = "")
   tables <- attr(x, "tables")
+  if (tables$glance$criterion == "none") {
+    cat("The coefficients drift, and do not break. See plot(fit, \"paths\") and fit$paths().\n\nTheir means over time:\n")
+    print(stats::setNames(coef(x)[1, ], colnames(coef(x))), digits = digits)
+    return(invisible(x))
+  }
   if (nrow(x$breaks)) {
-    shown <- c("position", "time", if (!isTRUE(tables$given)) c("time_lower", "time_upper"))
-    print(x$breaks[shown], row.names = FALSE)
-  } else if (tables$glance$criterion != "none") {
+    place <- if (is.null(x$breaks$knot)) "time" else "knot"
+    shown <- x$breaks[c("position", place, if (!isTRUE(tables$given)) paste0(place, c("_lower", "_upper")))]
+    if (place == "time") shown[-1] <- lapply(shown[-1], as_labels, design_of(x)$clock)
+    print(shown, row.names = FALSE, digits = max(digits, 7))
+  } else {
     cat("No break in the best model\n")
   }
   writeLines(strwrap(as.character(tables$verdict)))
   cat("\nCoefficients by segment:\n")
-  print(coef(x), digits = 4)
+  print(coef(x), digits = digits)
   invisible(x)
 }
 
+print.cpreg_fits <- function(x, n = 10, ...) {
+  no_more(...)
+  keys <- fitted_keys(x)
+  cat("Change-point regression: ", shown_formula(x), "\nBy ", paste(names(keys), collapse = ", "), ": ", nrow(keys), " fitted, ", nrow(x$errors), " failed\n\n", sep = "")
+  print(utils::head(attr(x, "tables")$glance[c(names(keys), "n", "n_breaks", "log_ml")], n), row.names = FALSE)
+  invisible(x)
+}
+
+new_summary <- function(text, design) structure(list(text = in_own_words(text, design)), class = "summary.cpreg")
+
 summary.cpreg <- function(object, ...) {
-  structure(list(text = attr(object, "tables")$summary), class = "summary.cpreg")
+  no_more(..., hints = refit_hints)
+  new_summary(attr(object, "tables")$summary, design_of(object))
+}
+
+summary.cpreg_fits <- function(object, groups = NULL, ...) {
+  no_more(..., hints = refit_hints)
+  labels <- key_labels(fitted_keys(object))
+  fits <- each_fit(object, groups %||% utils::head(labels, 20))
+  texts <- sprintf("Group %s\n%s", names(fits), vapply(fits, function(fit) summary(fit)$text, ""))
+  more <- if (is.null(groups) && length(labels) > 20) paste(length(labels) - 20, "more groups: name them with groups =.")
+  failed <- if (nrow(object$errors)) paste(nrow(object$errors), "groups failed: see $errors.")
+  new_summary(paste(c(texts, more, failed), collapse = "\n\n"), NULL)
 }
 
 print.summary.cpreg <- function(x, ...) {
+  no_more(...)
   writeLines(x$text)
   invisible(x)
 }
 
-coef.cpreg <- function(object, ...) {
-  rows <- object$coefficients
-  names <- list(segment = unique(rows$segment), term = unique(rows$term))
-  matrix(rows$estimate, length(names$segment), byrow = TRUE, dimnames = names)
+# "segment", or for groups "group:segment", for each row of a frame.
+segment_labels <- function(fit, rows) {
+  by <- if (inherits(fit, "cpreg_fits")) design_of(fit)$by
+  if (is.null(by)) as.character(rows$segment) else paste0(key_labels(rows[by]), ":", rows$segment)
 }
 
-confint.cpreg <- function(object, parm, level = object$level, ...) {
-  if (!isTRUE(all.equal(level, object$level))) {
-    object <- call_python(python_object(object), "at_level", list(level))
-  }
-  rows <- object$coefficients
+coef.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  rows <- object[["coefficients"]]
+  segments <- segment_labels(object, rows)
+  names <- list(segment = unique(segments), term = unique(rows$term))
+  estimates <- matrix(NA_real_, length(names$segment), length(names$term), dimnames = names)
+  estimates[cbind(segments, rows$term)] <- rows$estimate
+  estimates
+}
+
+coefficient_labels <- function(fit, rows = fit[["coefficients"]]) paste0(segment_labels(fit, rows), ":", rows$term)
+
+# The frame `coefficients` with intervals of some level. Another than the fit's needs Python.
+coefficients_at <- function(fit, level) {
+  if (is.null(level) || isTRUE(all.equal(level, fit[["level"]]))) return(fit[["coefficients"]])
+  call_python("cpreg.r.exchange", "coefficients_at", list(fit, level))
+}
+
+confint.cpreg <- function(object, parm, level = NULL, ...) {
+  no_more(..., hints = refit_hints)
+  rows <- coefficients_at(object, level)
   if (!missing(parm)) {
     terms <- unique(rows$term)
-    wanted <- if (is.numeric(parm)) terms[parm] else parm
-    if (!all(wanted %in% terms)) fail("parm must be among ", paste(terms, collapse = ", "), ".")
+    wanted <- if (is.numeric(parm)) terms[parm] else sub("^\\(Intercept\\)$", "Intercept", parm)
+    if (!all(wanted %in% terms)) fail("parm must be among ", paste(terms, collapse = ", "), ". The breaks' intervals are in $breaks.")
     rows <- rows[rows$term %in% wanted, ]
   }
+  level <- level %||% object[["level"]] %||% attr(object, "origin")$arguments[["level"]] %||% 0.95
   ends <- paste(format(50 * (1 + c(-1, 1) * level), trim = TRUE), "%")
-  matrix(c(rows$lower, rows$upper), ncol = 2, dimnames = list(paste0(rows$segment, ":", rows$term), ends))
+  matrix(c(rows$lower, rows$upper), ncol = 2, dimnames = list(coefficient_labels(object, rows), ends))
 }
 
-by_position <- function(object, column) {
-  rows <- attr(object, "tables")$augment
-  stats::setNames(rows[[column]], rows$position)
+vcov.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  labels <- coefficient_labels(object)
+  covariance <- call_python("cpreg.r.verbs", "covariance", list(object))
+  matrix(unlist(covariance), length(labels), dimnames = list(labels, labels))
 }
 
-fitted.cpreg <- function(object, ...) by_position(object, "fitted")
-
-residuals.cpreg <- function(object, ...) by_position(object, "residual")
-
-nobs.cpreg <- function(object, ...) attr(object, "tables")$glance$n
-
-predict.cpreg <- function(object, newdata = NULL, horizon = NULL, future_break = FALSE,
-                          level = object$level, ...) {
-  if (...length()) fail("predict() takes newdata, horizon, future_break and level, and no more.")
-  if (is.numeric(newdata) && length(newdata) == 1) fail("newdata must be a data frame. Name the horizon: horizon = ", newdata, ".")
-  if (is.null(newdata) && is.null(horizon)) {
-    return(fitted(object))
+vcov.cpreg_fits <- function(object, ...) {
+  labels <- coefficient_labels(object)
+  covariance <- matrix(0, length(labels), length(labels), dimnames = list(labels, labels))
+  done <- 0
+  for (fit in each_fit(object)) {
+    own <- done + seq_len(nrow(fit[["coefficients"]]))
+    covariance[own, own] <- vcov(fit, ...)
+    done <- max(own)
   }
-  python <- python_object(object)
-  if (!isTRUE(all.equal(level, object$level))) python <- python_object(call_python(python, "at_level", list(level)))
-  call_python(python, "forecast", list(horizon, translated(object, newdata, horizon), future_break))
+  covariance
 }
 
-renamed <- function(x, table, new) {
-  frame <- attr(x, "tables")[[table]]
-  known <- names(frame) %in% names(new)
-  names(frame)[known] <- new[names(frame)[known]]
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame) else frame
+logLik.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  found <- call_python("cpreg.r.verbs", "likelihood", list(object))
+  structure(found$loglik, df = found$df, nobs = nobs(object), class = "logLik")
 }
 
-tidy.cpreg <- function(x, ...) {
-  renamed(x, "tidy", c(std_error = "std.error", lower = "conf.low", upper = "conf.high"))
+nobs.cpreg <- function(object, use.fallback = FALSE, ...) {
+  no_more(...)
+  sum(attr(object, "tables")$glance$n)
 }
 
-glance.cpreg <- function(x, ...) {
-  renamed(x, "glance", c(n = "nobs", r_squared = "r.squared", rss = "deviance"))
+formula.cpreg <- function(x, ...) {
+  no_more(...)
+  design <- design_of(x)
+  if ("." %in% all.vars(design$shown)) design$source else design$shown %||% design$source
 }
 
-augment.cpreg <- function(x, ...) {
-  renamed(x, "augment", c(segment = ".segment", fitted = ".fitted", residual = ".resid"))
+# For each row of augment(), its number among the design's rows.
+design_rows <- function(fit) {
+  rows <- attr(fit, "tables")$augment
+  if (!inherits(fit, "cpreg_fits")) return(rows$position)
+  data <- design_of(fit)$data
+  by <- design_of(fit)$by
+  match(do.call(paste, c(unname(as.list(rows[by])), sep = "\r")), do.call(paste, c(unname(as.list(data[by])), sep = "\r"))) + rows$position - 1L
+}
+
+# Values for the rows of augment(), lined up with the data as they are by lm().
+lined_up <- function(fit, values) {
+  design <- design_of(fit)
+  rows <- design_rows(fit)
+  times <- attr(fit, "tables")$augment$time
+  if (identical(design$missing, "exclude")) {
+    all <- seq_len(nrow(design$data))
+    values <- values[match(all, rows)]
+    rows <- all
+    if (!is.null(design$clock$kind)) times <- times_of(design$data[[time_column]], design$clock)
+  }
+  names(values) <- design$row_names[rows] %||% rows
+  series <- if (is.null(design$by) && !anyDuplicated(times)) as_series(values, times, design$clock)
+  series %||% if (is.null(design$row_names)) values else values[order(design$origins[rows])]
+}
+
+fitted.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  lined_up(object, attr(object, "tables")$augment$fitted)
+}
+
+residuals.cpreg <- function(object, type = "response", ...) {
+  no_more(..., hints = refit_hints)
+  if (!identical(type, "response")) fail("type must be \"response\". For others, use residuals(fit$ols(segment), type).")
+  lined_up(object, attr(object, "tables")$augment$residual)
+}
+
+model.frame.cpreg <- function(formula, ...) {
+  no_more(...)
+  if (inherits(formula, "cpreg_fits")) {
+    frames <- lapply(each_fit(formula), model.frame)
+    frame <- do.call(rbind, unname(frames))
+    return(frame[order(match(row.names(frame), given_row_names(design_of(formula)))), , drop = FALSE])
+  }
+  design <- design_of(formula)
+  rows <- own_rows(design)
+  timed <- with_clock(design$terms, rows, design)
+  frame <- evaluated(stats::model.frame(timed, dressed(rows, design), na.action = stats::na.pass))
+  for (k in design$lags) frame[[sprintf("lag(%s, %d)", names(frame)[1], k)]] <- get("lag", environment(timed))(frame[[1]], k)
+  if (!is.null(design$weights)) frame[["(weights)"]] <- rows[[design$weights]]
+  attr(frame, "terms") <- design$terms
+  row.names(frame) <- design$row_names %||% seq_len(nrow(frame))
+  kept <- design_rows(formula)
+  frame[if (is.null(design$row_names)) kept else kept[order(design$origins[kept])], , drop = FALSE]
+}
+
+given_row_names <- function(design) design$row_names[order(design$origins)]
+
+getCall.cpreg <- function(x, ...) attr(x, "origin")$call
+
+update.cpreg <- function(object, formula., ..., new_rows = NULL, evaluate = TRUE) {
+  if (!missing(formula.) && !inherits(formula., "formula") && !is.character(formula.)) new_rows <- formula.
+  if (!is.null(new_rows)) {
+    no_more(...)
+    return(updated(object, new_rows))
+  }
+  call <- getCall(object)
+  if (is.null(call)) fail("This fit has no call to change: it was combined, extended, taken from a group or saved by the first release.")
+  if (!missing(formula.)) call$formula <- stats::update(formula(object), formula.)
+  changes <- match.call(expand.dots = FALSE)$...
+  if (length(changes) && !all(nzchar(names(changes) %||% ""))) fail("Name the arguments that are to change.")
+  for (name in names(changes)) if (!is.null(changes[[name]]) || name %in% names(call)) call[[name]] <- changes[[name]]
+  if (evaluate) eval(call, parent.frame()) else call
 }

@@ -5,22 +5,24 @@ new_monitor <- function(reply, state) {
   origin <- list2env(c(state, list(object = reply[["object"]])), parent = emptyenv())
   alarm <- if (nrow(reply[["alarm"]])) reply[["alarm"]]
   structure(
-    list(formula = state$design$formula, alarm = alarm$position, alarm_time = alarm$time),
-    summary = reply[["summary"]], origin = origin, class = "cpreg_monitor"
+    list(formula = deparse1(state$design$shown), alarm = alarm$position, alarm_time = alarm$time),
+    summary = in_own_words(reply[["summary"]], state$design), origin = origin, class = "cpreg_monitor"
   )
 }
 
 # The name of the column that trend() and season() read.
 clock_of <- function(design) if (is.null(design$time)) ".row" else design$time
 
-cpreg_monitor <- function(formula, history = NULL, alpha = 0.05, time = NULL, ...) {
-  if ("by" %in% names(list(...))) fail("A monitor follows one series. Make one for each group.")
-  design <- prepare(formula, history, time, weights = list(...)[["weights"]])
-  arguments <- list(design$formula, design$data, alpha = alpha, time = design$time, ...)
+cpreg_monitor <- function(formula, history = NULL, alpha = 0.05, time = NULL, ..., subset, weights, offset, na.action) {
+  if ("by" %in% ...names()) fail("A monitor follows one series. Make one for each group.")
+  formula <- as_formula(formula)
+  read <- reader_of_arguments(formula)
+  design <- prepare(formula, history, read, list(...), FALSE)
+  arguments <- python_arguments(design, list(alpha = alpha, ...))
   rows <- design$past
   rows[[clock_of(design)]] <- if (is.null(design$time)) seq_len(nrow(rows)) else design$data[[design$time]]
   state <- list(design = design, arguments = arguments, rows = rows, fed = list(), format = 1)
-  new_monitor(call_python("cpreg", "monitor", arguments), state)
+  new_monitor(call_python("cpreg", "monitor", arguments, design), state)
 }
 
 monitor_object <- function(monitor) {
@@ -41,22 +43,17 @@ monitor_object <- function(monitor) {
 # The new rows with their times, which go on by the last step where they are row numbers or a ts's.
 timed_rows <- function(design, rows, new_rows) {
   clock <- clock_of(design)
-  own <- !clock %in% c(time_column, ".row")
-  if (is.atomic(new_rows) && is.null(dim(new_rows)) && is.null(series_index(new_rows))) {
-    new_rows <- stats::setNames(data.frame(new_rows), all.vars(design$terms)[1])
-  }
-  new <- as_table(new_rows, if (own) clock, design$terms)
-  need_columns(c(names(design$past), if (own) clock), new$data, "new rows")
-  if (!nrow(new$data)) fail("new_rows has no rows.")
+  new <- later_rows(new_rows, design)
+  need_columns(c(names(design$past), if (!clock %in% c(time_column, ".row")) clock), new, "new rows")
+  if (!nrow(new)) fail("new_rows has no rows.")
   for (name in names(Filter(is.numeric, design$past))) {
-    if (!is.numeric(new$data[[name]]) && !all(is.na(new$data[[name]]))) {
+    if (!is.numeric(new[[name]]) && !all(is.na(new[[name]]))) {
       fail("Column '", name, "' of the new rows must hold numbers, as in the history.")
     }
   }
-  if (identical(new$time, clock)) return(in_time_order(new$data, clock))
-  last <- utils::tail(rows[[clock]], 2)
-  new$data[[clock]] <- last[2] + diff(last) * seq_len(nrow(new$data))
-  new$data
+  if (clock != ".row" && !is.null(new[[clock]])) return(new[time_order(new, design), , drop = FALSE])
+  new[[clock]] <- next_labels(rows[[clock]], design$clock, nrow(new))
+  new
 }
 
 update.cpreg_monitor <- function(object, new_rows, ...) {
@@ -68,10 +65,7 @@ update.cpreg_monitor <- function(object, new_rows, ...) {
   new <- timed_rows(design, origin$rows, new_rows)
   rows <- rbind(origin$rows, new[names(origin$rows)])
   later <- nrow(origin$rows) + seq_len(nrow(new))
-  terms <- with_clock(design$terms, rows, clock, n)
-  frame <- evaluated(stats::model.frame(terms, rows, na.action = stats::na.pass, xlev = design$levels))
-  columns <- c(list(as.numeric(frame[[1]])), regressors(design$terms, frame, design$contrasts)$columns, offset_column(frame))
-  names(columns)[1] <- names(design$data)[1]
+  columns <- later_columns(utils::modifyList(design, list(time = clock)), design$terms, rows, n)
   before <- c(list(design$data), origin$fed)[[length(origin$fed) + 1]]
   for (name in names(columns)) {
     if (!isTRUE(all.equal(columns[[name]][later[1] - 1], before[[name]][nrow(before)]))) {
@@ -80,7 +74,7 @@ update.cpreg_monitor <- function(object, new_rows, ...) {
   }
   table <- list2DF(lapply(columns, `[`, later))
   for (name in intersect(setdiff(names(design$data), names(table)), names(new))) table[[name]] <- new[[name]]
-  reply <- call_python(monitor_object(object), "update", list(table))
+  reply <- call_python(monitor_object(object), "update", list(table), design)
   kept <- union(seq_len(n), nrow(rows) - n + seq_len(n))
   state <- list(design = design, arguments = origin$arguments, rows = rows[kept, , drop = FALSE], format = 1)
   new_monitor(reply, c(state, list(fed = c(origin$fed, list(table)))))
@@ -88,7 +82,7 @@ update.cpreg_monitor <- function(object, new_rows, ...) {
 
 `$.cpreg_monitor` <- function(x, name) {
   switch(name,
-    process = call_python("cpreg.r.exchange", "process_of", list(x)),
+    process = call_python("cpreg.r.exchange", "process_of", list(x), attr(x, "origin")$design),
     update = function(new_rows) update(x, new_rows),
     x[[name]]
   )
@@ -96,7 +90,7 @@ update.cpreg_monitor <- function(object, new_rows, ...) {
 
 summary.cpreg_monitor <- function(object, ...) summary.cpreg_break_tests(object, ...)
 
-print.cpreg_monitor <- function(x, ...) print.cpreg_break_tests(x)
+print.cpreg_monitor <- function(x, ...) print.cpreg_break_tests(x, ...)
 
 tidy.cpreg_monitor <- function(x, ...) {
   no_more(...)

@@ -11,27 +11,84 @@ band <- function(x, lower, upper, colour, alpha = 0.2) {
   graphics::polygon(c(x, rev(x)), c(lower[known], rev(upper[known])), col = fill, border = NA)
 }
 
-# An empty panel. The user's graphical arguments overrule ours.
+styles <- c("col", "lwd", "lty", "pch", "cex", "type")
+
+# Refuse what is no graphical argument; return those that say how lines and points look.
+style_of <- function(extra) {
+  known <- c(names(graphics::par()), names(formals(graphics::plot.default)), "xgap.axis", "ygap.axis")
+  do.call(no_more, c(extra[!(names(extra) %||% character(length(extra))) %in% known], list(hints = refit_hints)))
+  extra[names(extra) %in% styles]
+}
+
+# An empty panel. The user's graphical arguments overrule ours. It returns their style_of().
 panel <- function(x, y, title, extra) {
+  style <- style_of(extra)
+  if (inherits(x, c("yearmon", "yearqtr"))) x <- as.numeric(x)
   own <- list(x = range(x), y = range(y, finite = TRUE), type = "n", xlab = "", ylab = "", main = title, bty = "l", las = 1)
-  do.call(plot, utils::modifyList(own, extra))
+  do.call(plot, utils::modifyList(own, extra[!names(extra) %in% styles]))
+  style
+}
+
+draw <- function(x, y, style = list(), ...) {
+  do.call(graphics::lines, c(list(as.numeric(x), y), utils::modifyList(list(...), style)))
+}
+
+# What a figure of the data shows: the `data`, the fit's `curves`, and the `marks` of the breaks.
+series_parts <- function(fit, as_shares = TRUE) {
+  tables <- attr(fit, "tables")
+  rows <- tables$augment
+  spread <- 2 * sqrt(fit$segments$sigma2[rows$segment])
+  curves <- tables$curves %||% data.frame(rows[c("segment", "time", "fitted")], lower = rows$fitted - spread, upper = rows$fitted + spread)
+  data <- rows[c("time", "observed")]
+  if (as_shares && !is.null(tables$shares)) data$observed <- tables$shares$observed
+  if (panel <- !is.null(design_of(fit)$panel)) { # the mean of its units
+    data <- data.frame(time = unique(rows$time), observed = as.vector(tapply(rows$observed, date_numbers(rows$time), mean)))
+  }
+  placed <- function(frame) {
+    times <- startsWith(names(frame), "time")
+    frame[times] <- lapply(frame[times], on_axis, rows$time)
+    frame
+  }
+  marks <- tables$marks %||% fit$breaks[c("time", "time_lower", "time_upper")]
+  list(data = placed(data), curves = placed(curves), marks = placed(marks), points = isTRUE(tables$points) && !panel)
+}
+
+# Times, which for knots lie between the rows', on the axis of the times `like`.
+on_axis <- function(times, like) {
+  dated <- inherits(times, c("Date", "POSIXct"))
+  if (dated && inherits(like, "Date")) return(.Date(as.numeric(times) / if (inherits(times, "Date")) 1 else 86400))
+  if (dated && !inherits(like, "POSIXct")) return(years_of(times) + (as.POSIXlt(times)$mday - 1) / 365)
+  if (dated) times else as.numeric(times)
+}
+
+draw_fit <- function(parts, style = list()) {
+  for (part in split(parts$curves, parts$curves$segment)) draw(part$time, part$fitted, style, col = accent, lwd = 2)
+  height <- graphics::grconvertY(0:1, "npc")
+  for (i in seq_len(nrow(parts$marks))) {
+    band(c(parts$marks$time_lower[i], parts$marks$time_upper[i]), rep(height[1], 2), rep(height[2], 2), style$col[1] %||% warm)
+  }
+  graphics::abline(v = as.numeric(parts$marks$time), col = style$col[1] %||% warm, lwd = 2)
 }
 
 plot_series <- function(fit, ...) {
-  rows <- attr(fit, "tables")$augment
-  spread <- 2 * sqrt(fit$segments$sigma2[rows$segment])
-  panel(rows$time, c(rows$observed, rows$fitted - spread, rows$fitted + spread), fit$formula, list(...))
-  for (part in split(seq_len(nrow(rows)), rows$segment)) {
-    band(rows$time[part], (rows$fitted - spread)[part], (rows$fitted + spread)[part], accent, 0.15)
-  }
-  graphics::lines(rows$time, rows$observed, col = ink)
-  for (part in split(rows, rows$segment)) graphics::lines(part$time, part$fitted, col = accent, lwd = 2)
-  height <- graphics::par("usr")[3:4]
-  for (i in seq_len(nrow(fit$breaks))) {
-    ends <- c(fit$breaks$time_lower[i], fit$breaks$time_upper[i])
-    band(ends, rep(height[1], 2), rep(height[2], 2), warm)
-  }
-  graphics::abline(v = as.numeric(fit$breaks$time), col = warm, lwd = 2)
+  parts <- series_parts(fit)
+  labels <- if (isTRUE(attr(fit, "tables")$threshold)) list(xlab = design_of(fit)$time, ylab = names(design_of(fit)$data)[1])
+  extra <- utils::modifyList(as.list(labels), list(...))
+  style <- panel(parts$data$time, c(parts$data$observed, parts$curves$lower, parts$curves$upper), shown_formula(fit), extra)
+  for (part in split(parts$curves, parts$curves$segment)) band(part$time, part$lower, part$upper, accent, 0.15)
+  draw(parts$data$time, parts$data$observed, style, col = ink, type = if (parts$points) "p" else "l", pch = 20)
+  draw_fit(parts)
+}
+
+lines.cpreg <- function(x, ...) {
+  do.call(no_more, c(list(...)[!(...names() %||% character(...length())) %in% styles], list(hints = refit_hints)))
+  draw_fit(series_parts(x), list(...))
+  invisible(x)
+}
+
+lines.cpreg_fits <- function(x, groups = NULL, ...) {
+  for (fit in each_fit(x, groups)) lines(fit, ...)
+  invisible(x)
 }
 
 plot_paths <- function(fit, ...) {
@@ -41,58 +98,75 @@ plot_paths <- function(fit, ...) {
   on.exit(graphics::par(old))
   for (term in terms) {
     path <- paths[paths$term == term, ]
-    panel(path$time, c(path$lower, path$upper), term, list(...))
+    style <- panel(path$time, c(path$lower, path$upper), term, list(...))
     band(path$time, path$lower, path$upper, accent)
     graphics::abline(h = 0, col = ink, lty = 2)
-    graphics::lines(path$time, path$estimate, col = accent, lwd = 2)
+    draw(path$time, path$estimate, style, col = accent, lwd = 2)
   }
 }
 
 plot_probability <- function(fit, ...) {
   rows <- fit$break_probability()
-  panel(rows$time, c(0, 0.01, rows$probability), "Probability that a regime ends", list(...))
-  graphics::lines(rows$time, rows$probability, type = "h", col = warm, lwd = 2, lend = "butt")
+  style <- panel(rows$time, c(0, 0.01, rows$probability), "Probability that a regime ends", list(...))
+  draw(rows$time, rows$probability, style, type = "h", col = warm, lwd = 2, lend = "butt")
 }
 
 plot_changes <- function(fit, ...) {
-  terms <- c(unique(fit$coefficients$term), "sigma2")
+  terms <- c(unique(fit$coefficients$term), if (is.null(fit$segments$mean)) "sigma2")
   changes <- fit$changes
   old <- graphics::par(mai = c(0.6, max(graphics::strwidth(terms, "inches")) + 0.4, 0.6, 0.2))
   on.exit(graphics::par(old))
   times <- attr(fit, "tables")$augment$time
-  panel(times, -c(0.5, length(terms) + 0.5), "Which term moved when", list(yaxt = "n", ...))
+  style <- panel(times, -c(0.5, length(terms) + 0.5), "Which term moved when", list(yaxt = "n", ...))
   graphics::axis(2, -seq_along(terms), terms, las = 1)
   graphics::abline(h = -seq_along(terms), v = as.numeric(fit$breaks$time), col = ink, lty = 3)
   size <- ifelse(is.na(changes$probability), changes$lower * changes$upper > 0, changes$probability)
   way <- sign(changes$estimate) + 2
-  graphics::points(
-    fit$breaks$time[changes$break_id], -match(changes$term, terms),
-    pch = c(25, 21, 24)[way], bg = c(warm, ink, accent)[way], col = NA, cex = 2 * sqrt(size)
+  draw(
+    fit$breaks$time[changes$break_id], -match(changes$term, terms), style,
+    type = "p", pch = c(25, 21, 24)[way], bg = c(warm, ink, accent)[way], col = NA, cex = 2 * sqrt(size)
   )
 }
 
 plot_models <- function(fit, ...) {
+  style_of(list(...))
   models <- utils::head(fit$models, 10)
   own <- list(models$weight, names.arg = models$n_breaks, col = accent, border = NA, las = 1, ylim = c(0, 1), xlab = "Number of breaks", main = "Weights of the best models")
   do.call(graphics::barplot, utils::modifyList(own, list(...)))
 }
 
-plot_forecast <- function(fit, horizon = NULL, newdata = NULL, future_break = FALSE, ...) {
+# The latest `data`, and the forecasts `ahead`. In a panel both are means over the units.
+forecast_parts <- function(fit, horizon = NULL, newdata = NULL, future_break = FALSE, level = fit$level) {
   if (is.null(horizon) && is.null(newdata)) horizon <- 12
-  ahead <- fit$forecast(horizon, newdata, future_break = future_break)
-  past <- utils::tail(attr(fit, "tables")$augment, max(60, 4 * nrow(ahead)))
-  if (anyNA(ahead$time)) {
-    past$time <- past$position
-    ahead$time <- max(past$position) + ahead$horizon
+  parts <- series_parts(fit, FALSE)
+  if (is.null(design_of(fit)$panel)) {
+    ahead <- as.data.frame(predict(fit, newdata, horizon, future_break, level))
+  } else {
+    draws <- fit$forecast_draws(horizon, newdata, future_break = future_break, n = 400)
+    ends <- apply(tapply(draws$value, draws[c("draw", "horizon")], mean), 2, stats::quantile, (1 + c(0, -1, 1) * level) / 2)
+    ahead <- data.frame(horizon = unique(draws$horizon), time = draws$time[!duplicated(draws$horizon)], median = ends[1, ], lower = ends[2, ], upper = ends[3, ])
   }
-  panel(c(past$time, ahead$time), c(past$observed, ahead$lower, ahead$upper), fit$formula, list(...))
-  graphics::lines(past$time, past$observed, col = ink)
+  ahead$time <- on_axis(ahead$time, parts$data$time)
+  if (anyNA(ahead$time)) {
+    parts$data$time <- seq_len(nrow(parts$data))
+    ahead$time <- nrow(parts$data) + ahead$horizon
+  }
+  if (!isTRUE(attr(fit, "tables")$anywhere)) parts$data <- utils::tail(parts$data, max(60, 4 * nrow(ahead)))
+  list(data = parts$data, ahead = ahead[order(ahead$time), ], points = parts$points)
+}
+
+plot_forecast <- function(fit, horizon = NULL, newdata = NULL, future_break = FALSE, level = fit$level, ...) {
+  parts <- forecast_parts(fit, horizon, newdata, future_break, level)
+  past <- parts$data
+  ahead <- parts$ahead
+  style <- panel(c(past$time, ahead$time), c(past$observed, ahead$lower, ahead$upper), shown_formula(fit), list(...))
+  draw(past$time, past$observed, style, col = ink, type = if (parts$points) "p" else "l", pch = 20)
   band(ahead$time, ahead$lower, ahead$upper, accent)
-  graphics::lines(ahead$time, ahead$median, type = "o", pch = 20, col = accent, lwd = 2)
+  draw(ahead$time, ahead$median, type = "o", pch = 20, col = accent, lwd = 2)
 }
 
 plot.cpreg <- function(x, kind = c("series", "paths", "probability", "changes", "models", "forecast"), ...) {
-  draw <- switch(match.arg(kind),
+  figure <- switch(match.arg(kind),
     series = plot_series,
     paths = plot_paths,
     probability = plot_probability,
@@ -100,6 +174,26 @@ plot.cpreg <- function(x, kind = c("series", "paths", "probability", "changes", 
     models = plot_models,
     forecast = plot_forecast
   )
-  draw(x, ...)
+  figure(x, ...)
+  invisible(x)
+}
+
+# The first twelve groups, unless others are named.
+shown_fits <- function(fits, groups) {
+  labels <- key_labels(fitted_keys(fits))
+  if (is.null(groups) && length(labels) > 12) message("Showing 12 of ", length(labels), " groups. Name others with groups =.")
+  each_fit(fits, groups %||% utils::head(labels, 12))
+}
+
+plot.cpreg_fits <- function(x, kind = "series", groups = NULL, ...) {
+  fits <- shown_fits(x, groups)
+  if (kind != "paths" && length(fits) > 1) { # which has panels of its own
+    old <- graphics::par(mfrow = grDevices::n2mfrow(length(fits)), mar = c(2.2, 4, 2, 1))
+    on.exit(graphics::par(old))
+  }
+  for (label in names(fits)) {
+    extra <- utils::modifyList(if (kind == "paths") list(ylab = label) else list(main = label), list(...))
+    do.call(plot, c(list(fits[[label]], kind), extra))
+  }
   invisible(x)
 }

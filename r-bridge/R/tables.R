@@ -1,42 +1,109 @@
 # Whatever holds the data, as a data frame in time order.
 
-time_column <- ".time"
-
-# A data frame and the name of its time column, from whatever holds the data.
-as_table <- function(data, time, formula) {
-  if (is.null(data)) {
-    found <- lapply(stats::setNames(nm = all.vars(formula)), get0, envir = environment(formula))
-    first <- found[[1]]
-    if (is.null(first)) fail("There is no variable '", names(found)[1], "'. Give the data.")
-    found <- found[vapply(found, function(v) NCOL(v) == 1 && NROW(v) == NROW(first), NA)]
-    timed <- Filter(stats::is.ts, found)
-    if (length(unique(lapply(timed, stats::tsp))) > 1) {
-      fail("The series cover different times. Join them with ts.intersect() and give that as data.")
-    }
-    data <- list2DF(lapply(found, function(v) if (inherits(v, c("ts", "zoo", "matrix"))) as.vector(v) else v))
-    index <- series_index(first)
-  } else {
-    index <- series_index(data)
-    if (!is.null(index)) {
-      data <- if (inherits(data, "zoo")) zoo::coredata(data) else unclass(data)
-      if (is.null(colnames(data)) && NCOL(data) == 1) {
-        data <- stats::setNames(data.frame(as.vector(data)), all.vars(formula)[1])
-      }
-    }
-    data <- as.data.frame(data, optional = is.list(data))
-  }
-  if (is.null(time) && !is.null(index)) {
-    time <- time_column
-    data[[time]] <- index
-  }
-  if (!is.null(time) && (!is.character(time) || length(time) != 1)) {
-    fail("time must be the name of a column, in quotes.")
-  }
-  list(data = data, time = time)
+plain_column <- function(x) {
+  if (inherits(x, "zoo")) x <- zoo::coredata(x)
+  if (stats::is.ts(x)) x <- unclass(`attr<-`(x, "tsp", NULL))
+  if (is.matrix(x) && ncol(x) == 1) as.vector(x) else x
 }
 
-series_index <- function(x) {
-  if (inherits(x, "zoo")) zoo::index(x) else if (stats::is.ts(x)) as.numeric(stats::time(x))
+# A data frame of plain columns, and the series whose times they had. A lone series is `response`.
+unpacked <- function(data, response) {
+  if (is.function(data) || is.environment(data)) fail("data must be a data frame, a list or a series.")
+  if (!is.null(series_times(data)) || (is.atomic(data) && is.null(dim(data)))) {
+    values <- plain_column(data)
+    columns <- if (is.matrix(values)) as.data.frame(values) else list2DF(stats::setNames(list(values), colnames(data) %||% response))
+    return(list(data = columns, series = if (!is.null(series_times(data))) list(data)))
+  }
+  if (!is.list(data)) data <- as.data.frame(data)
+  if (length(unique(vapply(data, NROW, 0))) > 1) fail("The columns of data differ in length.")
+  series <- Filter(function(column) !is.null(series_times(column)), as.list(data))
+  columns <- data.frame(row.names = seq_len(if (length(data)) NROW(data[[1]]) else NROW(data)))
+  if (is.data.frame(data)) attr(columns, "row.names") <- attr(data, "row.names")
+  for (i in seq_along(data)) columns[[i]] <- plain_column(data[[i]])
+  list(data = stats::setNames(columns, names(data)), series = series)
+}
+
+# The formula with each piece such as d$y, y[-1] or window(y, 1980) that uses none of the `columns`
+# as a name, and the values of all its names that are no columns.
+outside_variables <- function(formula, columns) {
+  values <- list()
+  scope <- environment(formula)
+  pieces <- c("$", "[[", "[", "window", "head", "tail", "with", "ts")
+  visit <- function(code) {
+    is_piece <- is.call(code) && deparse1(code[[1]]) %in% pieces && !any(free_names(code) %in% columns)
+    if (is.call(code) && !is_piece) {
+      own <- sub("^(zoo|stats)::", "", deparse1(code[[1]]))
+      is_piece <- own %in% c("time", "index", "cycle") && !any(free_names(code) %in% columns) &&
+        inherits(tryCatch(eval(code[[2]], scope), error = identity), "zoo")
+    }
+    if (is_piece) {
+      name <- gsub("`", "", deparse1(code), fixed = TRUE)
+      values[[name]] <<- evaluated(eval(code, scope))
+      return(as.name(name))
+    }
+    if (is.name(code) && nzchar(name <- as.character(code)) && !name %in% c(columns, ".")) values[[name]] <<- get0(name, scope)
+    if (is.call(code) && !deparse1(code[[1]]) %in% c("::", "function")) for (i in seq_along(code)[-1]) {
+      if (!identical(code[[i]], quote(expr = )) && !is.null(code[[i]])) code[[i]] <- visit(code[[i]])
+    }
+    code
+  }
+  renamed <- visit(formula)
+  list(formula = renamed, values = Filter(Negate(is.function), values))
+}
+
+# The data with the formula's other variables as columns, since they must be sorted with the rest.
+gathered <- function(formula, data) {
+  own <- if (!is.null(data)) unpacked(data, all.vars(formula)[1])
+  outside <- outside_variables(formula, names(own$data))
+  formula <- outside$formula
+  if (is.null(data)) {
+    first <- outside$values[[all.vars(formula)[1]]]
+    if (is.null(first)) fail("There is no variable '", all.vars(formula)[1], "'. Give the data.")
+    own <- list(data = data.frame(row.names = seq_len(NROW(first))))
+  }
+  has_rows <- vapply(outside$values, function(value) !is.list(value) && NROW(value) == nrow(own$data), NA)
+  more <- unpacked(outside$values[has_rows], NULL)
+  for (name in names(more$data)) own$data[[name]] <- more$data[[name]]
+  environment(formula) <- list2env(outside$values[!has_rows], parent = environment(formula))
+  list(formula = formula, data = own$data, series = c(own$series, more$series))
+}
+
+# The table with its `time` and its `clock`. Times that Python must not get as they are get a column.
+timed <- function(table, time) {
+  if (length(time) > 1) fail("time must be the name of one column.")
+  need_columns(time, table$data)
+  series <- if (is.null(time) && length(table$series)) table$series[[1]]
+  times <- if (is.null(time)) series_times(series) else table$data[[time]]
+  for (other in if (!is.null(series)) table$series[-1]) {
+    if (!isTRUE(all.equal(as.numeric(series_times(other)), as.numeric(times)))) {
+      fail("The series cover different times. Join them with ts.intersect() or merge(), and give that as data.")
+    }
+  }
+  if (is.null(series) && !inherits(times, c("yearmon", "yearqtr"))) return(c(table, list(time = time)))
+  clock <- new_clock(times, series, time)
+  clock$variables <- names(Filter(stats::is.ts, table$series))
+  table$data[[time_column]] <- as_labels(times, clock)
+  c(table, list(time = time_column, clock = clock))
+}
+
+# Later rows as a data frame. It has the design's column of times if they came with any.
+later_rows <- function(rows, design) {
+  new <- unpacked(rows, all.vars(design$terms)[1])
+  data <- new$data
+  for (name in setdiff(names(design$past), names(data))) { # d$x may come as x
+    short <- sub(".*\\$", "", name)
+    if (short %in% names(data)) data[[name]] <- data[[short]]
+  }
+  if (identical(design$time, time_column)) {
+    column <- design$clock$column
+    times <- if (isTRUE(column %in% names(data))) data[[column]] else if (length(new$series)) series_times(new$series[[1]])
+    if (!is.null(times)) data[[time_column]] <- as_labels(times, design$clock)
+  }
+  code <- design$code_of_weights
+  if (!is.null(code) && length(all.vars(code)) && all(all.vars(code) %in% names(data))) {
+    data[[design$weights]] <- eval(code, data, environment(design$terms))
+  }
+  data
 }
 
 need_columns <- function(names, data, where = "data") {
@@ -47,16 +114,24 @@ need_columns <- function(names, data, where = "data") {
     )
     close <- names(data)[which.min(distance)][min(distance, Inf) <= nchar(name) / 2]
     hint <- if (length(close)) paste0(" Did you mean '", close, "'?")
-    known <- paste(utils::head(names(data), 12), collapse = ", ")
+    known <- paste(utils::head(setdiff(names(data), time_column), 12), collapse = ", ")
     fail("There is no column '", name, "' in the ", where, ".", hint, " The columns are ", known, ".")
   }
 }
 
-in_time_order <- function(data, time) {
-  if (is.null(time)) return(data)
-  need_columns(time, data)
-  plain <- vapply(data, function(column) is.atomic(column) && is.null(dim(column)), NA)
-  filled <- ifelse(rowSums(!is.na(data[plain]) & as.matrix(data[plain]) != "") > 0, 1, NA)
-  times <- stats::setNames(list2DF(list(data[[time]], filled)), c(time, paste0(time, "_")))
-  data[call_python("cpreg.r.exchange", "time_order", list(times, time)), , drop = FALSE]
+# The numbers of the rows in the order in which Python has them: by time, and then by unit.
+time_order <- function(data, design) {
+  time <- design$time
+  if (is.null(time) || is.null(data[[time]])) return(seq_len(nrow(data)))
+  filled <- if (anyNA(data[[time]]) || is.character(data[[time]]) || is.factor(data[[time]])) {
+    plain <- Filter(function(column) is.atomic(column) && is.null(dim(column)), data)
+    Reduce(`|`, lapply(plain, function(column) !is.na(column) & (is.numeric(column) | as.character(column) != "")))
+  }
+  times <- stats::setNames(list2DF(list(data[[time]], ifelse(filled %||% rep(TRUE, nrow(data)), 1, NA))), c(time, paste0(time, "_")))
+  rows <- call_python("cpreg.r.exchange", "time_order", list(times, time, isTRUE(design$pooled)))
+  if (is.null(design$panel)) return(rows)
+  rows[order(date_numbers(data[[time]][rows]), data[[design$panel]][rows], method = "radix")]
 }
+
+# For times in order: each one's place among the distinct ones.
+date_numbers <- function(times) match(times, unique(times))

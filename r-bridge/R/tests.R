@@ -1,24 +1,24 @@
 # The tests for a break. Their result is a list of ordinary R objects.
 
 cpreg_break_tests <- function(formula, data = NULL, vcov = "hac", trim = 0.15, max_breaks = 5,
-                              time = NULL, by = NULL, ...) {
-  design <- prepare(formula, data, time, by, list(...)[["weights"]])
-  options <- list(vcov = vcov, trim = trim, max_breaks = max_breaks, time = design$time, by = by, ...)
-  found <- call_python("cpreg", "break_tests", c(list(design$formula, design$data), options))
-  structure(found[names(found) != "summary"], summary = found$summary, by = by, class = "cpreg_break_tests")
-}
-
-no_more <- function(...) {
-  if (...length()) fail("Unused argument ", paste(names(list(...)), collapse = ", "), ".")
+                              time = NULL, by = NULL, ..., subset, weights, offset, na.action) {
+  if (any(c("h", "from") %in% ...names())) fail("The shortest regime is set by trim, a share of the rows.")
+  formula <- as_formula(formula)
+  read <- reader_of_arguments(formula)
+  design <- prepare(formula, data, read, list(...))
+  options <- list(vcov = vcov, trim = trim, max_breaks = max_breaks, ...)
+  found <- call_python("cpreg", "break_tests", python_arguments(design, options), design)
+  report <- in_own_words(found$summary, design)
+  structure(found[names(found) != "summary"], summary = report, by = design$by, class = "cpreg_break_tests")
 }
 
 summary.cpreg_break_tests <- function(object, ...) {
   no_more(...)
-  structure(list(text = attr(object, "summary")), class = "summary.cpreg")
+  new_summary(attr(object, "summary"), NULL)
 }
 
 print.cpreg_break_tests <- function(x, ...) {
-  print(summary(x))
+  print(summary(x, ...))
   invisible(x)
 }
 
@@ -33,14 +33,21 @@ process_titles <- c(
 )
 
 draw_process <- function(rows, times, title, two_sided, extra) {
-  panel(times, c(0, rows$value, rows$boundary, if (two_sided) -rows$boundary), title, extra)
+  style <- panel(times, c(0, rows$value, rows$boundary, if (two_sided) -rows$boundary), title, extra)
   graphics::abline(h = 0, col = ink)
-  graphics::lines(rows$time, rows$value, col = accent, lwd = 2, type = if (nrow(rows) > 1) "l" else "p")
-  for (sign in c(1, if (two_sided) -1)) graphics::lines(rows$time, sign * rows$boundary, col = warm)
+  draw(rows$time, rows$value, style, col = accent, lwd = 2, type = if (nrow(rows) > 1) "l" else "p")
+  for (sign in c(1, if (two_sided) -1)) draw(rows$time, sign * rows$boundary, col = warm)
 }
 
-plot.cpreg_break_tests <- function(x, test = NULL, ...) {
-  if (length(attr(x, "by"))) fail("To plot a group's tests, run them on its rows alone.")
+plot.cpreg_break_tests <- function(x, test = NULL, groups = NULL, ...) {
+  if (length(by <- attr(x, "by"))) {
+    labels <- unique(key_labels(x$tests[by]))
+    if (is.null(groups) && length(labels) == 1) groups <- labels
+    if (!isTRUE(groups %in% labels)) fail("Name one group with groups =, such as \"", labels[1], "\".")
+    for (name in c("tests", "process")) x[[name]] <- x[[name]][key_labels(x[[name]][by]) == groups, ]
+  } else if (!is.null(groups)) {
+    fail("groups is for tests that were run with by.")
+  }
   test <- if (is.null(test)) names(process_titles) else match.arg(test, names(process_titles))
   if (length(test) > 1) {
     old <- graphics::par(mfrow = c(length(test), 1), mar = c(2.2, 4, 2, 1))

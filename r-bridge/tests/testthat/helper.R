@@ -11,3 +11,9 @@ example_data <- function() {
   d$y <- d$x + 5 * (seq_len(150) > 90) + rnorm(150, sd = 0.5)
   d
 }
+
+# The second group is the first backwards, and 100 higher.
+two_groups <- function() {
+  d <- example_data()
+  rbind(cbind(d, id = "a"), cbind(transform(d, y = rev(y) + 100, x = rev(x)), id = "b"))
+}

@@ -66,7 +66,6 @@ test_that("diff() keeps the rows, and no term changes behind the fit's back", {
   expect_error(cpreg(y ~ stats::lag(x), d), "does not shift")
   expect_error(predict(cpreg(y ~ I(x / sd(x)), d), data.frame(x = 100)), "changes for past rows")
   expect_error(predict(cpreg(y ~ g, d), data.frame(g = "z")), "new level", class = "cpreg_error")
-  expect_warning(cpreg_backtest(y ~ scale(x), d, start = 148), "learn from all rows")
   k <- 2
   fit <- cpreg(y ~ I(x * k), d)
   k <- 20

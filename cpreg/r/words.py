@@ -1,0 +1,55 @@
+"""The package's messages in the words of R."""
+
+import re
+
+_PHRASES = {
+    "pandas.to_datetime(..., format=...)": "as.Date(..., format = ...)",
+    ", or reset the index": "",
+    "pandas.to_numeric": "as.numeric()",
+    "wrap the column in C()": "wrap the column in factor()",
+    "wrap it in C()": "wrap it in factor()",
+    "decimal=',' or thousands=','": 'dec = ",", or remove the commas',
+    "set it to NaN": "set it to NA",
+    "True or False": "TRUE or FALSE",
+    "True, False or": "TRUE, FALSE or",
+    "{'local': {'method': 'pgmdl'}}": 'list(local = list(method = "pgmdl"))',
+    "cpreg('y ~ x', data,": "cpreg(y ~ x, data,",
+    "Column '.time'": "The time index",
+    "column '.weights'": "'weights'",
+    "column '.trials'": "the response",
+    "see paths()": "see $paths()",
+    "see errors": "see $errors",
+    "see break_tests": "see cpreg_break_tests()",
+    "Drop the 0 or -1": "Drop the 0 or - 1",
+    "name the trials with": "write cbind(successes, failures), or name the trials with",
+}
+_ARGUMENTS = (
+    "alpha|ar|ar_orders|break_prior|break_times|breaks|burn_in|by|continuous|count_prior|df|errors|"
+    "evaluate_at|family|fixed|horizon|horizons|ic|intervals|keep|max_breaks|method|min_size|n_boot|"
+    "n_breaks|n_iter|n_moves|n_particles|p_values|panel|prior|refine|sampler|search|start|ties|time|"
+    "trim|vcov|weights|window"
+)
+_LITERALS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "nan": "NA"}
+_VALUE = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|True\b|False\b|None\b|nan\b|[-\d.]*\d"""
+
+
+def _value(text: str) -> str:
+    if text.startswith("["):
+        return f"c({', '.join(_value(item.strip()) for item in text[1:-1].split(',') if item)})"
+    return f'"{text[1:-1]}"' if text.startswith("'") else _LITERALS.get(text, text)
+
+
+def in_r_words(message: str) -> str:
+    """With R's arguments, values and remedies. What is quoted of the user's data is left alone."""
+    for python, r in _PHRASES.items():
+        message = message.replace(python, r)
+    message = re.sub(r"na_values=(\[.*\])", lambda m: f"na.strings = {_value(m[1])}", message)
+    message = re.sub(r"(?<![\w'])(search|backtest|combine)\(\)", r"cpreg_\1()", message)
+    message = re.sub(
+        r"(, not )(True|False|None|nan|\[[^\]]*\])(?=\.)", lambda m: m[1] + _value(m[2]), message
+    )
+    return re.sub(
+        rf"(?<![\w'`.])({_ARGUMENTS})=(?!=)({_VALUE})?",
+        lambda m: f"{m[1]} = {_value(m[2])}" if m[2] else f"{m[1]} =",
+        message,
+    )

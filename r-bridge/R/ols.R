@@ -1,0 +1,34 @@
+# One segment as an lm, or with a family as a glm, so that other packages can work on it.
+
+segment_model <- function(fit, segment) {
+  rows <- attr(fit, "tables")$augment
+  design <- design_of(fit)
+  if (!isTRUE(segment %in% rows$segment)) fail("segment must be from 1 to ", max(rows$segment), ".")
+  if (!is.null(design$panel) || !is.null(fit[["breaks"]]$knot)) {
+    fail("ols does not work with joined lines or a panel: no regime is fitted alone.")
+  }
+  table <- do.call(cbind, lapply(attr(fit, "origin")$designs, `[[`, "data"))
+  table <- table[!duplicated(names(table))]
+  estimates <- stats::setNames(coef(fit)[segment, ], colnames(coef(fit)))
+  for (term in setdiff(grep("^ar[0-9]+$", names(estimates), value = TRUE), names(table))) {
+    table[[term]] <- shifted(table[[1]], as.numeric(sub("ar", "", term)))
+  }
+  held <- setdiff(intersect(attr(fit, "tables")$held, names(estimates)), if (all(names(estimates) %in% attr(fit, "tables")$held)) names(estimates))
+  for (term in held) table$.offset <- (table$.offset %||% 0) + estimates[[term]] * (table[[term]] %||% 1)
+  terms <- setdiff(names(estimates), held)
+  right <- c(if (!"Intercept" %in% terms) "0", ticked(intersect(terms, names(table))), if (!is.null(table$.offset)) "offset(.offset)")
+  errors <- attr(fit, "tables")$glance$errors %||% "normal"
+  weights <- design$trials %||% design$weights
+  if (errors == "binomial" && max(table[[1]], na.rm = TRUE) > 1) table[[1]] <- table[[1]] / table[[weights]]
+  # The call holds its rows, so that update() and the tests that refit find them from anywhere.
+  store <- list2env(list(segment = table[rows$position[rows$segment == segment], , drop = FALSE]), parent = emptyenv())
+  formula <- stats::reformulate(if (length(right)) right else "1", as.name(names(table)[1]), env = asNamespace("stats"))
+  call <- bquote(stats::lm(formula = .(formula), data = .(store)$segment))
+  if (!is.null(weights)) call$weights <- as.name(weights)
+  if (errors %in% c("poisson", "binomial", "negbin")) {
+    call[[1]] <- quote(stats::glm)
+    theta <- fit[["diagnostics"]]$value[fit[["diagnostics"]]$statistic == "theta"]
+    call$family <- if (errors == "negbin") bquote(MASS::negative.binomial(.(theta))) else errors
+  }
+  eval(call)
+}

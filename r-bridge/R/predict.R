@@ -1,0 +1,47 @@
+# Forecasts.
+
+predict_hints <- c(
+  interval = "The columns lower and upper are the prediction interval.",
+  se.fit = "The columns lower and upper are the prediction interval.",
+  type = "Forecasts are on the scale of the response.", h = "Name it horizon.", refit_hints
+)
+
+predict.cpreg <- function(object, newdata = NULL, horizon = n.ahead, future_break = FALSE,
+                          level = object$level, ..., n.ahead = NULL) {
+  no_more(..., hints = predict_hints)
+  if (is.numeric(newdata) && length(newdata) == 1) fail("newdata must be a data frame. Name the horizon: horizon = ", newdata, ".")
+  if (is.null(newdata) && is.null(horizon)) {
+    if (!missing(level) || !missing(future_break)) fail("level and future_break are for a forecast. Give horizon or newdata.")
+    return(fitted(object))
+  }
+  design <- design_of(object)
+  python <- python_object(object)
+  if (!isTRUE(all.equal(level, object$level))) python <- python_object(call_python(python, "at_level", list(level)))
+  found <- call_python(python, "forecast", list(horizon, translated(object, newdata, horizon), future_break), design)
+  if (is.null(design$clock$kind) || anyNA(found$time)) return(found)
+  structure(found, clock = design$clock[c("kind", "frequency")], class = c("cpreg_forecast", class(found)))
+}
+
+predict.cpreg_fits <- function(object, newdata = NULL, horizon = n.ahead, ..., n.ahead = NULL) {
+  if (is.null(newdata) && is.null(horizon)) return(fitted(object, ...))
+  keys <- fitted_keys(object)
+  keyed <- all(names(keys) %in% names(newdata))
+  forecasts <- lapply(seq_len(nrow(keys)), function(i) {
+    key <- keys[i, , drop = FALSE]
+    own <- if (keyed) newdata[rows_of_key(newdata, key), , drop = FALSE] else newdata
+    if (!keyed || nrow(own)) cbind(key, predict(fit_number(object, i), own, horizon, ...), row.names = NULL)
+  })
+  if (keyed && !all(known <- key_labels(newdata[names(keys)]) %in% key_labels(keys))) {
+    caution("newdata has rows of groups that were not fitted, such as row ", which(!known)[1], ". They get no forecast.")
+  }
+  do.call(rbind, forecasts)
+}
+
+as.ts.cpreg_forecast <- function(x, ...) {
+  no_more(...)
+  frequency <- attr(x, "clock")$frequency %||% 1
+  if (is.object(x$time) && !inherits(x$time, c("yearmon", "yearqtr")) || any(abs(diff(as.numeric(x$time)) * frequency - 1) > 0.01)) {
+    fail("These forecasts are not evenly spaced numbers or periods, as a ts is.")
+  }
+  stats::ts(as.matrix(as.data.frame(x)[c("mean", "median", "lower", "upper")]), start = as.numeric(x$time[1]), frequency = frequency)
+}

@@ -1,0 +1,11 @@
+test_that("the Python package comes from where the R package did", {
+  source <- cpreg:::known_source(list(RemoteType = "git2r", RemoteUrl = "https://example.org/cpreg.git", RemoteSha = "abc"))
+  expect_equal(cpreg:::requirement(source), "cpreg @ git+https://example.org/cpreg.git@abc")
+  expect_equal(cpreg:::requirement("git@example.org:me/cpreg.git"), "cpreg @ git+ssh://git@example.org/me/cpreg.git")
+  dir.create(file.path(folder <- tempfile("a b"), "cpreg", "r"), recursive = TRUE)
+  expect_error(cpreg_install(folder), "no checkout", class = "cpreg_error")
+  file.create(file.path(folder, "pyproject.toml"))
+  expect_match(cpreg:::requirement(folder), "^cpreg @ file:///.*a%20b")
+  expect_error(cpreg_install(folder, python = "no-such-python"), "needs Python 3.10")
+  expect_error(cpreg_install("nowhere"), "is neither")
+})
