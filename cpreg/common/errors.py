@@ -17,7 +17,7 @@ MOST_HELD = 50_000_000
 
 
 class CpregError(ValueError):
-    """Bad input. The message names the cause and the way out."""
+    """Bad input. The message names the cause and the remedy."""
 
 
 class CpregWarning(UserWarning):
@@ -70,7 +70,7 @@ def is_number(value: object) -> bool:
 
 
 def as_list(value: Any) -> list[Any]:
-    """A collection's items, or a lone value in a list: R makes no difference between them."""
+    """A collection's items, or a scalar in a list, since R does not tell the two apart."""
     if isinstance(value, np.ndarray):
         return list(value.ravel())
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -119,7 +119,7 @@ def check_held(n_values: float) -> None:
 
 
 def check_numbers(name: str, value: Any, count: int) -> tuple[float, ...]:
-    """`value` as so many positive numbers."""
+    """`value` as a tuple of `count` positive numbers."""
     if len(items := as_list(value)) != count:
         raise CpregError(f"{name} must be {count} positive numbers, not {value!r}.")
     return tuple(check_between(f"Each of {name}", item, 0) for item in items)

@@ -1,4 +1,4 @@
-"""Keeping the import short."""
+"""Keeping `import cpreg` fast."""
 
 import gc
 import importlib
@@ -12,7 +12,7 @@ class _Lazy:
         self._name = name
 
     def __getattr__(self, attribute: str) -> Any:
-        if attribute.startswith("_"):  # tools that look a module over must not import it
+        if attribute.startswith("_"):  # introspection must not trigger the import
             raise AttributeError(attribute)
         vars(self)[attribute] = value = getattr(importlib.import_module(self._name), attribute)
         return value
@@ -23,7 +23,7 @@ special: Any = _Lazy("scipy.special")  # a fit needs it only for some of its res
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Pause the garbage collector, whose visits to new modules take a sixth of an import."""
+    """Pause the garbage collector, which otherwise takes a sixth of the import time."""
     running = gc.isenabled()
     gc.disable()
     try:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
-MANY_ROWS = 50_000  # from which one pass over the rows is worth a thread
+MANY_ROWS = 50_000  # rows above which one pass over them is worth a thread
 CROWDED: ContextVar[bool] = ContextVar("crowded", default=False)
 _CAPS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")  # joblib and Dask set these in their workers
 
@@ -27,10 +27,10 @@ def available_threads() -> int:
 def side_by_side(
     jobs: Sequence[Callable[[Callable[..., None]], Result]], report: Callable[..., None]
 ) -> list[Result]:
-    """Run jobs of about one length at once, where there are threads for that.
+    """Run jobs of similar length in parallel, if threads are available.
 
-    Each is given a function to report to. Only the first job's is `report`; the others' ends their
-    job once the first has failed or been interrupted.
+    Each job is given a progress callback. The first job gets `report`; the others get one that
+    cancels them once the first has failed or been interrupted.
     """
     abandoned = threading.Event()
 

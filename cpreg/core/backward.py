@@ -21,14 +21,14 @@ from cpreg.core.simd import WIDTH, any_greater, exp, load, splat, store
 from cpreg.core.sweep import Graph
 from cpreg.core.table import Table
 
-_BUDGET = 10_000_000  # lanes and groups, between returns to Python, which is when Ctrl-C is heard
-_MANY = 50_000  # drawn segments, from which a second thread pays
+_BUDGET = 10_000_000  # lane and group updates per kernel call; Python sees Ctrl-C between calls
+_MANY = 50_000  # drawn segments above which a second thread is worthwhile
 _CLOSE_EVERY = 16  # nodes
-_CERTAIN = 1 - 1e-8  # uniform numbers stay below this, so that no rounding leaves a draw unserved
+_CERTAIN = 1 - 1e-8  # caps the uniform numbers, so that every draw finds a start despite rounding
 
 
 class Draws(NamedTuple):
-    """All but the last two have an entry for each draw; those have one for each of its segments."""
+    """The state of each draw. `uniforms` and `starts` have an entry for each of its segments."""
 
     left: Ints  # the segments still to draw
     home: Ints  # where its segments begin in `uniforms` and `starts`
@@ -38,14 +38,14 @@ class Draws(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """An entry for each group."""
+    """The active groups of draws. Each array has an entry for each group."""
 
     node: Ints
     lane: Ints
     before: Ints  # the segments before the one that is being drawn
     head: Ints  # the draw with the least uniform number
     whole: Floats  # the log of the sum over all starts
-    needed: Floats  # the probability that must still pass before the head is served
+    needed: Floats  # the probability still to accumulate before the head draw gets its start
     terms: Floats
 
 
@@ -58,7 +58,7 @@ def _uniform(draws: Draws, draw: int) -> float:
 def _serve(
     groups: Groups, count: int, draws: Draws, waiting: Ints, lanes: Lanes, node: int, position: int
 ) -> int:
-    """Start at `node` the segments whose turn has come; return how many groups are left.
+    """Start at `node` the draws whose uniform number is passed; return how many groups are left.
 
     A lane's `expiry` counts its groups, from -1.
     """
@@ -100,7 +100,7 @@ def _step_back(
     keys: Floats,
     state: tuple[int, int, int],
 ) -> tuple[int, int, int]:
-    """Go on from a `state` of the node, the lanes and the groups.
+    """Continue the backward pass from `state`: the node, and the numbers of lanes and groups.
 
     `waiting` has the first draw in each node's queue, or -1.
     """
@@ -151,9 +151,9 @@ def _step_back(
 
 
 def _queue_again(groups: Groups, count: int, draws: Draws, waiting: Ints) -> int:
-    """Scale the uniform numbers of unserved draws to the probability that their group has met.
+    """Requeue draws with no start, scaling their uniforms to their group's total probability.
 
-    That is less than one where terms are so nearly collinear that a segment's fit depends on the
+    That total is below one where terms are so nearly collinear that a segment's fit depends on the
     order of its rows. Returns the last node at which a draw now waits.
     """
     waiting[:] = -1

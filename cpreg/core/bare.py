@@ -22,7 +22,7 @@ class BareType(types.Type):
         super().__init__(name=f"cpreg.bare({dtype}, {ndim})")
 
     def indexed(self, index: Any) -> Any:
-        """The type of an entry, or of what fewer indices leave."""
+        """The type of an entry, or of the subarray if there are fewer indices than axes."""
         parts = list(index) if isinstance(index, types.BaseTuple) else [index]
         if len(parts) > self.ndim or not all(isinstance(part, types.Integer) for part in parts):
             raise TypeError(f"{self} cannot be indexed by {index}")

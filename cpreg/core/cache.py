@@ -42,7 +42,7 @@ def _user_cache() -> str:
 
 
 def _homes() -> Iterator[Path]:
-    """The places to try, in order."""
+    """The folders that may hold the cache, in order of preference."""
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR).absolute() / "cpreg"
     if os.path.isabs(user := _user_cache()):
@@ -94,7 +94,7 @@ class _Locator(caching._CacheLocator):
         return str(cache_folder())
 
     def get_source_stamp(self) -> int:
-        return 0  # the folder's name says it all
+        return 0  # the folder's name already identifies the source
 
     def get_disambiguator(self) -> str:
         return self._place
@@ -114,12 +114,12 @@ class KernelCache(caching.FunctionCache):
     _impl_class = _Storage
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Without loading numba's compiler, which takes longer than all the rest."""
+        """Load a cached kernel without importing numba's compiler, which is the slowest part."""
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs a compilation, and not the fit
+        with suppress(OSError):  # on a full disk the fit goes on, and the next run compiles again
             super().save_overload(sig, data)

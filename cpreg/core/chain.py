@@ -1,7 +1,7 @@
-"""The dates of a chain of regimes that only moves forward, given every row's density in each.
+"""Break dates of a left-to-right Markov chain of regimes, given each row's log density in each.
 
 This is Chib's forward filter and backward sampler, written over dates and in logs so that it cannot
-underflow and can keep regimes of a least size. `densities` is (R, T); a path has R + 1 `edges`.
+underflow and can enforce a minimum regime size. `densities` is (R, T); a path has R + 1 `edges`.
 """
 
 import math
@@ -18,10 +18,10 @@ def forward(densities: Floats, stay: Floats, min_size: int, sums: Floats) -> flo
     """The log probability of the data and of ending in the last regime.
 
     Fills `sums` (R, T + 1) such that sums[j, s] - sums[j, t] is the log probability that regime j
-    starts by s, given that it starts by t. `stay` has the R - 1 chances of staying.
+    starts by s, given that it starts by t. `stay` has the R - 1 probabilities of staying.
     """
     n_regimes, n = densities.shape
-    ends = np.full(n + 1, LOW)  # of the rows so far, with the previous regime ending there
+    ends = np.full(n + 1, LOW)  # log probability of the rows so far, if a regime ends there
     ends[0] = 0.0
     # A running sum of exponentials is kept relative to its largest term so far, in `tops`.
     totals, tops = np.zeros(n + 1), np.zeros(n + 1 + WIDTH)

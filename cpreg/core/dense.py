@@ -40,7 +40,7 @@ def solve_upper(lower: Floats, vector: Floats) -> None:
 
 @helper
 def log_gamma_density(x: float, df: float, scale: float) -> float:
-    """Of the gamma distribution with shape df / 2 and rate scale / 2."""
+    """The log density of the gamma distribution with shape df / 2 and rate scale / 2."""
     shape, rate = df / 2, scale / 2
     return shape * math.log(rate) - math.lgamma(shape) + (shape - 1) * math.log(x) - rate * x
 

@@ -11,7 +11,7 @@ from cpreg.core.jit import inlined, lean_kernel
 _DF = 4.0
 _GAMMAS = math.lgamma((_DF + 1) / 2) - math.lgamma(_DF / 2)
 _SEASONS = (4, 7, 12)
-_GARCH = ((0.08, 0.88), (0.16, 0.8), (0.2, 0.55))  # weights of the last square and variance
+_GARCH = ((0.08, 0.88), (0.16, 0.8), (0.2, 0.55))  # (alpha, beta) of GARCH(1, 1)
 
 
 def residual_gains(rows: Floats, coefficients: Floats, stops: Ints, variances: Floats) -> Floats:

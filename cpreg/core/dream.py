@@ -12,7 +12,7 @@ from cpreg.core.likelihood import Scoring, segment_score
 
 @kernel
 def half_factors(rows: Floats, middles: Ints) -> Floats:
-    """For each position p, the factors of the rows from the middle before p and to the one after.
+    """The Givens factors of the rows between each position p and the `middles` either side.
 
     The date of break i lies from `middles[i]` to `middles[i + 1]`; entry [0, p + i] is the factor
     of `middles[i]:p` and entry [1, p + i] that of `p:middles[i + 1]`.
@@ -34,7 +34,7 @@ def half_factors(rows: Floats, middles: Ints) -> Floats:
 def _log_posterior(
     dates: Ints, halves: Floats, priors: Floats, bounds: Ints, size: int, scoring: Scoring
 ) -> float:
-    """(19). `bounds` holds each break's first and last date, and then T twice."""
+    """The log posterior, MDL (19). `bounds` has each break's first and last date, then T twice."""
     m, total = dates.size, 0.0
     for i in range(m):
         if not bounds[i, 0] <= dates[i] <= bounds[i, 1]:

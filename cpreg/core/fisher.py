@@ -1,7 +1,8 @@
 """Maximum likelihood by Fisher's scoring, for the regimes' own parameters and those they share.
 
 A step is a least-squares fit to the rows that `law.walk` makes. Each segment's factor has its own
-parameters first, so what is left of the factors gives the shared step, and that gives the others.
+parameters first, so the factors' trailing blocks give the step of the shared parameters, and back
+substitution then gives each regime's step.
 """
 
 import math
@@ -22,7 +23,7 @@ _SCORE_TOLERANCE = 1e-6  # for the many segments that are only scored; GARCH's c
 
 @helper
 def _pull(factor: Floats, column: int, weight: float, target: float) -> None:
-    """Add a row that draws one entry of the step towards `target`."""
+    """Add a pseudo-observation that shrinks one entry of the step towards `target`."""
     line, work = np.zeros((1, len(factor))), np.empty((2, len(factor)))
     line[0, column], line[0, len(factor) - 1] = 1.0, target
     push(factor, line, 0, weight, work)
@@ -30,7 +31,7 @@ def _pull(factor: Floats, column: int, weight: float, target: float) -> None:
 
 @helper
 def _log_prior(factor: Floats, own: Floats, n: int, scoring: Scoring) -> float:
-    """For a short regime, the prior whose mode is the shrunk variance. It is added to `factor`."""
+    """A short regime's log prior, whose mode is the shrunk variance. Also adds it to `factor`."""
     k = own.size - 1
     extra, squares = variance_rows(n, scoring) - n, PRIOR_ROWS * scoring.pooled / math.exp(own[k])
     _pull(factor, k, PRIOR_ROWS / 2, (squares - extra) / PRIOR_ROWS)
@@ -48,7 +49,7 @@ def _shared_step(factors: Floats, law: Law, shared: Floats, box: Floats, step: F
                 part[a, b] = factor[first + a, first + b]
         merge(total, part, work)
     for j in range(law.n_fixed, shared.size):
-        _pull(total, j, 0.1, 0.0)  # GARCH's persistence, for one, means nothing without news
+        _pull(total, j, 0.1, 0.0)  # a ridge: GARCH's persistence is unidentified at alpha = 0
     for _ in range(shared.size + 1):
         solve_back(total, step, shared.size)
         worst, reach = -1, 1 - 1e-6
@@ -65,7 +66,7 @@ def _shared_step(factors: Floats, law: Law, shared: Floats, box: Floats, step: F
 
 @helper
 def _moved_variance(log_variance: float, step: float, pace: float, scoring: Scoring) -> float:
-    """A step taken in the variance and not in its log, which is better far from the top."""
+    """The new log variance. The step is in the variance, which is better far from the maximum."""
     moved = log_variance + math.log(max(1 + pace * step, 1e-3)) / pace
     return min(max(moved, math.log(scoring.floor)), math.log(scoring.ceiling))
 
@@ -82,9 +83,9 @@ def _begin(
     own: Floats,
     trace: Floats,
 ) -> None:
-    """Least squares in each segment, at the shared parameters."""
+    """Set starting values by least squares in each segment, given the shared parameters."""
     k, squares = law.n_free, 0.0
-    counting = starts.ndim  # 1, but no constant, for each of which numba would compile `walk` anew
+    counting = starts.ndim  # 1, but not a literal: numba would recompile `walk` for each literal
     plain = Law(k, law.n_fixed, law.order, law.season, False, False, True, 0.0, law.scales)
     tables, factor = filters_of(law, shared, joint), np.empty((k + 2, k + 2))
     for s in range(starts.size):
@@ -94,7 +95,7 @@ def _begin(
             rows, starts[s], stops[s], plain, shared, own[s], tables, counting * OWN, factor, trace
         )
         solve_back(factor, own[s], k)
-        # A head's rows for the variance are in the last entry too, so the residuals are taken anew.
+        # The factor's last entry includes the head's variance rows, so recompute the residuals.
         walk(
             rows,
             starts[s],
@@ -140,7 +141,7 @@ def maximise(
 ) -> tuple[Floats, Floats]:
     """Each segment's log likelihood and own parameters at the maximum.
 
-    If `joint`, that is also over the shared parameters, which are overwritten.
+    If `joint`, the shared parameters are estimated too, and `shared` is overwritten.
     """
     k, count = law.n_free, starts.size
     width = k + 2 + shared.size * joint

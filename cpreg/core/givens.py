@@ -15,7 +15,7 @@ ALIASED = 1e-20
 
 @inlined
 def _rotate(factor: Floats, work: Floats, weight: float) -> None:
-    """Add the row that stands in both lines of `work` (2, K + 1); the first line is used up."""
+    """Add the row held in both `work[0]` and `work[1]` to `factor`; `work[0]` is overwritten."""
     last = factor.shape[0] - 1
     whole = weight
     for i in range(last):
@@ -56,7 +56,7 @@ def merge(factor: Floats, other: Floats, work: Floats) -> None:
 
 @lean
 def clear(factor: Floats) -> None:
-    """Make `factor` that of no rows."""
+    """Reset `factor` to the factor of no rows."""
     for i in range(len(factor)):
         for j in range(len(factor)):
             factor[i, j] = 0.0
@@ -74,7 +74,7 @@ def assign(factor: Floats, other: Floats) -> None:
 def push_range(
     factor: Floats, rows: Floats, start: int, stop: int, rss: Floats, origin: int, work: Floats
 ) -> None:
-    """Add the rows between two positions, in that direction, be it backwards.
+    """Add the rows from position `start` to `stop`, in reverse order if `stop` is the smaller.
 
     Unless `rss` is empty, `rss[row - origin]` gets the residual sum of squares after each row.
     """

@@ -1,6 +1,7 @@
 """Poisson, negative binomial and logistic regressions of many segments, by Newton's method.
 
-Each observation has a lane. A fit leaves a Givens factor whose last column is the working residual.
+Each observation takes one SIMD lane. A fit leaves a Givens factor whose last column is the working
+residual.
 """
 
 import math
@@ -27,18 +28,18 @@ from cpreg.core.simd import (
 )
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 60
-_CONVERGED = 1e-7  # twice what a further step would gain
+_CONVERGED = 1e-7  # tolerance on twice the log likelihood that a further step would gain
 _CREEPING = 0.05  # near a maximum each step gains far less than this share of the one before
-_FIRST_REACH = 20.0  # of a step, beyond the coefficients' own size
-_ALIASED = 1e-11  # of a column's own sum of squares
-_LARGEST = 300.0  # linear predictor
-_ROWS_AT_ONCE = 5_000_000  # between returns to Python, which is when Ctrl-C is heard
+_FIRST_REACH = 20.0  # a step's L1 norm is at most this plus that of the coefficients
+_ALIASED = 1e-11  # a pivot below this share of its column's sum of squares is aliased
+_LARGEST = 300.0  # cap on the linear predictor
+_ROWS_AT_ONCE = 5_000_000  # per kernel call; Python sees Ctrl-C only between calls
 
 
 class Counts(NamedTuple):
-    """Each line has a value for every row, and then `WIDTH` spare ones."""
+    """Count data. Each array has a value for every observation, then `WIDTH` of padding."""
 
-    columns: Floats  # a line for each term
+    columns: Floats  # the regressors, transposed
     events: Floats
     trials: Floats  # ones, unless `binomial`
     offset: Floats
@@ -48,7 +49,7 @@ class Counts(NamedTuple):
 
 
 class Fits(NamedTuple):
-    """An entry for each segment."""
+    """The fitted regressions. Each array has an entry for each segment."""
 
     logliks: Floats  # without the terms that no coefficient changes
     coefficients: Floats
@@ -57,7 +58,7 @@ class Fits(NamedTuple):
 
 
 def padded(values: Floats) -> Floats:
-    """Values by row, along the last axis, as `Counts` holds them."""
+    """`values` with `WIDTH` zeros appended along the last axis, as `Counts` needs."""
     longer = np.zeros((*values.shape[:-1], values.shape[-1] + WIDTH))
     longer[..., :-WIDTH] = values
     return longer
@@ -144,7 +145,8 @@ def _evaluate(
 def _eliminate(factor: Floats, aliased: Floats, looks: bool) -> float:
     """Turn cross-products into a factor; return twice the gain of a Newton step.
 
-    If it `looks`, it finds the `aliased` columns. Later, weights that vanish can only mimic them.
+    If `looks`, it also marks the `aliased` columns. Later steps do not look, since vanishing
+    weights can make a column seem aliased.
     """
     size, gain = len(factor) - 1, 0.0
     for i in range(size):
@@ -164,7 +166,7 @@ def _eliminate(factor: Floats, aliased: Floats, looks: bool) -> float:
 
 @lean
 def _first_level(data: Counts, start: int, stop: int, added_events: float) -> float:
-    """The intercept that suits the rows without any other term, or nearly."""
+    """The starting intercept: the estimate of the intercept-only model, or close to it."""
     events, exposure, offset, zero = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for row in range(start, stop, WIDTH):
         left, lanes, own = splat(stop - row), lane_numbers(), load(data.offset, row)
@@ -194,7 +196,7 @@ def _fit(
     k = len(step)
     for s in range(len(starts)):
         start, stop, extra, beta = starts[s], stops[s], added_events[s], fits.coefficients[s]
-        for j in range(1, len(shift) * data.centred):  # which keeps the digits of a trend
+        for j in range(1, len(shift) * data.centred):  # shifting keeps a trend's precision
             shift[j] = data.columns[j, start]
         if data.centred:
             beta[0] = _first_level(data, start, stop, extra)
@@ -243,7 +245,8 @@ def fit_segments(
 ) -> Fits:
     """Fit the first `k` terms to each segment. If `informed`, keep the factors.
 
-    Every row of a segment gets its `added_events` more, and with trials as many more failures.
+    A segment's `added_events` is a pseudo-count added to each row's events and, for binomial data,
+    to its failures too.
     """
     count, width = starts.size, len(data.columns)
     factors = np.zeros((count * informed, width + 1, width + 1))

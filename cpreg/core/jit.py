@@ -41,7 +41,7 @@ def lean_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A function for kernels and for Python alike. It has no compiled way in from Python."""
+    """A function that is compiled when a kernel calls it, and runs as plain Python otherwise."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 

@@ -1,8 +1,8 @@
-"""The score of a split at many dates, with what all regimes share estimated again at each.
+"""The score of a split at many dates, with the shared parameters re-estimated at each.
 
-Rows have K columns that break, then P that do not, then the response less the latter's current
-part. Once a segment's own coefficients are fitted, its sum of squares is a quadratic form in a step
-of the P shared ones, and that form's matrix is called its *gram*.
+Rows have K columns that break, then P that do not, then the response less the current fit of
+those P. Once a segment's own coefficients are fitted, its sum of squares is a quadratic form in a
+step of the P shared ones, and that form's matrix is called its *gram*.
 """
 
 import math
@@ -16,7 +16,7 @@ from cpreg.core.jit import helper, kernel
 from cpreg.core.likelihood import Scoring, segment_penalty, segment_score, segment_variance
 from cpreg.core.restart import Restart, push_head
 
-_STEPS = 3  # of reweighting; a date needs to be ranked, and not to be fitted to the last digit
+_STEPS = 3  # reweighting steps; dates need only be ranked, not fitted to the last digit
 
 
 @helper
@@ -49,7 +49,7 @@ def _squares(gram: Floats, step: Floats) -> float:
 def _best_score(
     grams: Floats, sizes: Floats, scoring: Scoring, common: bool, matrix: Floats, step: Floats
 ) -> float:
-    """Of two segments and the other rows. Those count as one more segment, of any variance."""
+    """The best score of two segments and the other rows, taken as a third of any variance."""
     p = step.size
     step.fill(0.0)
     for _ in range(0 if p == 0 else 1 if common else _STEPS):

@@ -53,6 +53,6 @@ def lag_correlations(residuals: Floats, weights: Floats, ages: Ints, longest: in
             if ages[t] > lag:
                 total += white[t] * white[t - lag]
                 size += (white[t] ** 2 + white[t - lag] ** 2) / 2
-        # Of the multiples of a season, the season itself is to win.
+        # The taper makes the seasonal period win over its multiples.
         correlations[lag] = total / size * (1 - lag / (2 * residuals.size))
     return correlations

@@ -1,4 +1,4 @@
-"""Many Givens factors side by side, one lane for each start that is still in the running.
+"""Many Givens factors side by side, one SIMD lane for each segment start not yet pruned.
 
 `factors` has shape (blocks, entries, BLOCK): the upper triangle is packed along the middle axis
 and lanes run along the last, so that every inner loop is over lanes and vectorises for any K.

@@ -5,7 +5,7 @@ one), and those are Student-t (or normal). Each process starts afresh in each se
 
 Rows have K columns that break, P that do not, and the response. A regime's *own* parameters are its
 K coefficients and its log variance. The *shared* ones are, in order: P coefficients, the partial
-autocorrelations, a seasonal autocorrelation, GARCH's persistence and the share of it that is news,
+autocorrelations, a seasonal autocorrelation, GARCH's persistence and alpha's share of it,
 the inverse of the degrees of freedom, and a common log variance; each only where the `Law` has it.
 """
 
@@ -25,7 +25,7 @@ NOTHING, OWN, ALL, COEFFICIENTS = range(4)
 
 
 class Law(NamedTuple):
-    """Which parameters there are."""
+    """The model: how many coefficients break or are fixed, and the process of the errors."""
 
     n_free: int
     n_fixed: int
@@ -34,13 +34,13 @@ class Law(NamedTuple):
     garch: bool = False
     student: bool = False
     common: bool = False
-    floor: float = 0.0  # of GARCH's variance
-    scales: Floats = np.zeros(0)  # what each row's innovation is multiplied by, if by anything
+    floor: float = 0.0  # the lower bound on GARCH's variance
+    scales: Floats = np.zeros(0)  # a multiplier for each row's innovation; empty for none
 
 
 @helper
 def places(law: Law) -> tuple[int, int, int, int]:
-    """Where GARCH's parameters, the Student-t's and the common variance lie, and the count."""
+    """Indices in `shared` of the GARCH, Student-t and common variance parameters, and its size."""
     garch = law.n_fixed + law.order + (law.season > 0)
     student = garch + 2 * law.garch
     return garch, student, student + law.student, student + law.student + law.common
@@ -62,7 +62,7 @@ def fill_filters(law: Law, shared: Floats, filters: Floats) -> None:
         for j in range(law.order + 1):
             last[j] += filters[law.order, j]
             last[j + law.season] -= shared[law.n_fixed + law.order] * filters[law.order, j]
-    for i in range(p, 0, -1):  # and the same backwards
+    for i in range(p, 0, -1):  # the Durbin-Levinson recursion in reverse
         rest = max(1 - filters[i, i] ** 2, 1e-14)
         for j in range(i if law.season else 0):
             filters[i - 1, j] = (
@@ -103,8 +103,8 @@ def _zero(line: Floats) -> None:
 
 @inlined
 def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
-    """Add a row's cross-products. They lose digits that rotations keep, but a step need not be
-    exact, since the next one starts from exact residuals; and they take a third of the time."""
+    """Add a row's cross-products. They are less precise than rotations but take a third of the
+    time, and a step need not be exact, since the next one starts from exact residuals."""
     for b in range(0, width, WIDTH):
         right = splat(weight) * load(line, b)
         for a in range(min(b + WIDTH, width)):
@@ -144,10 +144,10 @@ def walk(
 ) -> float:
     """The log likelihood of `rows[start:stop]`, without -n ln(2 pi) / 2.
 
-    With the modes OWN and ALL it makes the empty `factor` that of rows whose least-squares fit
-    is a step of Fisher's scoring in those parameters; with COEFFICIENTS, that of the K + P terms
-    at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, its log density, its
-    weight, and its variance over the regime's; of the last there is one more.
+    `factor` starts empty. In the modes OWN and ALL it becomes the factor of a least-squares problem
+    whose solution is a Fisher scoring step in those parameters; in COEFFICIENTS, the factor of the
+    K + P terms at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, log
+    density, weight, and variance over the regime's. The variance is also given for the next row.
     """
     width = len(factor)
     spare = np.zeros((width + 3, (width + WIDTH - 1) // WIDTH * WIDTH)), np.empty((3, width))
@@ -183,7 +183,7 @@ def _walk(
     persistence, share = (shared[at_garch], shared[at_garch + 1]) if law.garch else (0.0, 0.0)
     news, memory = persistence * share * (1 - 2 * eta), persistence * (1 - share)
     constant = _student_constant(eta) if law.student else 0.0
-    information = 1 / (1 + 3 * eta)  # of a log variance, over the normal's
+    information = 1 / (1 + 3 * eta)  # of the log variance, relative to normal errors
     base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
     c_variance = base + at_common if law.common and mode == ALL else k
     steps = mode != NOTHING and mode != COEFFICIENTS
@@ -265,14 +265,14 @@ def _walk(
                 _zero(slopes)
             log_level = math.log(level)
     trace[3, stop - start] = level / variance
-    if moves_variance and n_alike:  # rows of one variance add the same line, so they go in together
+    if moves_variance and n_alike:  # rows of equal variance share a gradient: add them at once
         _zero(spread)
         spread[c_variance], spread[width - 1] = 1.0, alike / n_alike / information
         if law.student and mode == ALL:
             spread[base + at_student] = 2 / (1 + eta)
         _add(products, spread, width, n_alike * information / 2)
     if law.student and mode == ALL:
-        # What the rows say of eta beyond what they say of the variance. The weight is rough.
+        # The score for eta, net of the score for the variance. Its information is approximate.
         weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
         slope = (_student_constant(eta * 1.001) - _student_constant(eta * 0.999)) / (0.002 * eta)
         _zero(spread)

@@ -1,4 +1,4 @@
-"""What a segment scores."""
+"""A segment's score: its maximised log likelihood less a penalty."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from cpreg.core.jit import helper, inlined
 from cpreg.core.simd import Vector, any_greater, if_greater, larger, log, splat
 
-PRIOR_ROWS = 4.0  # the pooled variance counts as so many rows of a short regime
+PRIOR_ROWS = 4.0  # the pooled variance's prior weight in a short regime, in rows
 RATE, SHARE = 1.0, 2.0  # values of `Scoring.level`
 _TINY = 1e-300
 
@@ -21,11 +21,11 @@ class Scoring(NamedTuple):
     pruning needs.
 
     A segment of fewer than `short_below` rows could have a tiny variance by chance. Its variance is
-    shrunk towards `pooled`, and it is charged `log_full - ln n` more, and up to `surcharge`.
+    shrunk towards `pooled`, and its penalty grows by `log_full - ln n` plus at most `surcharge`.
 
     With a `level` the rows have one term, whose fit is a Poisson `RATE` or a binomial `SHARE` and
-    whose pivot is the exposure. The programme then takes `lane_level_loglik`. Scans know only sums
-    of squares, and stay Gaussian.
+    whose pivot is the exposure. The dynamic programme then uses `lane_level_loglik`. Scans have
+    only sums of squares, and stay Gaussian.
     """
 
     floor: float
@@ -57,7 +57,7 @@ def segment_variance(rss: Any, n: Any, scoring: Scoring) -> Any:
 
 @helper
 def segment_penalty(n: Any, scoring: Scoring) -> Any:
-    """What the criterion charges for a segment."""
+    """The criterion's penalty for a segment of n rows."""
     log_n = np.log(n)
     share = n / max(scoring.short_below, 1.0)
     extra = (n < scoring.short_below) * (
@@ -75,7 +75,7 @@ def segment_score(rss: Any, n: Any, scoring: Scoring) -> Any:
 
 @inlined
 def lane_loglik(rss: Vector, n: Vector, scoring: Scoring) -> Vector:
-    """The greatest log likelihood of rows that weigh n, in vector lanes."""
+    """The maximised Gaussian log likelihood of segments of n rows, in vector lanes."""
     floor = splat(scoring.floor)
     variance = rss / n if scoring.ceiling > scoring.floor else floor
     share = if_greater(variance, floor, n, rss * splat(1.0 / scoring.floor))
@@ -94,7 +94,7 @@ def lane_short_loglik(rss: Vector, n: Vector, scoring: Scoring) -> Vector:
 
 @inlined
 def lane_level_loglik(exposure: Vector, mean: Vector, scoring: Scoring) -> Vector:
-    """The greatest log likelihood of counts or of trials, but for terms that no split changes."""
+    """The maximised Poisson or binomial log likelihood, up to terms that no split changes."""
     rest, tiny = splat(1.0) - mean, splat(_TINY)
     if scoring.level == SHARE:
         rest = rest * log(larger(rest, tiny) + if_greater(tiny, rest, splat(1.0), splat(0.0)))

@@ -63,8 +63,9 @@ def fixed_coefficients(
 ) -> tuple[Floats, float]:
     """The coefficients that maximise the segments' scores, and the sum of squares there.
 
-    Where the regimes disagree about them, each regime has a peak of its own, at which the others
-    pass for noisy. So the search also starts from the regimes that would gain most.
+    Where the regimes disagree about them, there is a local maximum near each regime's own estimate,
+    with large variances in the others. So the search also starts from the regimes that would gain
+    most.
     """
     count, p = len(tails), tails.shape[1] - 1
     best, weights, gains = np.zeros(p), np.ones(count), np.empty(count)

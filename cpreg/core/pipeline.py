@@ -51,18 +51,18 @@ class _Part(JITCodeLibrary):
 
 
 class KernelCompiler(Compiler):
-    """For a lean kernel."""
+    """The compiler of a `lean_kernel`."""
 
     library = _Whole
 
     def compile_extra(self, function: Any) -> Any:
-        if hasattr(JITCodeLibrary, "_get_module_for_linking"):  # or numba's own way is taken
+        if hasattr(JITCodeLibrary, "_get_module_for_linking"):  # otherwise use numba's default
             self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
             self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
 class PartCompiler(KernelCompiler):
-    """For what only kernels call."""
+    """The compiler of functions that only kernels call."""
 
     library = _Part

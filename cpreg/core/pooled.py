@@ -39,8 +39,8 @@ def _splits(
 ) -> tuple[float, int]:
     """Split each tile while that lowers the sum of squares by more than `least`.
 
-    `found` gets what each split saves, and the least that it or an enclosing split saves. Returns
-    the sum of squares before any split, and the number of splits.
+    `found` gets what each split saves, and the smallest saving of it and its enclosing splits.
+    Returns the sum of squares before any split, and the number of splits.
     """
     rows, found, (factor, work, ahead, behind, stack) = bare((rows, found, spare))
     size, total, count = len(factor) + 1, 0.0, 0

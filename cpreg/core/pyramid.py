@@ -21,7 +21,7 @@ def _fill(pyramid: Floats, rows: Floats, none: Floats, work: Floats) -> None:
 
 
 def build_pyramid(rows: Floats) -> Floats:
-    """The second half has the factors of the whole tiles, and entry i merges 2i and 2i + 1."""
+    """A binary tree of factors: the second half has the tiles; entry i merges 2i and 2i + 1."""
     width = rows.shape[1]
     pyramid = np.zeros((2 * (len(rows) // TILE), width, width))
     _fill(pyramid, rows, np.empty(0), np.empty((2, width)))

@@ -20,11 +20,11 @@ class Restart(NamedTuple):
 
     raw: Floats
     filters: Floats  # (p, p)
-    scales: Floats = np.zeros(0)  # what each row is then multiplied by, if by anything
+    scales: Floats = np.zeros(0)  # a multiplier for each filtered row; empty for none
 
     @classmethod
     def none(cls, rows: Floats) -> "Restart":
-        """For rows that need no filter."""
+        """The `Restart` of rows that need no filter."""
         return cls(rows, np.zeros((0, 0)))
 
 

@@ -34,7 +34,7 @@ def _insert(line: Floats, size: int, value: float) -> None:
 def _lowest(
     who: Ints, values: Floats, ends: Ints, ranks: Floats, found: Floats, held: Floats, line: Floats
 ) -> None:
-    """The value of a fractional rank after each batch. `line` has the least values, sorted."""
+    """The order statistic of fractional rank after each batch. `line` has the smallest, sorted."""
     who, values, ends, ranks, found, held, line = bare(
         (who, values, ends, ranks, found, held, line)
     )
@@ -74,7 +74,7 @@ def _totals(
             total, size = total + (mean - own[0]), size + (abs(mean) - abs(own[0]))
             count += (values[e] == values[e]) - int(own[1])
             own[0], own[1], peak = mean, values[e] == values[e], max(peak, size)
-        if peak > 100 * size:  # a running sum keeps the rounding of values that have gone
+        if peak > 100 * size:  # a running sum keeps the rounding error of removed values
             total = size = 0.0
             for j in range(len(held)):
                 total, size = total + held[j, 0], size + abs(held[j, 0])
@@ -89,7 +89,7 @@ def running_summary(
     each of the batches of entries that end at `ends`.
 
     An entry replaces the one before with the same `who`, which is below n. It is quickest where
-    values rise with `who`. All three results are missing where most values are.
+    values rise with `who`. All three results are NaN where most values are NaN.
     """
     found, counts = np.empty((3, ends.size)), np.empty(ends.size, np.int64)
     _totals(who, values, means, ends, counts, found[0], np.zeros((n, 2)))

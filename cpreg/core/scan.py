@@ -54,8 +54,11 @@ def split_gains(rows: Floats, start: int, stop: int, min_size: int, scoring: Sco
 def _window_squares(
     rows: Floats, stride: int, count: int, rss: Floats, tails: Floats, spare: tuple[Floats, ...]
 ) -> None:
-    """Each window is the tail of one tile of its length merged with the head of the next, so no row
-    is ever taken out of a factor."""
+    """The residual sum of squares of each sliding window.
+
+    The rows are cut into tiles as long as a window. Each window is the tail of one tile merged with
+    the head of the next, so no row is ever taken out of a factor.
+    """
     rows, rss, tails, (factor, work, none) = bare((rows, rss, tails, spare))
     steps, last = len(tails), len(factor) - 1
     for tile in range(0, count, steps):
@@ -83,7 +86,7 @@ def window_scores(rows: Floats, length: int, stride: int, scoring: Scoring) -> F
 
 
 def window_gains(rows: Floats, radius: int, stride: int, scoring: Scoring) -> Floats:
-    """Entry i is (14) for a break at `radius + i * stride`, on the `radius` rows either side."""
+    """Entry i is MDL (14) for a break at `radius + i * stride`, on `radius` rows either side."""
     halves = window_scores(rows, radius, stride, scoring)
     steps = radius // stride
     return halves[:-steps] + halves[steps:] - window_scores(rows, 2 * radius, stride, scoring)
@@ -109,7 +112,7 @@ def peaks(values: Floats, reach: int) -> Ints:
 
 
 def best_wild_split(rows: Floats, ends: Ints, min_size: int, scoring: Scoring) -> tuple[int, float]:
-    """The largest (14), and its position, over all intervals between two of the sorted `ends`."""
+    """The position and value of the largest MDL (14) on any interval between sorted `ends`."""
     places = ends.tolist()
     behind = np.zeros((ends.size, places[-1] - places[0] + 1))
     for j, end in enumerate(places[1:], start=1):

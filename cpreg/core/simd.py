@@ -98,7 +98,7 @@ def any_greater(typing: Any, a: Any, b: Any) -> Any:
 
 
 def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    """All lanes combined, half with half."""
+    """Reduce the lanes to one value, combining them pairwise."""
     for half in (4, 2, 1):
         vector = combine(vector, _lanes(builder, vector, vector, [i ^ half for i in range(WIDTH)]))
     return builder.extract_element(vector, ir.IntType(32)(0))
@@ -163,7 +163,7 @@ def recursion(typing: Any, shocks: Any, factor: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """By Horner's rule in x squared, on the even and the odd powers side by side."""
+    """A polynomial in x, by Horner's rule in x squared on the even and odd powers separately."""
     fused = {"flags": ["contract"]}
     square, halves = builder.fmul(x, x), []
     for own in (coefficients[::2], coefficients[1::2]):
@@ -200,7 +200,7 @@ def log(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def exp(typing: Any, x: Any) -> Any:
-    """e^x to about 14 digits for x up to 700, and e^-700 for anything below that."""
+    """e^x to about 14 digits for x up to 700, and e^-700 for any x below -700."""
     rounder = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the lowest bits
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

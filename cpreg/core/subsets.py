@@ -49,7 +49,7 @@ def _toggle(swept: Floats, j: int, column: Floats) -> None:
 
 @helper
 def _swept(gram: Floats, subset: Flags) -> Floats:
-    """`gram` with the subset inside; dependent columns are struck from the subset."""
+    """`gram` swept on the subset's columns; dependent columns are removed from the subset."""
     swept, column = gram.copy(), np.empty(len(gram))
     for j in range(subset.size):
         subset[j] = subset[j] and swept[j, j] > DEPENDENT
@@ -86,7 +86,7 @@ def subset_rss(gram: Floats, subsets: Flags) -> Floats:
 def flipped_rss(gram: Floats, subsets: Flags) -> Floats:
     """(S, p + 1): the residual sum of squares with each flag flipped, and last with none.
 
-    Dependent columns are struck from `subsets` first.
+    Dependent columns are removed from `subsets` first.
     """
     p = subsets.shape[1]
     rss = np.empty((len(subsets), p + 1))
@@ -105,7 +105,7 @@ def climb(
 ) -> None:
     """Improve `subset` in place by flips and swaps, until none raises its score.
 
-    Columns come in breaks of `n_terms`. With k columns in b breaks the score is
+    Each break has `n_terms` consecutive columns. With k columns in b breaks the score is
     `offset[k, b] - power * ln(share[k, b] * rss of none + (1 - share[k, b]) * rss)`.
     """
     p = subset.size
@@ -148,7 +148,7 @@ def climb(
 
 @kernel
 def lasso_supports(gram: Floats, penalties: Floats) -> Flags:
-    """The columns with a coefficient at each of the falling `penalties`, by coordinate descent."""
+    """The lasso's nonzero columns at each of the decreasing `penalties`, by coordinate descent."""
     p = len(gram) - 1
     supports = np.zeros((penalties.size, p), np.bool_)
     beta, slope = np.zeros(p), gram[p, :p].copy()

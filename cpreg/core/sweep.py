@@ -22,7 +22,7 @@ from cpreg.core.table import TIED, Table, enlarged, new_table
 
 NO_PRUNING = 1e250  # a slack that drops nothing but the impossible
 _NEGLIGIBLE = 40.0  # a term this far below the largest does not change a sum of doubles
-_BUDGET = 100_000_000  # multiplications between returns to Python, which is when Ctrl-C is heard
+_BUDGET = 100_000_000  # multiplications per kernel call; Python sees Ctrl-C only between calls
 _PRUNE_EVERY = 8  # nodes
 
 Scorer = Callable[[Ints, Ints], Floats]  # the scores of segments, from their starts and stops
@@ -40,7 +40,7 @@ class Graph(NamedTuple):
     expiry: Ints  # the last position that a segment from each node may reach
     bonus: Floats  # the log prior of each node
     min_size: int
-    # Where each segment begins with a head of its own: the heads' factors, and the next rows.
+    # If segments have heads (see `restart`): each node's head factor, and its body's first row.
     heads: Floats = np.zeros((0, 1, 1))
     bodies: Ints = np.zeros(0, np.int64)
 
@@ -124,7 +124,7 @@ def _settle(
     table.tops[node] = top
     if node % _PRUNE_EVERY == 0 or len(graph.rows) == 0:
         # A split can only raise the likelihood, so a start that is behind now stays behind
-        # this node for good: from when a segment from this node is allowed and not short.
+        # this node, once a segment from this node is long enough to be allowed and not short.
         for lane in range(count):
             if lanes.fit[lane] < top - slack:
                 lanes.expiry[lane] = min(lanes.expiry[lane], position + delay - 1)
@@ -194,7 +194,7 @@ def _enter(
     summed: bool,
     spare: tuple[Floats, Ints, Floats],
 ) -> int:
-    """`_settle` lanes that were scored outside, and open the node's own; return their count."""
+    """`_settle` lanes that a `Scorer` scored, and open the node's lane; return the lane count."""
     graph, table, lanes, (_, near, totals) = bare((graph, table, lanes, spare))
     best = LOW
     for lane in range(count):
@@ -230,7 +230,7 @@ def sweep(
 ) -> Table:
     """Run the programme over all nodes, calling `report` with the position reached.
 
-    Segments are scored by least squares on the graph's rows, or by `scorer` if it has none.
+    Segments are scored by least squares on the graph's rows, or by `scorer` if it has no rows.
     """
     size, width = graph.positions.size, graph.rows.shape[1]
     room = int(min(graph.most.max(), size, graph.positions[-1] // graph.min_size)) + 1
@@ -259,7 +259,7 @@ def sweep(
 
 
 def mirrored(graph: Graph, n_segments: int | None = None) -> Graph:
-    """The graph with time reversed. Give `n_segments` where each node has a fixed place."""
+    """The graph with time reversed. Give `n_segments` if each node is for one particular break."""
     end = graph.positions[-1]
     fewest, most, expiry = graph.fewest, graph.most, graph.expiry
     if n_segments is not None:

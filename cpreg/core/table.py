@@ -1,4 +1,4 @@
-"""What a programme over segmentations leaves: scores by position and number of segments."""
+"""The dynamic programme's table: scores by position and number of segments."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class Table(NamedTuple):
 
 
 def new_table(tops: Floats, size: int, pool: int, traced: bool = True) -> Table:
-    """For `size` nodes, with the empty path at the first. Only a `traced` one has parents."""
+    """A table of `size` nodes, with the empty path at the first. It has parents if `traced`."""
     first, begin = np.zeros((2, size + 1), np.int64)
     begin[1] = 1
     return Table(first, begin, np.zeros(pool), np.zeros(pool * traced, np.int64), tops)

@@ -32,7 +32,10 @@ def _through(forward: Table, backward: Table, prior: Floats, found: Floats, line
 
 
 def through_nodes(forward: Table, backward: Table, prior: Floats) -> Floats:
-    """`prior[m]` is what turns the log sum of paths with m breaks into a log probability."""
+    """The probability of a break at each node.
+
+    Adding `prior[m]` to the log sum of paths with m breaks gives a log probability.
+    """
     found, line = np.zeros(forward.first.size - 1), np.zeros(np.diff(backward.begin).max() + WIDTH)
     _through(forward, backward, np.append(prior, np.full(WIDTH, -math.inf)), found, line)
     return found

@@ -10,7 +10,7 @@ from cpreg.design.design import Design
 
 
 def along(design: Design) -> int:
-    """The column of the regressor that `time` names, of `trend()`, or of a rising function."""
+    """The column that lines join along: `time`, `trend()`, or an increasing function of `time`."""
     if not design.intercept:
         raise CpregError("continuous=True needs an intercept. Drop the 0 or -1 from the formula.")
     moves = np.diff(design.dates) > 0

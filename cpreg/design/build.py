@@ -54,7 +54,7 @@ def build_design(
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
-    """The design of columns that are read and in order."""
+    """Build the design from a source whose columns are already read and in time order."""
     formula, layout = source.formula, source.layout
     if layout.panel is not None:
         source = in_unit_order(source, times)
@@ -122,7 +122,7 @@ def _check_finite(name: str, values: Values, times: pd.Index) -> None:
 
 
 def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Index) -> Flags:
-    """The rows of weight 0, which say nothing."""
+    """Flag the rows of weight 0, which are dropped. Negative weights are refused."""
     if (negative := weights < 0).any():
         row = int(negative.argmax())
         raise CpregError(
@@ -182,7 +182,7 @@ def _check_design(design: Design) -> None:
     if not (finite.all() and np.isfinite(design.y).all()):
         name = design.response if finite.all() else design.terms[int(finite.argmin())]
         raise CpregError(f"{name} gives values that are missing or infinite. Make it a column.")
-    # The lags of a constant series repeat the intercept, but its answer is plain: no break.
+    # A constant series is collinear with its lags, but is let through: it plainly has no break.
     checked = k if np.ptp(design.y) > 0 else design.lags.count(0)
     if checked:
         check_collinearity(design.x[:, :checked], list(design.terms), design.intercept)

@@ -1,4 +1,4 @@
-"""The labels that follow the data's last, by pandas' offsets."""
+"""Time labels after the end of the data, from pandas' date offsets."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,12 +21,12 @@ def with_freq(times: pd.Index, freq: Any) -> pd.Index:
 
 
 def in_zone(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
-    """When the clocks of a zone first show these times, or else first pass them."""
+    """Localise naive times: an ambiguous one to its first occurrence, a skipped one forward."""
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
 
 
 def _wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The times on the clock, with any that the start of summer time delayed put back."""
+    """The naive local times, undoing any shift that the start of summer time forced."""
     wall = times.tz_localize(None)
     if times.tz is None:
         return wall
@@ -58,7 +58,7 @@ def _next_dates(times: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex | Non
         return None
     options = {"periods": horizon + 1, "freq": freq, "unit": times.unit}
     if wall[-1] == times[-1].tz_localize(None):
-        with suppress(Exception):  # a time that the zone skips or repeats; each library has its own
+        with suppress(Exception):  # a time the zone skips or repeats; the error varies by library
             return pd.date_range(times[-1], **options)[1:]
     return in_zone(pd.date_range(wall[-1], **options)[1:], times.tz)
 

@@ -24,7 +24,7 @@ def _usual(gaps: Any) -> Any:
 
 
 def _as_dates(times: pd.Index) -> Any:
-    """What the calendar and the clock on the wall showed, if the times are of that kind."""
+    """The times as naive local timestamps; None if they are neither dates nor periods."""
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else None
@@ -36,17 +36,17 @@ def _months(dates: pd.DatetimeIndex) -> Floats:
 
 @dataclass(frozen=True)
 class Clock:
-    """The times of the data's rows and of any later ones. The step is learnt from the former."""
+    """The times of the data's rows and of any future rows. The step comes from the data's."""
 
     times: pd.Index
     ahead: pd.Index | None = None  # where these are missing, they go on at the usual step
-    skipped: int | None = None  # the rows left out before those, if that is known and none after
+    skipped: int | None = None  # rows omitted before `ahead`, if known and `ahead` has no gaps
 
     def __len__(self) -> int:
         return len(self.times) + (0 if self.ahead is None else len(self.ahead))
 
     def until(self, steps: int) -> "Clock":
-        """The clock with only so many later rows."""
+        """The clock with only the first `steps` future rows."""
         return replace(self, ahead=self.ahead[:steps] if steps and self.ahead is not None else None)
 
     def earlier(self, lag: int) -> Ints:
@@ -54,25 +54,25 @@ class Clock:
         return (np.arange(len(self)) - min(lag, len(self))).clip(min=-1)
 
     def functions(self) -> dict[str, Any]:
-        """Those of a formula that have another meaning on this clock."""
+        """The formula functions that this clock overrides, by name."""
         return {}
 
     @cached_property
     def _span(self) -> pd.Timedelta | None:
-        """The usual step of dates."""
+        """The median step between dates; None if the times are not dates."""
         dates = _as_dates(self.times)
         return None if dates is None else pd.Timedelta(_usual(np.diff(dates.to_numpy())))
 
     @cached_property
     def _monthly(self) -> bool:
-        """Whether the dates keep their place in the month, so that months are of one length."""
+        """Whether the dates fall on about one day of the month, so that time counts in months."""
         if not isinstance(self.times, pd.DatetimeIndex) or self._span < 27 * _DAY:
             return False
         return bool(np.ptp(self.times.day) <= 6 and np.diff(_months(self.times)).min() > 0)
 
     @cached_property
     def _per_year(self) -> int | None:
-        """The steps in a unit, if the times are numbers such as 1983.25, perhaps rounded."""
+        """The steps per year, if the times are decimal years such as 1983.25, perhaps rounded."""
         if self.times.dtype.kind != "f":
             return None
         times = self.times.to_numpy(float)
@@ -81,13 +81,13 @@ class Clock:
         return count if count > 1 and np.abs(ticks - ticks.round()).max() < 0.1 else None
 
     def _ticks(self, times: pd.Index) -> Floats:
-        """The time since the first row, in a unit of which every one is as long as the next."""
+        """The time since the first row, in a uniform unit such as periods, months or seconds."""
         first = self.times[:1]
         if isinstance(times, pd.PeriodIndex):
             return np.asarray(times.asi8 - first.asi8, float)
         if self._monthly:
             return _months(times) - _months(first)
-        if self._span is not None and self._span >= _DAY:  # a day is a day when the clocks change
+        if self._span is not None and self._span >= _DAY:  # ignore summer time in daily steps
             times, first = _as_dates(times), _as_dates(first)
         if times.dtype.kind in "mM":
             return np.asarray((times - first[0]) / pd.Timedelta(seconds=1), float)
@@ -134,7 +134,7 @@ class Clock:
         return self.times.append(ahead if zone is None else ahead.tz_convert(zone))
 
     def _decoded(self) -> "Clock":
-        """With 1990.2 or 19902 for a quarter, and 1990.02 for a month, as years and fractions."""
+        """The clock in decimal years, if times are quarters (1990.2, 19902) or months (1990.02)."""
         if self.times.dtype.kind not in "if" or len(self.times) < 5:
             return self
         for unit, base, count in ((1, 10, 4), (10, 10, 4), (1, 100, 12)):
@@ -165,7 +165,7 @@ class Clock:
             rows = np.arange(len(self.times))
             if self.ahead is not None and self.skipped is not None:
                 counted = np.append(rows, rows.size + self.skipped + np.arange(len(self.ahead)))
-                elapsed = self.trend().to_numpy().round().astype(int)  # which knows of gaps
+                elapsed = self.trend().to_numpy().round().astype(int)  # counts the gaps too
                 rows = elapsed if np.array_equal(elapsed[: rows.size], rows) else counted
             elif self.ahead is not None:
                 rows = np.append(rows, rows[-1] + rows_ahead(self.times, self.ahead))

@@ -5,7 +5,7 @@ import numpy as np
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, listing
 
-_TOLERANCE = 1e-7  # of a column's own spread, as in R's lm
+_TOLERANCE = 1e-7  # relative to a column's own spread, as in R's lm
 
 
 def check_collinearity(x: Floats, terms: list[str], intercept: bool) -> None:

@@ -1,4 +1,4 @@
-"""Checking that a response suits its family, and noticing counts that were given none."""
+"""Checking that a response suits its family, and noticing counts fitted without a family."""
 
 from dataclasses import replace
 
@@ -29,12 +29,12 @@ def _fractional(values: Floats) -> Flags:
 
 
 def _misfit(y: Floats, exposure: Floats) -> float:
-    """Half the Poisson deviance of one rate."""
+    """Half the Poisson deviance of a constant rate."""
     return float(special.rel_entr(y, exposure * y.sum() / exposure.sum()).sum())
 
 
 def _are_successes(design: Design, trials: Floats) -> bool:
-    """Zeros and ones among several trials may be either, and then the column's type decides."""
+    """Whether the response counts successes, not shares. If all are 0 or 1, its dtype decides."""
     y, name = design.observed, design.response
     if y.max() > 1 or design.layout.successes:
         return True
@@ -71,7 +71,7 @@ def _checked_binomial(design: Design) -> Design:
 
 
 def checked_counts(design: Design) -> Design:
-    """The design, if its response is of its family."""
+    """Check that the response suits the family, and return the design."""
     y, name = design.observed, design.response
     _refuse(design, y < 0, y, f"{name} not to be negative", "")
     _refuse(design, y > _LARGEST, y, f"counts up to {_LARGEST:g}", "Fit their logarithm instead.")

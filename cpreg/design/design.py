@@ -57,7 +57,7 @@ class Design:
 
     @cached_property
     def cuts(self) -> Ints | None:
-        """Where a break may lie, in fitted rows; None for anywhere, as no two share a time."""
+        """Where a break may lie, in fitted rows; None for anywhere, when no rows share a time."""
         if not self.layout.pooled:
             return None
         cuts = np.flatnonzero(np.diff(self.dates)) + 1
@@ -83,7 +83,7 @@ class Design:
 
     @cached_property
     def time_terms(self) -> list[int]:
-        """The regressors that are made from the column `time`, which then is a threshold."""
+        """The regressors computed from the column `time`, which is then a threshold variable."""
         if self.time is None or self.times.dtype.kind not in "iuf":
             return []
         word = re.compile(rf"(?<![\w.]){re.escape(str(self.time))}(?![\w(])")
@@ -115,7 +115,7 @@ class Design:
         return np.array_equal(self.x[:n], other.x) and np.array_equal(self.y[:n], other.y)
 
     def whole_response(self) -> Floats:
-        """The response in every row of the data, also in those that lags or regressors cost."""
+        """The response in every row of the data, even those with missing lags or regressors."""
         source = self.sources[0]
         if source.formula.plain_response:
             return np.asarray(evaluate_variables(source, clock_of(source, self.times))[0])

@@ -17,7 +17,7 @@ from cpreg.design.times import Times
 
 
 def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
-    """The labels of new rows that have no times."""
+    """Make time labels for new rows that come without any."""
     numbered = index.dtype.kind in "iuf" and design.times.dtype.kind in "iuf"
     follows = numbered and design.time is None and index.min() > design.times.max()
     if follows and index.is_monotonic_increasing and index.is_unique:

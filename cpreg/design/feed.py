@@ -21,7 +21,7 @@ from cpreg.design.variables import hidden_gaps, missing
 
 
 class Rows(NamedTuple):
-    """The complete ones among some new rows. The response is less any offset."""
+    """The complete rows of a new batch. `y` is the response less any offset."""
 
     x: Floats
     y: Floats
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 
 
 def _as_rows(design: Design, new_rows: Any) -> pd.DataFrame:
-    """As a frame, also one row that comes as a number, a dict of numbers or `frame.iloc[i]`."""
+    """`new_rows` as a frame. One row may be a number, a dict of numbers or `frame.iloc[i]`."""
     if isinstance(new_rows, pd.Series) and set(design.sources[0].columns) <= set(new_rows.index):
         label = None if new_rows.name is None else [new_rows.name]
         return pd.DataFrame([new_rows.to_dict()], label)
@@ -42,7 +42,7 @@ def _as_rows(design: Design, new_rows: Any) -> pd.DataFrame:
 
 
 def _by_number(latest: Design, new: pd.DataFrame) -> pd.DataFrame:
-    """Where numbers label the rows, those that are not a new frame's own give their order."""
+    """Check and sort new rows by a numeric index, unless it just counts from 0 or 1."""
     index = new.index
     numbered = latest.time is None and {index.dtype.kind, latest.times.dtype.kind} <= set("iuf")
     if not numbered or any(np.array_equal(index, np.arange(len(new)) + i) for i in (0, 1)):
@@ -57,7 +57,11 @@ def _by_number(latest: Design, new: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Feed:
-    """Terms keep what they learnt from the history, and look back on as many later rows again."""
+    """Evaluates the formula on new rows. The *history* is the data of the original design.
+
+    Terms keep what they learnt from the history. They can look back on it, and on at most as many
+    of the latest rows as it has.
+    """
 
     design: Design
     source: Source  # the history's rows, and then the latest ones
@@ -67,13 +71,13 @@ class Feed:
 
     @classmethod
     def of(cls, design: Design) -> "Feed":
-        """Before any new row."""
+        """The feed of a design, before any new row."""
         if not (formula := design.sources[0].formula).plain_response:
             raise CpregError(f"The response {formula.response.name} must be made a column.")
         return cls(design, design.sources[0], design.times)
 
     def read(self, new_rows: Any) -> tuple["Feed", Rows]:
-        """The feed after these rows, and what they give."""
+        """The feed after `new_rows`, and the regressors and response of the complete ones."""
         design, n = self.design, len(self.design.times)
         new = _as_rows(design, new_rows)
         latest = self._latest(new)
@@ -100,7 +104,7 @@ class Feed:
         return Feed(design, source, times[-n:], self.count + len(new), last), rows
 
     def _latest(self, new: pd.DataFrame) -> Design:
-        """The design as far as it bears on the new rows' times. Any lag calls for their check."""
+        """The design against which new times are checked. Any lag turns on the check for gaps."""
         design, code = self.design, " ".join(self.source.formula.variables)
         named = design.times.name is not None and design.times.name in new.columns
         time = design.times.name if design.time is None and named else design.time
@@ -109,7 +113,7 @@ class Feed:
         )
 
     def _check_new(self, source: Source, count: int) -> None:
-        """Refuse the history itself, which a frame numbered from its start does not give away."""
+        """Refuse new rows that repeat the history, which default row numbers would not reveal."""
         size = min(count, len(self.design.times))
         columns = [pd.Series(values) for values in source.columns.values()]
         pairs = [(own[:size], own[-count:][:size].reset_index(drop=True)) for own in columns]
@@ -145,7 +149,7 @@ class Feed:
 
 
 def _usable(values: Floats, weights: Floats, times: pd.Index, names: list[str]) -> Any:
-    """Which rows count. Missing values are warned of, and impossible ones refused."""
+    """Flag the usable rows. Warns of missing values, and refuses infinite or invalid ones."""
     if (huge := np.abs(values) > LARGEST).any():
         row, column = np.argwhere(huge)[0]
         raise CpregError(f"{names[column]} is infinite or too large at time {times[row]}.")

@@ -18,7 +18,7 @@ class Fixed:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All of them, in some order."""
+        """The names of the fixed parameters: the terms, sorted, and then any `sigma2`."""
         return (*sorted(self.terms), *["sigma2"] * self.variance)
 
     def holds_all(self, design: Design) -> bool:

@@ -16,7 +16,7 @@ import patsy
 from cpreg.common.errors import CpregError
 from cpreg.design.limits import check_expansion
 
-CLOCK = "_clock_"  # in code, it marks `trend` and `season` as ours
+CLOCK = "_clock_"  # a prefix in code that marks cpreg's own `trend` and `season`
 _TOKEN = re.compile(
     r"""`(?P<ticked>[^`]*)`
       | \bQ\(\s*(?P<mark>["'])(?P<quoted>.*?)(?P=mark)\s*\)
@@ -38,7 +38,7 @@ class Factor:
 
     @property
     def whole(self) -> bool:
-        """Whether it is one variable and no more."""
+        """Whether the factor is a single variable, with no transform around it."""
         return bool(self.variables) and self.code == f"_variable{self.variables[0]}_"
 
 
@@ -46,7 +46,7 @@ Term = tuple[Factor, ...]  # the intercept is the empty term
 
 
 class Roles(NamedTuple):
-    """What the functions that a formula calls turn out to be."""
+    """Which of a formula's functions are stateful transforms, and which are the user's own."""
 
     learners: frozenset[str] = frozenset()  # patsy's stateful transforms, and its `C`
     own: frozenset[str] = frozenset()  # the user's functions called `trend`, `season` or `offset`
@@ -69,9 +69,9 @@ class Formula:
     names: tuple[str, ...]  # functions and constants that the code refers to
     calls: frozenset[str]  # the functions that it calls by a name, perhaps a dotted one
     aliases: dict[str, str]  # names for dotted learners, since patsy knows only bare ones
-    bare: tuple[str, ...]  # factors in which no column stands
+    bare: tuple[str, ...]  # factors that use neither a column nor the times
     timed: dict[str, int]  # which of `trend` and `season` are called, and with how many arguments
-    categories: frozenset[str]  # columns that stand in C()
+    categories: frozenset[str]  # columns that are wrapped in C()
     compared: tuple[str, ...]  # code of the operands of comparisons, which hide missing values
 
     @property
@@ -91,7 +91,7 @@ class Formula:
         return [*(factor for term in self.terms for factor in term), *self.offsets]
 
     def is_column(self, code: str) -> bool:
-        """Whether `code` is a column and no more."""
+        """Whether `code` is just a column's name."""
         return bool(_PLACEHOLDER.fullmatch(code))
 
     @property
@@ -169,7 +169,7 @@ def _columns_in(node: ast.AST) -> list[int]:
 
 
 def _clock_calls(node: ast.AST) -> list[ast.Call]:
-    """The calls that are written as those of `trend()` and `season()` are."""
+    """The calls of `trend` or `season` that have no column among their arguments."""
     return [
         call
         for call in ast.walk(node)

@@ -13,7 +13,7 @@ from pandas.api.extensions import ExtensionArray
 
 from cpreg.common.errors import CpregError, listing, nearest, warn
 
-# What a number looks like once a spreadsheet or a locale has dressed it up.
+# A number as a spreadsheet or locale formats it: with currency signs, separators or percent.
 _DRESSED_NUMBER = re.compile(
     r"[\s(]*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[%$€£¥)-]?\s*"
 )
@@ -21,7 +21,7 @@ _MOST_LEVELS = 50  # of a text column that is not wrapped in C()
 
 
 def _from_polars(column: Any) -> Any:
-    """Without pyarrow, which polars' own conversion needs."""
+    """Convert a polars column without pyarrow, which polars' own conversion needs."""
     if column.dtype.is_numeric() and not column.dtype.is_decimal():
         return column.to_numpy()
     kind = str(column.dtype)
@@ -183,7 +183,7 @@ def column_kind(column: pd.Series, values: Any) -> str:
 
 
 def check_levels(name: object, values: Any) -> None:
-    """Refuse categories so many that they are hardly meant as such."""
+    """Refuse a column with so many levels that it is unlikely to be meant as categorical."""
     if not isinstance(values, pd.Categorical):
         return
     levels = values.remove_unused_categories().categories

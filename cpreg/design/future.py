@@ -37,7 +37,7 @@ class Future:
     order: Ints | None = None  # of the rows of `newdata`, if they were not in time order
 
     def rows(self, kept: Ints) -> "Future":
-        """Some rows of one series without lags."""
+        """The `kept` rows, for a single series without lags."""
         parts = self.x[kept], self.times[kept], self.offset[kept], self.weights[kept]
         return Future(*parts, np.arange(kept.size) + 1, self.parents[kept])
 
@@ -108,7 +108,7 @@ def _units(design: Design, given: dict[str, Values]) -> Ints | None:
 
 
 def _weights(design: Design, given: dict[str, Values], horizon: int) -> Floats:
-    """Those that are given; for any other row, the median of the fitted rows'."""
+    """The future rows' weights: as given, or else the median weight of the fitted rows."""
     if design.weights is None or (name := design.sources[0].weights) is None:
         return np.ones(horizon)
     weights = joined(np.zeros(0), given.get(name), horizon, name)
@@ -160,7 +160,7 @@ def continued(index: int, extended: Source, clock: Clock, observed: bool = False
 
 
 def _if_steady(evaluate: Callable[[int], Values], past: Values, horizon: int) -> Values | None:
-    """The values up to the horizon, if those for fewer rows are their beginning."""
+    """The values up to the horizon; None if adding later rows changes earlier values."""
     values = evaluate(horizon)
     if isinstance(values, Constant) or not begins_alike(values, past):
         return None

@@ -56,7 +56,7 @@ def in_time_order(design: Design, new: pd.DataFrame, name: str) -> tuple[Ints | 
     elif _is_dated(new.index):
         order, times = _labels(design, new, None, name)
     else:
-        # Any other index or column may be mere names. It counts if it reads as later times.
+        # Any other index or column may hold row names. Use it only if it parses as later times.
         own = design.times.name if design.times.name in present else None
         with suppress(CpregError), held_warnings():
             order, times = _labels(design, new, own, name)

@@ -1,4 +1,4 @@
-"""What kind of data a call says it has."""
+"""The kind of data that a call declares: family, joined lines, panel or tied times."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +10,17 @@ FAMILIES = ("gaussian", "poisson", "negbin", "binomial")
 
 @dataclass(frozen=True)
 class Layout:
-    """By default one Gaussian series, with one row for each time."""
+    """The kind of data. The default is one Gaussian series, with one row for each time."""
 
     family: str = "gaussian"
     continuous: bool = False
     panel: str | None = None
     pooled: bool = False  # whether rows may share a time
-    successes: bool = False  # whether a binomial response turned out to count them, and is no share
+    successes: bool = False  # whether a binomial response counts successes, rather than shares
 
     @classmethod
     def of(cls, family: Any, continuous: Any, ties: Any, panel: Any) -> "Layout":
-        """From the arguments of these names."""
+        """Check the user's arguments of these names, and build the layout."""
         family = "gaussian" if family is None else check_choice("family", family, FAMILIES)
         continuous = check_flag("continuous", continuous)
         if panel is not None and not isinstance(panel, str):
@@ -50,7 +50,7 @@ class Layout:
 
     @property
     def argument(self) -> str | None:
-        """The one that makes this layout unusual, if any does."""
+        """The argument that makes this layout differ from the default, if any does."""
         return next(iter(self.models), "ties='pool'" if self.pooled else None)
 
 

@@ -1,4 +1,4 @@
-"""Refusing a formula that would expand beyond all use, before it is expanded."""
+"""Refusing a formula that would expand to too many terms, before it is expanded."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ MOST_TERMS = 400
 
 
 def check_width(count: float) -> None:
-    """Refuse so many columns."""
+    """Refuse a design of more than `MOST_TERMS` columns."""
     if count > MOST_TERMS:
         raise CpregError(
             f"The formula has up to {count:,.0f} terms, dummies and lags included, and the limit "

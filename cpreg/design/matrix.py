@@ -23,7 +23,7 @@ class Matrices(NamedTuple):
     x: Floats
     names: list[str]
     owners: list[int]  # the term of the formula that each regressor comes from
-    later: Callable[[Ints], Floats]  # the regressors on later rows, by what was learnt on these
+    later: Callable[[Ints], Floats]  # the regressors on later rows, with the fitted transforms
 
 
 class _NamedFactor(patsy.EvalFactor):
@@ -38,7 +38,7 @@ class _NamedFactor(patsy.EvalFactor):
 
 
 def _plain(factor: Factor, variables: list[Values]) -> Floats | None:
-    """The factor's values, if it is a numeric variable and no more."""
+    """The factor's values, if it is a single numeric variable with no transform around it."""
     if factor.whole:
         values = variables[factor.variables[0]]
         if isinstance(values, np.ndarray) and values.ndim == 1:
@@ -153,7 +153,7 @@ def build_matrices(source: Source, variables: list[Values], learnt: Ints) -> Mat
     ]
 
     def later(rows: Ints) -> Floats:
-        # Beside the fitted rows, since code around a transform may look at other rows too.
+        # Evaluate with the fitted rows, since code around a transform may look at other rows too.
         both = np.concatenate([learnt, rows])
         try:
             whole, first = (

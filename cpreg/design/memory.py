@@ -47,12 +47,12 @@ class _Marker(ast.NodeTransformer):
 
 @lru_cache(maxsize=256)
 def remembering(code: str) -> str:
-    """`code`, such that it uses the `Memory` named `_memory_`."""
+    """`code`, rewritten to use the `Memory` named `_memory_`."""
     return ast.unparse(_Marker().visit(ast.parse(code, mode="eval")))
 
 
 class Memory:
-    """What one piece of code learnt from `n_rows` rows. It notes on the first run, then recalls."""
+    """The summaries that code computed on `n_rows` rows: recorded on the first run, then reused."""
 
     def __init__(self, n_rows: int) -> None:
         self._n_rows = n_rows

@@ -92,7 +92,7 @@ def caller_names() -> Mapping[str, Any]:
 
 
 def _is_provided(name: str, formula: Formula, visible: Mapping[str, Any]) -> bool:
-    """Whether a name means ours. As in patsy the user's wins, unless it cannot be meant."""
+    """Whether a name means cpreg's own object. As in patsy the user's wins, if it fits the use."""
     if name not in _PROVIDED or name in ("lag", "C", "I"):
         return name in formula.calls and name in _PROVIDED
     if name not in visible:
@@ -115,7 +115,7 @@ def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
         ):
             learners.add(dotted)
         if (dotted in formula.timed or dotted == "offset") and callable(function):
-            with suppress(TypeError, ValueError):  # theirs, if it takes the call as written
+            with suppress(TypeError, ValueError):  # the user's function, if it accepts this call
                 inspect.signature(function).bind(*[None] * formula.timed.get(dotted, 1))
                 own.add(dotted)
     return Roles(frozenset(learners), frozenset(own))
@@ -124,7 +124,7 @@ def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
 def borrow(
     formula: Formula, visible: Mapping[str, Any], columns: Iterable[object], n_rows: int
 ) -> Scope:
-    """Take from `visible` what the formula names. Not data, which would miss the sorting."""
+    """Take the formula's names from `visible`. Data is refused: it would not be sorted by time."""
     borrowed = {}
     for name in formula.names:
         value = visible.get(name)

@@ -15,7 +15,7 @@ from cpreg.design.frame import check_levels, column_kind, find_column, read_colu
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.scope import Scope, borrow, roles_of
 
-# R expands a factor itself. Under this key of a frame's attrs it says which term each dummy is of.
+# R expands factors itself. This key of a frame's attrs maps each dummy to its term.
 TERM_GROUPS = "_cpreg_term_groups"
 ABSENT = sys.float_info.max  # a dummy's value throughout a group that lacks its level
 
@@ -30,16 +30,16 @@ class Source:
     columns: dict[str, Values]
     kinds: dict[str, str]  # what each column was in the user's frame; see `column_kind`
     scope: Scope
-    weights: str | None = None  # the column that holds them
+    weights: str | None = None  # the name of the column of weights
     groups: dict[str, str] = field(default_factory=dict)  # see `TERM_GROUPS`
     layout: Layout = USUAL
 
     def rows(self, rows: slice | Ints) -> "Source":
-        """Some of the rows."""
+        """The source with only these rows."""
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def without_absent(self) -> "Source":
-        """Without the dummies that R marked as `ABSENT` from these rows."""
+        """The source without the dummies that R marked as `ABSENT` from these rows."""
         gone = {
             name
             for name in self.groups
@@ -63,7 +63,7 @@ def with_unit_column(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 
 def read_units(column: pd.Series) -> pd.Categorical:
-    """A panel's units, whatever names them."""
+    """A panel's unit column as a Categorical, whatever the type of its labels."""
     try:
         units = pd.Categorical(column.array.copy())
     except TypeError as error:

@@ -110,7 +110,7 @@ class SharedClock(Clock):
 def clock_of(
     source: Source, times: pd.Index, ahead: pd.Index | None = None, steps: Ints | None = None
 ) -> Clock:
-    """The clock of a source's rows. Each row `ahead` lies so many `steps` after the last date."""
+    """The clock of a source's rows. `steps` has how many dates past the last each future row is."""
     if not source.layout.pooled or not len(times):
         return Clock(times, ahead)
     dates = date_numbers(times)

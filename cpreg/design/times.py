@@ -35,10 +35,10 @@ class Times:
     labels: pd.Index
     where: str | None  # where they came from, for messages; None for row numbers
     stray: Flags  # rows that have values but no time
-    freq: Any = None  # which the labels of one series, once in order, may have
+    freq: Any = None  # the frequency that one series' labels may have, once sorted
 
     def rows(self, rows: slice | Ints) -> "Times":
-        """Those of some rows."""
+        """The times of these rows only."""
         return Times(self.labels[rows], self.where, self.stray[rows], self.freq)
 
     def arranged(self, quietly: bool = False, pooled: bool = False) -> tuple[Ints | None, pd.Index]:
@@ -72,7 +72,7 @@ class Times:
         return timed[order], with_freq(labels[order], self.freq)
 
     def arranged_for(self, layout: Layout) -> tuple[Ints | None, pd.Index]:
-        """`arranged`, as a layout asks."""
+        """`arranged`, with tied times allowed if the layout pools them. A panel must have times."""
         if self.where is None and layout.panel is not None:
             raise CpregError("panel needs the dates that its units share. Name them with time=.")
         return self.arranged(pooled=layout.pooled)
@@ -150,7 +150,7 @@ def _parse_once(raw: pd.Index, where: str) -> pd.Index:
     if len(raw) > _MANY and raw.dtype.kind in "iuO" and not (raw.is_unique or raw.hasnans):
         codes, distinct = raw.factorize()
         if 2 * len(distinct) < len(raw):
-            with suppress(CpregError):  # whose message would count the wrong rows
+            with suppress(CpregError):  # its message would give the wrong row number
                 return _parse(distinct, where)[codes]
     return _parse(raw, where)
 
@@ -201,7 +201,7 @@ def _as_calendar(whole: pd.Index) -> pd.Index | None:
 
 
 def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
-    """Numbers that spell dates as those; others stay numbers, unless they would sort wrongly."""
+    """Read numbers such as 199001 as dates. Others stay numbers, unless they would sort wrongly."""
     floats = raw.to_numpy(dtype=float)
     if len(raw) == 0 or (floats != np.round(floats)).any() or np.abs(floats).max() >= 2.0**63:
         return pd.Index(floats)

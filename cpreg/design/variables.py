@@ -39,7 +39,7 @@ def _series(values: Values, kind: str, restored: tuple[str, ...]) -> pd.Series:
 
 
 def _readings(code: str, kinds: set[str]) -> list[tuple[str, ...]]:
-    """The ways to hand columns to code, in the order in which they are tried.
+    """The sets of column kinds to restore before running code, in the order they are tried.
 
     Truth values and whole numbers are floats, so that sums count and powers cannot overflow, unless
     the code needs them as they were: for `~b`, say, or as a mask.
@@ -79,7 +79,7 @@ def run_code(code: str, source: Source, clock: Clock, memory: Memory | None = No
 
 
 def as_variable(result: Any, index: int, source: Source, n_rows: int) -> Values:
-    """What code gave, as floats, a Categorical or a `Constant`."""
+    """Convert the result of a variable's code to floats, a Categorical or a `Constant`."""
     formula = source.formula
     code = formula.variables[index]
     name = formula.readable(code)

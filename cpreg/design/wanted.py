@@ -20,20 +20,20 @@ LONGEST_HORIZON = 100_000
 class Wanted(NamedTuple):
     """Rows to forecast."""
 
-    rows: pd.DataFrame | None  # what is known of them
+    rows: pd.DataFrame | None  # their known columns
     times: pd.Index
     steps: Ints  # from 1
-    order: Ints | None = None  # where each stood in `newdata`, if not in its place
+    order: Ints | None = None  # each row's position in `newdata`, if they were reordered
 
 
 def _every_unit(design: Design, steps: int) -> pd.DataFrame:
-    """The units that the last date has, for each of so many steps."""
+    """A frame of the units present at the last date, repeated for each of the `steps`."""
     last = design.units[design.dates == design.dates[-1]]
     return pd.DataFrame({design.layout.panel: last.take(np.tile(np.arange(len(last)), steps))})
 
 
 def _steps_of_panel(design: Design, new: pd.DataFrame) -> Ints:
-    """Without times, a unit's first row is for the next date, and so on."""
+    """Each row's horizon when there are no times: a unit's k-th row is k dates ahead."""
     return np.asarray(
         new.groupby(find_column(new, design.layout.panel), observed=True, dropna=False).cumcount()
         + 1

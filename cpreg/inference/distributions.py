@@ -31,7 +31,7 @@ def _expanded(
     df: Floats,
     p: Floats,
 ) -> Floats:
-    """A quantile by its series in the normal's where df is large: within 0.2% of a deviation."""
+    """A quantile, by a Cornish-Fisher series where df is large: within 0.2% of a std. deviation."""
     found = series(np.maximum(df, _MANY_DF), special.ndtri(p))
     df, p, few = np.broadcast_arrays(df, p, df < _MANY_DF)
     found[few] = exact(df[few], p[few])
@@ -45,7 +45,7 @@ def _t_series(df: Floats, z: Floats) -> Floats:
 
 
 def _ig_series(df: Floats, z: Floats) -> Floats:
-    s, step = z * z, -np.sqrt(2 / df)  # that of the chi-squared's upper quantile, over df
+    s, step = z * z, -np.sqrt(2 / df)  # the series is for the chi-squared's upper quantile / df
     terms = (
         z,
         (s - 1) / 3,
@@ -74,7 +74,7 @@ def difference_quantile(
     df: Floats,
     p: float,
 ) -> Floats:
-    """Quantile p of each variable less the one before it, each a standard one times `scale`.
+    """Quantile p of successive differences of variables, each a standard one times `scale`.
 
     The distribution function of the wider of a pair is smooth, and is averaged over the narrower
     by Gauss-Hermite quadrature.

@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Floats
 from cpreg.common.lazy import special
 
-LARGEST_LOG = 35.0  # of a mean that can be drawn from
+LARGEST_LOG = 35.0  # the log of the largest Poisson mean that is drawn from
 
 
 @dataclass(frozen=True)
@@ -19,19 +19,19 @@ class Family:
     shares: bool = False  # whether the response is the events over the trials
 
     def mean(self, eta: Floats) -> Floats:
-        """The events expected of one trial."""
+        """The expected number of events in one trial, given the linear predictor."""
         return np.asarray(special.expit(eta) if self.binomial else np.exp(np.minimum(eta, 300.0)))
 
     def variance(self, mean: Floats) -> Floats:
-        """That of the events of one trial."""
+        """The variance of the number of events in one trial."""
         return mean * (1 - mean if self.binomial else 1 + self.alpha * mean)
 
     def response(self, events: Floats, trials: Floats | float) -> Floats:
-        """Events as the user's response has them."""
+        """Events on the scale of the user's response: counts, or shares of the trials."""
         return events / trials if self.shares else events
 
     def draw(self, mean: Floats, trials: float, rng: np.random.Generator) -> Floats:
-        """Events, for each mean."""
+        """Draw a number of events for each mean."""
         if self.binomial:
             return np.asarray(rng.binomial(int(trials), mean), float)
         if self.alpha:
@@ -51,7 +51,7 @@ class Family:
         return events * eta - self.mean(eta)
 
     def log_constant(self, events: Floats, trials: Floats) -> Floats:
-        """The rest of it."""
+        """The part of the log probability that does not depend on the linear predictor."""
         found = -special.gammaln(events + 1)
         if self.binomial:
             return np.asarray(

@@ -15,11 +15,11 @@ from cpreg.inference.regimes import Regimes
 # normal's. vignettes/replication/mdl_unit_roots.py simulates it. It is faded out at both ends.
 _STATISTICS = np.array([-7.0, -5.3, -4.0, -3.1, 0.0, 2.0])
 _EXCESS = np.array([0.0, 0.4, 0.65, 1.2, 1.2, 0.0])
-_TREND = 0.55, 1.45  # with a trend, the statistics are so much lower and the excess so many times
+_TREND = 0.55, 1.45  # with a trend: how much lower the statistics are, and the excess's multiplier
 
 
 def reach(regimes: Regimes, design: Design) -> Floats | None:
-    """How far (S, K), and which way, each coefficient's interval is extended; None for nowhere."""
+    """How far (S, K), and which way, each coefficient's interval is extended; None if none is."""
     lagged = np.array(design.lags) > 0
     if not (design.intercept and lagged.any()):
         return None

@@ -19,7 +19,7 @@ from cpreg.inference.families import Family
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates, Regimes
 
-_MANY = 20_000  # drawn segments, from which threads pay
+_MANY = 20_000  # drawn segments above which threads are worthwhile
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Draws(NamedTuple):
     start: Ints
     stop: Ints
     values: Floats  # (entries, K + 1); missing where a term is aliased
-    ends: Floats | None = None  # the knot at which each ends, if lines join
-    shares: Floats | None = None  # each one's `error_share`, if that is not the posterior's
+    ends: Floats | None = None  # the knot at which each segment ends, if lines join
+    shares: Floats | None = None  # each entry's `error_share`, if that is not the posterior's
 
     @classmethod
     def joined(cls, batches: Iterable[tuple[Ints, Ints, Floats]], n_rows: int) -> "Draws":
-        """From batches of the draws' numbers (n,), breaks (n, m) and values (n, m + 1, K + 1)."""
+        """Join batches of draw numbers (n,), breaks (n, m) and values (n, m + 1, K + 1)."""
         parts = [
             (
                 draws.repeat(values.shape[1]),
@@ -69,16 +69,16 @@ class Renewal(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """For each of n draws, how the errors go on. They are those of rows of weight 1."""
+    """For each of n draws, the error process after the last row, scaled to rows of weight 1."""
 
     df: Floats  # (n,), of the innovations; infinite for normal ones
     ar: Floats  # (n, p)
     latest: Floats  # (n, p): the latest errors, newest first
-    garch: Floats  # (n, 4): constant, weights of the last square and variance, and next variance
+    garch: Floats  # (n, 4): GARCH's omega, alpha and beta, and the next variance
 
     @classmethod
     def independent(cls, n: int) -> "Errors":
-        """Normal ones. GARCH's variances are shares of the regime's."""
+        """Independent normal errors. GARCH's variances are relative to the regime's."""
         none = np.zeros((n, 0))
         return cls(np.full(n, np.inf), none, none, np.tile([1.0, 0.0, 0.0, 1.0], (n, 1)))
 
@@ -101,10 +101,10 @@ class UnitOutlook(NamedTuple):
     effects: Floats
     doubt: Floats  # the variance of each effect, over `sigma2`
     latest: Floats  # the last error, as that of a row of weight 1
-    root: Floats  # of the last row's weight
-    age: Ints  # how many dates before the last that was
+    root: Floats  # the square root of the last row's weight
+    age: Ints  # how many dates before the last date the unit was last observed
     rho: float  # the errors' first autocorrelation
-    common: float  # the share of their variance that is a date's shock
+    common: float  # the share of the errors' variance due to a shock common to a date's units
 
 
 class Outlook(NamedTuple):
@@ -117,7 +117,7 @@ class Outlook(NamedTuple):
     # Random walks of the coefficients and the log variance: the deviations (n, K + 1) of
     # independent steps, and the matrix that mixes them.
     drift: tuple[Floats, Floats] | None = None
-    renewal: Renewal | None = None  # where the model has its own view of future breaks
+    renewal: Renewal | None = None  # where the model has its own process for future breaks
     units: UnitOutlook | None = None
 
 
@@ -140,12 +140,12 @@ class Posterior(ABC):
     min_size: int
     errors: str = "normal"
     error_share: float = 1.0  # the errors' variance over `sigma2`, which is their innovations'
-    tests_given_breaks: bool = False  # whether it may find that nothing changes at them
+    tests_given_breaks: bool = False  # whether it tests each parameter's change at given breaks
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
     family: Family | None = None  # with one, coefficients are on the link's scale and `sigma2` is 1
-    no_room: bool = False  # whether the limits allowed no break, if `min_size` does not tell
-    no_renewal: str | None = None  # the argument because of which no future break can be imagined
+    no_room: bool = False  # whether the limits allowed no break, even if `min_size` leaves room
+    no_renewal: str | None = None  # the argument that rules out simulating future breaks
     chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
 
     @abstractmethod
@@ -165,12 +165,12 @@ class Posterior(ABC):
         """For each break of the best model: where it may lie, and with what probability."""
 
     def reported_dates(self) -> list[tuple[Ints, Floats]]:
-        """The same for the intervals, if those are not to be the posterior's."""
+        """The date distributions behind the intervals: `date_confidence` if set, else `dates`."""
         return self.date_confidence or self.dates()
 
     @abstractmethod
     def log_bf(self) -> Floats:
-        """The evidence (m,) against dropping each break."""
+        """The log Bayes factor (m,) of each break against the model without it."""
 
     @abstractmethod
     def break_probability(self) -> Floats:
@@ -206,7 +206,7 @@ class Posterior(ABC):
         return float(1 - self.n_breaks_probability()[0])
 
     def advanced(self, design: Design) -> "Posterior | None":
-        """The posterior of a design that begins with this one's; None if it must be refitted."""
+        """The posterior updated to a design with rows appended; None if it must be refitted."""
         return None
 
     def fitted(self) -> Floats | None:
@@ -214,15 +214,15 @@ class Posterior(ABC):
         return None
 
     def coefficient_root(self) -> Floats | None:
-        """(m + 1, K, any number), with the coefficients' correlations; None if only draws tell."""
+        """A root (m + 1, K, any number) giving the coefficients' correlations; None: use draws."""
         return None
 
     def likelihood(self) -> tuple[float, int] | None:
-        """The best model's log likelihood and its errors' parameters; None if those are plain."""
+        """The best model's log likelihood and number of error parameters; None if iid normal."""
         return None
 
     def knots(self, level: float) -> tuple[Floats, Floats, Floats] | None:
-        """Where lines join, with the intervals' ends; None if they do not."""
+        """The knots at which lines join, and their lower and upper bounds; None without knots."""
         return None
 
     def unit_effects(self) -> Floats | None:
@@ -238,11 +238,11 @@ class Posterior(ABC):
         return None
 
     def inclusion(self) -> Floats | None:
-        """The probability (K,) that each term is in the model; None for certain."""
+        """The probability (K,) that each term is in the model; None if terms are not selected."""
         return None
 
     def diagnostics(self) -> list[Diagnostic]:
-        """How the sampler fared, and estimates that belong to no regime."""
+        """The sampler's diagnostics, and estimates that belong to no regime."""
         return []
 
     def explanation(self) -> str | None:
@@ -250,7 +250,7 @@ class Posterior(ABC):
         return None
 
     def doubt(self) -> str | None:
-        """The warning, if it can tell that its breaks rest on a wrong model of the errors."""
+        """A warning if the breaks seem to rest on a misspecified error model; otherwise None."""
         return None
 
     def cautions(self) -> list[str]:
@@ -259,12 +259,12 @@ class Posterior(ABC):
 
 
 def path_draws(n_breaks: int) -> int:
-    """How many draws stand behind `paths`."""
+    """The number of draws from which `paths` is computed."""
     return min(max(400_000 // (n_breaks + 1), 500), 4000)
 
 
 def time_order(positions: Ints) -> Ints:
-    """A stable order. Small integers are sorted by counting, which is much quicker."""
+    """A stable argsort. Small integers are sorted by counting, which is much quicker."""
     return np.argsort(positions.astype(np.min_scalar_type(positions.max())), kind="stable")
 
 

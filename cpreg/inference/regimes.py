@@ -29,7 +29,7 @@ class Estimates(NamedTuple):
 
     @classmethod
     def of(cls, draws: Floats, level: float) -> "Estimates":
-        """From draws along the first axis."""
+        """Summarise draws that run along the first axis."""
         lower, upper = np.quantile(draws, tails(level), axis=0)
         return cls(draws.mean(axis=0), draws.std(axis=0), lower, upper)
 
@@ -43,7 +43,7 @@ class Tie(NamedTuple):
 
 
 def satterthwaite(*parts: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """The scale and degrees of freedom of a Student-t near the sum of (squared scale, df) parts."""
+    """Satterthwaite's Student-t scale and df for a sum of (squared scale, df) parts."""
     total = sum(square for square, _ in parts)
     spread = sum((square / np.maximum(total, 1e-300)) ** 2 / df for square, df in parts)
     return np.sqrt(total), 1 / np.maximum(spread, 1e-9)
@@ -53,7 +53,7 @@ def satterthwaite(*parts: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
 class Regimes:
     """sigma2 ~ IG(df / 2, df * variance / 2), and beta ~ N(mean, sigma2 * root @ root.T).
 
-    They are independent of each other, but for any `tie`.
+    The regimes are independent of each other, except through a `tie`.
     """
 
     mean: Floats  # (S, K), 0 where aliased
@@ -62,7 +62,7 @@ class Regimes:
     df: Floats  # (S,)
     aliased: Flags  # (S, K)
     tie: Tie | None = None
-    variance_df: Floats | None = None  # for sigma2's interval, where its rows say less than `df`
+    variance_df: Floats | None = None  # for sigma2's interval, if its effective df is below `df`
 
     @property
     def _variance_df(self) -> Floats:
@@ -114,19 +114,19 @@ class Regimes:
         )
 
     def widened(self, factor: Floats | float, df_share: float = 1.0) -> "Regimes":
-        """With the coefficients' spread (one, or (S, K)) and the degrees of freedom multiplied."""
+        """Scale the coefficients' spread by `factor` (scalar or (S, K)), and df by `df_share`."""
         factor, tie = np.asarray(factor)[..., None], self.tie
         if tie is not None:
             tie = tie._replace(loading=tie.loading * factor, df=tie.df * df_share)
         return replace(self, root=self.root * factor, df=self.df * df_share, tie=tie)
 
     def mixed(self, matrix: Floats) -> "Regimes":
-        """With the coefficients' deviations from their means multiplied by a matrix."""
+        """The regimes with the coefficients' deviations from their means multiplied by `matrix`."""
         tie = self.tie and self.tie._replace(loading=matrix @ self.tie.loading)
         return replace(self, root=matrix @ self.root, tie=tie)
 
     def sample(self, regime: Ints, rng: np.random.Generator, draw: Ints | None = None) -> Floats:
-        """The K + 1 parameters for each entry of `regime`. Those of one `draw` share their tie."""
+        """Draw K + 1 parameters for each entry of `regime`. Entries of a `draw` share the tie."""
         df = self.df[regime]
         precision = rng.chisquare(df) / df
         beta = self.mean[regime]
@@ -156,7 +156,7 @@ class Regimes:
         return np.asarray(np.einsum("skj,skj->sk", self.root, self.root) * self.variance[:, None])
 
     def joint_root(self) -> Floats:
-        """(S, K, any number): that of the scales of all regimes' coefficients together."""
+        """A root (S, K, any number) of the joint scale matrix of all regimes' coefficients."""
         own = np.einsum("skj,st->sktj", self.root, np.diag(np.sqrt(self.variance)))
         own = own.reshape(*self.mean.shape, -1)
         return own if self.tie is None else np.dstack([own, self.tie.loading])
@@ -166,7 +166,7 @@ class Regimes:
         return self._students(self._own_squares, None if self.tie is None else self.tie.loading)
 
     def predictive(self, x: Floats, weight: float = 1.0) -> tuple[Floats, Floats]:
-        """The same (S,) for the response in a row with these regressors and this weight."""
+        """The Student-t scale and df (S,) of the response at regressors `x` and this weight."""
         leverage = (np.einsum("k,skj->sj", x, self.root) ** 2).sum(axis=1)
         loading = None if self.tie is None else (x @ self.tie.loading)[:, None]
         scale, df = self._students((self.variance * (1 / weight + leverage))[:, None], loading)
@@ -190,7 +190,7 @@ class Regimes:
         return np.column_stack([np.where(self.aliased[regime], np.nan, beta), sigma2])
 
     def means(self) -> Floats:
-        """(S, K + 1); missing where they do not exist."""
+        """(S, K + 1) posterior means; missing where they do not exist."""
         sigma2 = self.variance * _inflation(self.df)
         return np.column_stack([np.where(self.aliased, np.nan, self.mean), sigma2])
 

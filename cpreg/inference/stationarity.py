@@ -11,7 +11,7 @@ _LEEWAY = 0.05
 
 
 def explosive(beta: Floats, lags: Ints) -> Flags:
-    """By the Durbin-Levinson recursion run backwards: some partial autocorrelation reaches 1."""
+    """Which draws are nonstationary: a partial autocorrelation (by Durbin-Levinson) reaches 1."""
     phi = np.zeros((len(beta), lags.max()))
     phi[:, lags[lags > 0] - 1] = beta[:, np.flatnonzero(lags)]
     found = np.zeros(len(beta), bool)
@@ -33,7 +33,7 @@ def tame_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Int
 
 
 def keep_stationary(draw: Callable[[Ints], Floats], n: int, lags: tuple[int, ...]) -> Floats:
-    """`draw(which)` for all n, redrawn while explosive; the stubborn ones are then damped."""
+    """`draw(which)` for all n, redrawn while explosive; damped after `_MOST_TRIES` redraws."""
     beta, orders = draw(np.arange(n)), np.array(lags)
     bad, tries = np.flatnonzero(explosive(beta, orders)), 0
     while bad.size:

@@ -17,7 +17,7 @@ class Together:
     mean: Floats  # (S, K)
     parts: list[tuple[Floats, float]]  # roots (S, K, any number), and degrees of freedom
     variance: float  # of the errors in all regimes
-    df: float  # of that
+    df: float  # the degrees of freedom of `variance`
     aliased: Flags  # (S, K)
 
     @property
