@@ -160,7 +160,7 @@ def test_a_series_that_really_grows_goes_on_growing():
 
 
 def test_a_gap_before_newdata_is_pointed_out(monthly):
-    with pytest.warns(CpregWarning, match="lags take it for the next row"):
+    with pytest.warns(CpregWarning, match="as if there were no gap"):
         cpreg("y ~ x", monthly, time="date", ar=1).forecast(
             newdata={"date": ["2015-01-01"], "x": [1]}
         )

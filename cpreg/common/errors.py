@@ -87,7 +87,9 @@ def check_whole(name: str, value: Any, least: int = 0, most: float = math.inf) -
 def check_between(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float strictly between the bounds."""
     if not is_number(value) or not low < value < high:
-        bounds = "" if (low, high) == (-math.inf, math.inf) else f" between {low:g} and {high:g}"
+        bounds = f" between {low:g} and {high:g}"
+        if high == math.inf:
+            bounds = "" if low == -math.inf else f" above {low:g}"
         raise CpregError(f"{name} must be a number{bounds}, not {value!r}.")
     return float(value)
 

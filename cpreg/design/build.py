@@ -8,9 +8,10 @@ import pandas as pd
 
 from cpreg.common.arrays import Flags, Floats
 from cpreg.common.errors import CpregError, as_list, check_whole, listing, warn
+from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.counts import checked_counts
-from cpreg.design.design import Design
+from cpreg.design.design import Design, looks_back
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.limits import check_width
 from cpreg.design.matrix import build_matrices, offset_of
@@ -20,6 +21,8 @@ from cpreg.design.times import order_rows
 from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
 
 LARGEST = 1e150  # squares of anything larger overflow
+_COUNTED = "Positions still count those rows."
+_RARE_GAPS = 5  # more are the rhythm of the series, as weekends and nights are
 
 
 def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
@@ -50,7 +53,21 @@ def build_design(
     source = read_source(text, data, [time], visible, weights, layout)
     order, times = order_rows(data, time, layout)
     source = source if order is None else source.rows(order)
-    return evaluate_design(source, all_lags(source, ar), times, time)
+    design = evaluate_design(source, all_lags(source, ar), times, time)
+    if design.has_lags and not layout.pooled and (time is not None or times.dtype.kind not in "iu"):
+        _warn_of_gaps(times)
+    return design
+
+
+def _warn_of_gaps(times: pd.Index) -> None:
+    """Lags go by rows, so warn if a series that is otherwise regular skips some periods."""
+    steps = np.diff(Clock(times).trend().to_numpy())
+    gaps = np.flatnonzero(np.abs(steps - 1) > 0.2)
+    if 0 < gaps.size <= min(_RARE_GAPS, steps.size // 15) and (steps[gaps] > 1.8).all():
+        warn(
+            f"The times jump from {times[gaps[0]]} to {times[gaps[0] + 1]}, and lags are taken as "
+            "if there were no gap. Add the absent rows, with missing values."
+        )
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
@@ -131,13 +148,8 @@ def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Inde
     if (zero := (weights == 0) & ~absent).sum() == (~absent).sum():
         raise CpregError(f"Too few rows: every weight in column {name!r} is 0.")
     if zero.any():
-        warn(f"Dropped {zero.sum()} rows whose weight in {name!r} is 0. Positions count them.")
+        warn(f"Dropped {zero.sum()} rows whose weight in {name!r} is 0. {_COUNTED}")
     return np.asarray(zero)
-
-
-def looks_back(code: str) -> bool:
-    """Whether a term takes lags or differences."""
-    return any(word in code for word in ("lag(", ".shift(", "diff(", ".pct_change("))
 
 
 def _report_missing(
@@ -161,7 +173,7 @@ def _report_missing(
         warn(
             f"Dropped {absent.sum()} of {absent.size} rows with missing values in "
             f"{listing(map(repr, gaps))} or in lags, such as row {row + 1} (time {times[row]}). "
-            "Positions still count them."
+            + _COUNTED
         )
 
 

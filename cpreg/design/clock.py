@@ -178,7 +178,7 @@ class Clock:
             first = np.floor(self.times[0] * count + 0.1)
             return (first + self._ticks(times)) % count, list(names)
         if (span := self._span) is None or span > 300 * _DAY:
-            found = "are a year or more apart" if span else "are no dates"
+            found = "are a year or more apart" if span else "are not dates"
             raise CpregError(
                 f"season() cannot tell the season, since the times {found}. Name the dates with "
                 "time=, or give the period in rows, as in season(12)."

@@ -86,7 +86,7 @@ def checked_counts(design: Design) -> Design:
         and np.ptp(offset) > 2
         and _misfit(y, np.exp(offset)) > 10 * (_misfit(y, offset) + y.size)
     ):
-        warn(f"The counts go with the offset itself, and not with its exponential. {_ON_THE_LINK}")
+        warn(f"The offset looks like an exposure that was not logged. {_ON_THE_LINK}")
     return design
 
 

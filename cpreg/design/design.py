@@ -17,6 +17,11 @@ from cpreg.design.ties import clock_of, date_numbers
 from cpreg.design.variables import evaluate_variables
 
 
+def looks_back(code: str) -> bool:
+    """Whether a term takes lags or differences."""
+    return any(word in code for word in ("lag(", ".shift(", "diff(", ".pct_change("))
+
+
 @dataclass(frozen=True)
 class Design:
     """A regression on T complete rows with K regressors."""
@@ -92,9 +97,13 @@ class Design:
     @property
     def predicts_anywhere(self) -> bool:
         """Whether new rows may have any value of `time`, and not only later ones."""
-        lagged = any(self.lags) or any("lag(" in group for group in self.groups)
         unusual = self.layout.argument is not None and self.layout.panel is None
-        return unusual and bool(self.time_terms) and not lagged
+        return unusual and bool(self.time_terms) and not self.has_lags
+
+    @property
+    def has_lags(self) -> bool:
+        """Whether any term depends on earlier rows."""
+        return any(self.lags) or any(map(looks_back, (self.response, *self.terms)))
 
     def labels(self, rows: Ints) -> pd.Index:
         """The time labels of fitted rows."""

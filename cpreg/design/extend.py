@@ -25,7 +25,7 @@ def _unlabelled(design: Design, index: pd.Index) -> pd.Index:
     if design.cuts is None and not (times := next_times(design.distinct_times, len(index))).hasnans:
         return times
     if design.time is not None or not numbered:
-        raise CpregError("new_rows needs its times, as the data had them.")
+        raise CpregError("new_rows needs its times: a column or an index like that of the data.")
     return design.times.max() + 1 + pd.RangeIndex(len(index))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, listing, warn
-from cpreg.design.build import LARGEST, looks_back
+from cpreg.design.build import LARGEST
 from cpreg.design.clock import Clock
 from cpreg.design.design import Design
 from cpreg.design.extend import labelled, with_rows
@@ -50,7 +50,7 @@ def _by_number(latest: Design, new: pd.DataFrame) -> pd.DataFrame:
     if index.min() <= (last := latest.times[-1]) or not index.is_unique:
         raise CpregError(
             f"new_rows has the labels {listing(index, 3)}, but the data runs to {last}. "
-            "Give only later rows, once each; or if these are no times, reset_index(drop=True)."
+            "Give only later rows, once each; or if these are not times, reset_index(drop=True)."
         )
     return new.sort_index()
 
@@ -73,7 +73,7 @@ class Feed:
     def of(cls, design: Design) -> "Feed":
         """The feed of a design, before any new row."""
         if not (formula := design.sources[0].formula).plain_response:
-            raise CpregError(f"The response {formula.response.name} must be made a column.")
+            raise CpregError(f"The response {formula.response.name} must be a column of the data.")
         return cls(design, design.sources[0], design.times)
 
     def read(self, new_rows: Any) -> tuple["Feed", Rows]:
@@ -105,12 +105,10 @@ class Feed:
 
     def _latest(self, new: pd.DataFrame) -> Design:
         """The design against which new times are checked. Any lag turns on the check for gaps."""
-        design, code = self.design, " ".join(self.source.formula.variables)
+        design = self.design
         named = design.times.name is not None and design.times.name in new.columns
         time = design.times.name if design.time is None and named else design.time
-        return replace(
-            design, times=self.recent, time=time, lags=(*design.lags, int(looks_back(code)))
-        )
+        return replace(design, times=self.recent, time=time)
 
     def _check_new(self, source: Source, count: int) -> None:
         """Refuse new rows that repeat the history, which default row numbers would not reveal."""
@@ -161,6 +159,6 @@ def _usable(values: Floats, weights: Floats, times: pd.Index, names: list[str]) 
     if not whole.all():
         warn(
             f"Skipped {np.sum(~whole)} new rows with a missing value, lag or weight, at "
-            f"{listing(times[~whole], 3)}. Positions still count them."
+            f"{listing(times[~whole], 3)}. Positions still count those rows."
         )
     return whole

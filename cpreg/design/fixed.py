@@ -52,7 +52,7 @@ def read_fixed(names: tuple[str, ...], design: Design) -> Fixed:
             ]
             close = nearest(name, [*known, *design.terms])
             raise CpregError(
-                f"fixed has {name!r}, which is no term of the formula. "
+                f"fixed has {name!r}, which is not a term of the formula. "
                 + (f"Did you mean {close!r}? " if close else "")
                 + f"The choices are {listing(map(repr, known), 12)}."
             )

@@ -31,7 +31,7 @@ def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[An
         warn(f"Dropped {lost} rows that have no key in {', '.join(map(str, by))}.")
     order = np.argsort(codes, kind="stable")[lost:]
     if not order.size:
-        raise CpregError("Too few rows: none has a key.")
+        raise CpregError("Too few rows: each lacks a value in the by= columns.")
     parts = sorted(
         np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0]
     )

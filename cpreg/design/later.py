@@ -34,7 +34,7 @@ def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[In
     if overlap:
         raise CpregError(
             f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
-            "later rows."
+            "later rows: the fitted values of earlier ones are in augment()."
             + " To predict at any value, fit with ties='pool'."
             * bool(design.time_terms)
         )
@@ -60,7 +60,7 @@ def in_time_order(design: Design, new: pd.DataFrame, name: str) -> tuple[Ints | 
         own = design.times.name if design.times.name in present else None
         with suppress(CpregError), held_warnings():
             order, times = _labels(design, new, own, name)
-    if times is not None and any(design.lags):
+    if times is not None and design.has_lags:
         dates = times.unique()
         expected = next_times(design.distinct_times, max(len(dates), 1))
         _warn_of_gaps(dates, expected[: len(dates)], name)
@@ -78,7 +78,10 @@ def _warn_of_gaps(times: pd.Index, expected: pd.Index, name: str) -> None:
     late = times > (expected if slack is None else expected + slack)
     if late.any():
         row = int(late.argmax())
-        warn(f"{name} has {times[row]}, but lags take it for the next row, {expected[row]}.")
+        warn(
+            f"{name} has {times[row]}, but the next period is {expected[row]}. Lags are taken as "
+            "if there were no gap."
+        )
 
 
 def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:

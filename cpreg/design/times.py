@@ -25,6 +25,7 @@ _YEAR_LAST = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})(\D.*)?")
 _OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
 _TIME_NAME = re.compile(r"(?<![a-z])(date|datetime|time|year)(?![a-z])", re.IGNORECASE)
 _MANY = 2000  # rows
+SORTED = "Positions refer to the sorted rows."
 _CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
 
 
@@ -67,7 +68,7 @@ class Times:
                 "series with by=, or drop the repeats."
             )
         if not (labels.is_monotonic_increasing or quietly or pooled):
-            warn(f"{where} is not in time order, so the rows were sorted. Positions count them so.")
+            warn(f"{where} is not in time order, so the rows were sorted. {SORTED}")
         order = labels.argsort(kind="stable")
         return timed[order], with_freq(labels[order], self.freq)
 
@@ -155,8 +156,8 @@ def _parse_once(raw: pd.Index, where: str) -> pd.Index:
     return _parse(raw, where)
 
 
-def _parse(raw: pd.Index, where: str) -> pd.Index:
-    """Labels that sort in time order, with missing ones left missing."""
+def _parse(raw: pd.Index, where: str, rows: Sequence[int] | None = None) -> pd.Index:
+    """Labels that sort in time order, with missing ones left missing. `rows` numbers them."""
     if isinstance(raw, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return raw
     if isinstance(raw, pd.CategoricalIndex):
@@ -165,7 +166,7 @@ def _parse(raw: pd.Index, where: str) -> pd.Index:
         raw = pd.Index([None if isinstance(v, str) and not v.strip() else v for v in raw.to_list()])
     if raw.hasnans:
         present = np.flatnonzero(raw.notna())
-        parsed = pd.Series(_parse(raw[present], where), index=present)
+        parsed = pd.Series(_parse(raw[present], where, present.tolist()), index=present)
         if parsed.dtype.kind in "iu":
             parsed = parsed.astype("Int64")
         return pd.Index(parsed.reindex(range(len(raw))))
@@ -186,7 +187,7 @@ def _parse(raw: pd.Index, where: str) -> pd.Index:
         return dates.tz_convert(*zones.values()) if dates.tz and len(zones) == 1 else dates
     if all(isinstance(value, datetime.timedelta) for value in raw):
         return pd.TimedeltaIndex(raw.to_list())
-    return _parse_text([str(value).strip() for value in raw], where)
+    return _parse_text([str(value).strip() for value in raw], where, rows or range(len(raw)))
 
 
 def _as_calendar(whole: pd.Index) -> pd.Index | None:
@@ -228,7 +229,7 @@ def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
     return whole
 
 
-def _parse_text(text: list[str], where: str) -> pd.Index:
+def _parse_text(text: list[str], where: str, rows: Sequence[int]) -> pd.Index:
     if all(re.fullmatch(r"[-+]?\d+(\.\d+)?", value) for value in text):
         return _parse_numbers(pd.Index(pd.to_numeric(text)), where)
     quarters = [match for value in text if (match := _QUARTER.fullmatch(value))]
@@ -246,14 +247,14 @@ def _parse_text(text: list[str], where: str) -> pd.Index:
     if not whole:
         row = max((int(dates.isna().argmax()) for dates in readings.values()), default=0)
         raise CpregError(
-            f"{where} cannot be read as times: see {text[row]!r} in row {row + 1}. {_CONVERT} "
-            "If it is no time, name the column that is with time=, or reset the index."
+            f"{where} cannot be read as times: see {text[row]!r} in row {rows[row] + 1}. {_CONVERT} "
+            "If it does not hold times, name the time column with time=, or reset the index."
         )
     for other in whole[1:]:
         if (differ := other != whole[0]).any():
             raise CpregError(
                 f"{where} has ambiguous dates: {text[differ.argmax()]!r} in row "
-                f"{differ.argmax() + 1} may have the day or the month first. {_CONVERT}"
+                f"{rows[differ.argmax()] + 1} may have the day or the month first. {_CONVERT}"
             )
     return whole[0]
 

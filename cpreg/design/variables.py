@@ -95,7 +95,8 @@ def as_variable(result: Any, index: int, source: Source, n_rows: int) -> Values:
     kind = getattr(dtype, "kind", "f")
     if kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         raise CpregError(
-            f"{name!r} holds dates, which are no regressor. Name it with time=, and for a trend "
+            f"{name!r} holds dates, which cannot be a regressor. Name it with time=, and for a "
+            "trend "
             "write trend()."
         )
     if kind == "c":

@@ -147,6 +147,8 @@ class Posterior(ABC):
     no_room: bool = False  # whether the limits allowed no break, even if `min_size` leaves room
     no_renewal: str | None = None  # the argument that rules out simulating future breaks
     chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
+    judged_by: str = ""  # the criterion behind `any_break`, if another one chose the breaks
+    by_count: tuple[dict[str, float], ...] = ()  # least squares for each number of breaks
 
     @abstractmethod
     def models(self) -> list[Model]:

@@ -17,6 +17,8 @@ _PHRASES = {
     "Column '.time'": "The time index",
     "column '.weights'": "'weights'",
     "column '.trials'": "the response",
+    "are in augment()": "are in fitted()",
+    "refer to the sorted rows.": "refer to the sorted rows; augment(fit, data) keeps your order.",
     "see paths()": "see $paths()",
     "see errors": "see $errors",
     "see break_tests": "see cpreg_break_tests()",
@@ -44,7 +46,9 @@ def in_r_words(message: str) -> str:
     for python, r in _PHRASES.items():
         message = message.replace(python, r)
     message = re.sub(r"na_values=(\[.*\])", lambda m: f"na.strings = {_value(m[1])}", message)
-    message = re.sub(r"(?<![\w'])(search|backtest|combine)\(\)", r"cpreg_\1()", message)
+    message = re.sub(
+        r"(?<![\w'])(search|backtest|combine|monitor|break_tests)\(\)", r"cpreg_\1()", message
+    )
     message = re.sub(
         r"(, not )(True|False|None|nan|\[[^\]]*\])(?=\.)", lambda m: m[1] + _value(m[2]), message
     )

@@ -54,15 +54,17 @@ def _number(value: float) -> str:
 
 def spelt(times: pd.Index) -> list[str]:
     """Times as text, and fractions of a year without their rounding errors."""
-    return [f"{t:.12g}" for t in times] if times.dtype.kind == "f" else list(times.astype(str))
+    return [f"{t:.10g}" for t in times] if times.dtype.kind == "f" else list(times.astype(str))
 
 
 def _span(first: pd.Series, last: pd.Series) -> list[str]:
-    return [f"{a} to {b}" for a, b in zip(first.astype(str), last.astype(str), strict=True)]
+    return [
+        f"{a} to {b}" for a, b in zip(*(spelt(pd.Index(t)) for t in (first, last)), strict=True)
+    ]
 
 
 def _breaks_table(breaks: pd.DataFrame, level: float) -> pd.DataFrame:
-    place = {"time": breaks.time.astype(str)}
+    place = {"time": spelt(pd.Index(breaks.time))}
     ends = breaks.time_lower, breaks.time_upper
     if "knot" in breaks:
         digits = np.log10(breaks.knot.abs() / (breaks.knot_upper - breaks.knot_lower) + 1)
@@ -179,6 +181,9 @@ def summarise(fit: "Fit") -> Summary:
         )
     if len(models := fit.models) > 1:
         sections.append(("Best models", _models_table(models)))
+    if len(counts := pd.DataFrame(fit._posterior.by_count)) > 1:
+        counts["rss"] = counts.rss.map("{:.6g}".format)
+        sections.append(("Each number of breaks (lower is better)", counts.round(3).head(12)))
     if (fit.inclusion.probability < 1).any():
         sections.append(("Terms", fit.inclusion.round(3)))
     if fit.coefficients.estimate.isna().any():

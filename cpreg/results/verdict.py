@@ -35,7 +35,8 @@ def verdict(posterior: Posterior, asked: Asked, any_break: Callable[[], float]) 
         return "The coefficients drift, and do not break."
     if not asked.count_given:
         where = " at the given dates" * asked.dates_given
-        return f"The probability of at least one break{where} is {_chance(any_break())}."
+        chance = f"probability of at least one break{where} is {_chance(any_break())}."
+        return f"By {posterior.judged_by}, the {chance}" if posterior.judged_by else f"The {chance}"
     if not count:
         return "No break was looked for."
     if not asked.dates_given:

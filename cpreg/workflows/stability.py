@@ -140,4 +140,8 @@ def monitor(
     detector = Detector.of(design, options.vcov, options.alpha)
     for doubt in doubts:
         warn(doubt)
-    return Monitor(feed, detector.follow, options.alpha, doubts)
+    widened = (
+        'The boundary is widened for autocorrelation and for the history\'s length. vcov="iid" has '
+        "the textbook's, which alarms sooner, and falsely more often."
+    )
+    return Monitor(feed, detector.follow, options.alpha, doubts + [widened] * (vcov == "hac"))

@@ -71,8 +71,13 @@ family_name <- function(family) {
 python_options <- function(options, design) {
   wrong <- intersect(names(options), names(synonyms))
   if (length(wrong)) fail("There is no argument ", wrong[1], ". Here that is ", synonyms[[wrong[1]]], ".")
+  if ("contrasts" %in% names(options)) fail("There is no argument contrasts. Set them on the factor, or with C() in the formula.")
+  if (is.function(options[["vcov"]])) fail("vcov must be \"hac\", \"hc\" or \"iid\". For sandwich's, use fit$ols(segment).")
   if (!is.null(options[["family"]])) options$family <- family_name(options[["family"]])
   if (inherits(options[["fixed"]], "formula")) options$fixed <- labels(stats::terms(options[["fixed"]]))
+  for (name in names(Filter(function(value) is.function(value) || inherits(value, "formula"), options))) {
+    fail(name, " cannot be a function or a formula.")
+  }
   if (!is.null(options[["break_times"]])) options$break_times <- given_times(options[["break_times"]], design$clock)
   start <- options[["start"]]
   if (length(start) > 1 || (length(start) && (is.object(start) || (is.numeric(start) && start >= nrow(design$data))))) {

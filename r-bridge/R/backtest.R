@@ -31,7 +31,31 @@ cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...
       )
     }
   }
-  call_python("cpreg", "backtest", python_arguments(design, list(models = models, ...)), design)
+  found <- call_python("cpreg", "backtest", python_arguments(design, list(models = models, ...)), design)
+  structure(found, class = c("cpreg_backtest", "list"))
+}
+
+print.cpreg_backtest <- function(x, digits = 4, ...) {
+  no_more(...)
+  print(x$scores, digits = digits, row.names = FALSE)
+  invisible(x)
+}
+
+tidy.cpreg_backtest <- function(x, ...) {
+  no_more(...)
+  x$scores
+}
+
+# What happened, and each model's forecast of it at the shortest horizon.
+plot.cpreg_backtest <- function(x, ...) {
+  rows <- x$forecasts[x$forecasts$horizon == min(x$forecasts$horizon), ]
+  models <- split(rows, factor(rows$model, unique(rows$model)))
+  colours <- rep_len(c(accent, warm, 3:7), length(models))
+  style <- panel(rows$time, c(rows$observed, rows$mean), paste("Forecasts at horizon", rows$horizon[1]), list(...))
+  draw(models[[1]]$time, models[[1]]$observed, style, col = ink)
+  for (i in seq_along(models)) draw(models[[i]]$time, models[[i]]$mean, col = colours[i], lwd = 2)
+  graphics::legend("topleft", names(models), col = colours, lwd = 2, bty = "n")
+  invisible(x)
 }
 
 suffixed <- function(columns, design) {

@@ -40,8 +40,7 @@ within_units <- function(units, dates) {
   step <- length(units)
   cells <- match(units, units) + as.numeric(step) * dates
   earlier <- function(x, k = 1) {
-    shifted(x, k) # which checks k
-    x[match(cells - k * step, cells)]
+    x[match(cells - checked_lag(k) * step, cells)]
   }
   difference <- function(x, lag = 1, differences = 1) {
     for (i in seq_len(differences)) x <- x - earlier(x, lag)

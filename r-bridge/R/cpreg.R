@@ -3,6 +3,7 @@
 fit_with <- function(name, design, options, call) {
   arguments <- python_arguments(design, options)
   fit <- remember(call_python("cpreg", name, arguments, design), name, arguments, list(design))
+  if (!grepl("cpreg", deparse1(call[[1]]), fixed = TRUE)) call[[1]] <- as.name(sub("search", "cpreg_search", name)) # as from lapply()
   assign("call", call, attr(fit, "origin"))
   fit
 }

@@ -14,7 +14,7 @@ group_order <- function(data, spec) {
   ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
   rows <- order(groups, ranks, if (is.null(spec$panel)) groups else data[[spec$panel]], method = "radix")
   if (!spec$pooled && !identical(order(groups), rows)) {
-    caution("Column '", spec$clock$column %||% time, "' is not in time order, so the rows were sorted. Positions count them so.")
+    caution("Column '", spec$clock$column %||% time, "' is not in time order, so the rows were sorted. Positions refer to the sorted rows.")
   }
   rows
 }
@@ -47,6 +47,7 @@ group_design <- function(design, rows) {
   spec[c("by", "in_group")] <- list(NULL, !is.null(design$by) || isTRUE(design$in_group))
   own <- make_design(design$source, own_rows(design, rows), spec)
   own$row_names <- design$row_names[rows]
+  own$others <- design$others[rows, , drop = FALSE]
   own$origins <- design$origins[rows]
   own$n_given <- design$n_given
   own

@@ -190,19 +190,44 @@ model.frame.cpreg <- function(formula, ...) {
 
 given_row_names <- function(design) design$row_names[order(design$origins)]
 
-getCall.cpreg <- function(x, ...) attr(x, "origin")$call
+terms.cpreg <- function(x, ...) {
+  no_more(...)
+  design_of(x)$terms
+}
 
-update.cpreg <- function(object, formula., ..., new_rows = NULL, evaluate = TRUE) {
-  if (!missing(formula.) && !inherits(formula., "formula") && !is.character(formula.)) new_rows <- formula.
-  if (!is.null(new_rows)) {
-    no_more(...)
-    return(updated(object, new_rows))
-  }
-  call <- getCall(object)
-  if (is.null(call)) fail("This fit has no call to change: it was combined, extended, taken from a group or saved by the first release.")
-  if (!missing(formula.)) call$formula <- stats::update(formula(object), formula.)
-  changes <- match.call(expand.dots = FALSE)$...
-  if (length(changes) && !all(nzchar(names(changes) %||% ""))) fail("Name the arguments that are to change.")
-  for (name in names(changes)) if (!is.null(changes[[name]]) || name %in% names(call)) call[[name]] <- changes[[name]]
-  if (evaluate) eval(call, parent.frame()) else call
+model.matrix.cpreg <- function(object, ...) {
+  no_more(...)
+  frame <- model.frame(object)
+  lags <- sprintf("lag(%s, %d)", names(frame)[1], as.integer(design_of(object)$lags))
+  cbind(stats::model.matrix(terms(object), frame), as.matrix(frame[intersect(lags, names(frame))]))
+}
+
+sigma.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  stats::setNames(sqrt(object$segments$sigma2), segment_labels(object, object$segments))
+}
+
+deviance.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  facts <- attr(object, "tables")$glance
+  sum(facts$deviance %||% facts$rss)
+}
+
+df.residual.cpreg <- function(object, ...) {
+  no_more(..., hints = refit_hints)
+  rows <- object[["coefficients"]]
+  own <- c(if (inherits(object, "cpreg_fits")) design_of(object)$by, "term", "estimate")
+  units <- unique(attr(object, "tables")$augment[["unit_effect"]])
+  nobs(object) - nrow(unique(rows[!is.na(rows$estimate), own])) - max(length(units) - 1, 0)
+}
+
+anova.cpreg <- function(object, ...) {
+  fail("An F test is not valid at estimated dates. Use cpreg_break_tests(), or compare the fits' $log_ml.")
+}
+
+coeftest.cpreg <- function(x, vcov. = NULL, df = NULL, ...) {
+  no_more(...)
+  if (!is.null(vcov.)) fail("For another covariance, test one regime: coeftest(fit$ols(segment), vcov.).")
+  estimates <- stats::setNames(x[["coefficients"]]$estimate, coefficient_labels(x))
+  lmtest::coeftest(list(coefficients = estimates), vcov(x), df %||% Inf)
 }

@@ -30,5 +30,21 @@ segment_model <- function(fit, segment) {
     theta <- fit[["diagnostics"]]$value[fit[["diagnostics"]]$statistic == "theta"]
     call$family <- if (errors == "negbin") bquote(MASS::negative.binomial(.(theta))) else errors
   }
-  eval(call)
+  by_columns <- eval(call)
+  plain <- !length(held) && length(attr(fit, "origin")$designs) == 1 && !reads_order(design$source) && !any(grepl("^ar[0-9]+$", terms))
+  (if (plain) with_own_formula(by_columns, design, rows$position[rows$segment == segment])) %||% by_columns
+}
+
+# The same model by the user's formula and data, so that predict() and update() know its variables.
+# NULL if that gives another fit, as when a factor has one level in these rows.
+with_own_formula <- function(model, design, rows) {
+  data <- dressed(own_rows(design), design)
+  data[setdiff(names(design$others), names(data))] <- design$others[setdiff(names(design$others), names(data))]
+  row.names(data) <- design$row_names
+  store <- list2env(list(data = data, rows = rows), parent = emptyenv())
+  call <- model$call
+  call[c("formula", "data", "subset")] <- list(design$terms, bquote(.(store)$data), bquote(.(store)$rows))
+  if (!is.null(design$trials)) call$weights <- NULL # cbind() has them
+  own <- tryCatch(eval(call), error = function(e) NULL, warning = function(w) NULL)
+  if (isTRUE(all.equal(unname(own$fitted.values), unname(model$fitted.values), tolerance = 1e-6))) own
 }

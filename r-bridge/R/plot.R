@@ -82,7 +82,11 @@ plot_series <- function(fit, ...) {
 
 lines.cpreg <- function(x, ...) {
   do.call(no_more, c(list(...)[!(...names() %||% character(...length())) %in% styles], list(hints = refit_hints)))
-  draw_fit(series_parts(x), list(...))
+  parts <- series_parts(x)
+  span <- range(as.numeric(parts$data$time))
+  axis <- range(graphics::grconvertX(0:1, "npc"))
+  if (span[2] < axis[1] || span[1] > axis[2]) caution("The fit's times lie outside the plot. Plot the data against them, or use plot(fit).")
+  draw_fit(parts, list(...))
   invisible(x)
 }
 

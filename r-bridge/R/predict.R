@@ -34,6 +34,9 @@ predict.cpreg_fits <- function(object, newdata = NULL, horizon = n.ahead, ..., n
   if (keyed && !all(known <- key_labels(newdata[names(keys)]) %in% key_labels(keys))) {
     caution("newdata has rows of groups that were not fitted, such as row ", which(!known)[1], ". They get no forecast.")
   }
+  if (keyed && is.unsorted(match(key_labels(newdata[names(keys)]), key_labels(keys)), na.rm = TRUE)) {
+    caution("The forecasts come group by group, and newdata does not. augment(fit, newdata = ) keeps its order.")
+  }
   do.call(rbind, forecasts)
 }
 

@@ -6,7 +6,7 @@ expanded <- function(formula, data, spare) {
   terms <- evaluated(stats::terms(formula, data = columns, simplify = TRUE))
   for (name in intersect(c("X", "...1", "V1", "rownames"), all.vars(attr(terms, "variables")))) {
     if (is.numeric(columns[[name]]) && !is.unsorted(columns[[name]], strictly = TRUE) %in% c(TRUE, NA) && all(columns[[name]] %% 1 == 0)) {
-      caution("The '.' takes in the column '", name, "', which looks like row numbers. Read the file with row.names = 1.")
+      caution("The '.' includes the column '", name, "', which looks like row numbers. Read the file with row.names = 1.")
     }
   }
   stats::formula(terms)
@@ -41,6 +41,7 @@ with_row_values <- function(table, read) {
 
 # `read` is a reader_of_arguments(), and `options` has the call's other arguments.
 prepare <- function(formula, data, read, options, takes_by = TRUE) {
+  if (inherits(data, "formula")) fail("The formula comes first. In a pipe, write cpreg(y ~ x, data = .), or data = _ after |>.")
   if (!inherits(formula, "formula") || length(formula) != 3) fail("The formula needs a response, as in y ~ x.")
   table <- gathered(formula, data)
   panel <- column_names(read, "panel", table$data)
@@ -64,6 +65,7 @@ prepare <- function(formula, data, read, options, takes_by = TRUE) {
   rows <- rows[if (length(by)) group_order(kept, spec) else time_order(kept, spec)]
   design <- (if (length(by)) grouped_design else make_design)(source, table$data, spec, rows)
   if (length(by) || spec$pooled || !is.null(subset)) design$row_names <- row.names(table$data)[rows]
+  design$others <- table$data[rows, setdiff(names(table$data), names(design$past)), drop = FALSE] # for $ols()
   design$origins <- rows
   design$n_given <- nrow(table$data)
   design

@@ -88,6 +88,7 @@ timed <- function(table, time) {
 
 # Later rows as a data frame. It has the design's column of times if they came with any.
 later_rows <- function(rows, design) {
+  if (is.atomic(rows) && is.null(dim(rows)) && any(names(rows) %in% names(design$past))) rows <- as.list(rows) # one row of a matrix
   new <- unpacked(rows, all.vars(design$terms)[1])
   data <- new$data
   for (name in setdiff(names(design$past), names(data))) { # d$x may come as x

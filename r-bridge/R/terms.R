@@ -1,11 +1,15 @@
 # The terms of a formula, in a scope where lag() and diff() work on rows.
 
-# stats::lag() leaves a plain vector as it is, which would silently regress on the present.
-shifted <- function(x, k = 1) {
-  if (length(k) != 1 || is.na(k) || k < 0 || k != round(k)) {
+checked_lag <- function(k) {
+  if (!is.numeric(k) || length(k) != 1 || is.na(k) || k < 0 || k != round(k)) {
     fail("The k of lag(x, k) must be a whole number of at least 0. Here lag(x, 1) is the row before.")
   }
-  rows <- seq_len(NROW(x)) - k
+  k
+}
+
+# stats::lag() leaves a plain vector as it is, which would silently regress on the present.
+shifted <- function(x, k = 1) {
+  rows <- seq_len(NROW(x)) - checked_lag(k)
   rows <- replace(rows, rows < 1, NA)
   if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
 }
@@ -44,7 +48,7 @@ split_terms <- function(formula, data, spare) {
     term <- str2lang(label)
     if (!is.call(term) || !identical(term[[1]], quote(lag))) return(0)
     term <- match.call(shifted, term)
-    if (!identical(term$x, formula[[2]])) 0 else if (is.null(term$k)) 1 else eval(term$k, scope)
+    if (!identical(term$x, formula[[2]])) 0 else checked_lag(evaluated(eval(term$k %||% 1, scope)))
   }, 0)
   kept <- c(attr(terms, "intercept"), labels[lags == 0], offsets)
   list(

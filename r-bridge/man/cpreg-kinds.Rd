@@ -1,7 +1,8 @@
 \name{cpreg-kinds}
 \alias{cpreg-kinds}
 \title{Counts, joined lines and panels}
-\description{Arguments of \code{\link{cpreg}} for data that is not one Gaussian series.}
+\description{Arguments of \code{\link{cpreg}} for data that is not one Gaussian series. No two of
+\code{family}, \code{continuous} and \code{panel} go together.}
 \section{Counts and shares}{
 \code{family} is \code{poisson} or \code{binomial} as for \code{\link{glm}}, or \code{"negbin"} for
 overdispersed counts. An exposure is \code{offset(log(exposure))}. A binomial response is zeros and

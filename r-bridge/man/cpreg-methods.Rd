@@ -12,6 +12,11 @@
 \alias{formula.cpreg}
 \alias{model.frame.cpreg}
 \alias{update.cpreg}
+\alias{sigma.cpreg}
+\alias{deviance.cpreg}
+\alias{df.residual.cpreg}
+\alias{terms.cpreg}
+\alias{model.matrix.cpreg}
 \alias{tidy.cpreg}
 \alias{glance.cpreg}
 \alias{augment.cpreg}
@@ -40,6 +45,11 @@ groups. They describe the best model, given its breaks.
 \method{formula}{cpreg}(x, ...)
 \method{model.frame}{cpreg}(formula, ...)
 \method{update}{cpreg}(object, formula., ..., new_rows = NULL, evaluate = TRUE)
+\method{sigma}{cpreg}(object, ...)
+\method{deviance}{cpreg}(object, ...)
+\method{df.residual}{cpreg}(object, ...)
+\method{terms}{cpreg}(x, ...)
+\method{model.matrix}{cpreg}(object, ...)
 \method{tidy}{cpreg}(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, ...)
 \method{glance}{cpreg}(x, ...)
 \method{augment}{cpreg}(x, data = NULL, newdata = NULL, ...)
@@ -62,10 +72,15 @@ groups. They describe the best model, given its breaks.
 }
 \value{
 \code{coef} is a matrix with a row for each segment. \code{confint} and \code{vcov} have a row for each
-segment and term; the intervals of the dates are in \code{fit$breaks}.
+segment and term, where the intercept is \code{Intercept}; the intervals of the dates are in \code{fit$breaks}.
 
 \code{logLik} counts each estimated date as a parameter, as \pkg{strucchange} does, and \code{AIC} and
-\code{BIC} follow from it. To compare numbers of breaks, \code{fit$n_breaks_probability()} is the better guide.
+\code{BIC} follow from it. To compare numbers of breaks, \code{fit$n_breaks_probability()} is the better
+guide, except with \code{method = "bp"}, which gives its one answer all the weight: its \code{summary} has
+the BIC of each number.
+
+\code{sigma} has a value for each segment. \code{df.residual} counts the coefficients and not the dates.
+\pkg{lmtest}'s \code{coeftest} works, with the fit's own covariance.
 
 \code{fitted} and \code{residuals} of a \code{ts}, \code{zoo} or \code{xts} are such a series. With
 \code{by}, \code{panel}, \code{subset} or repeated times they are in the order of the data, and named by its rows.

@@ -3,7 +3,7 @@
 \title{The methods and their options}
 \description{
 What \code{method} may be in \code{\link{cpreg}}, and the options that each takes through \code{\dots}.
-The manual of the Python package has the mathematics and the priors.
+The mathematics and the priors are in the folder \file{docs/methods} of cpreg's source.
 }
 \section{Minimum description length}{
 These share one criterion, so several may be given at once and are then weighted. They take
@@ -18,7 +18,8 @@ These share one criterion, so several may be given at once and are then weighted
 \item{\code{"bp"}}{Bai and Perron's least squares, with \code{min_size = 0.15}. \code{ic} chooses the
   number of breaks: \code{"bic"}, \code{"lwz"}, or \code{"sequential"} for their tests at the level
   \code{alpha}. \code{intervals = "asymptotic"} gives their intervals for the dates in place of the
-  posterior's. \code{vcov} and \code{p_values} are as in \code{\link{cpreg_break_tests}}.}
+  posterior's. \code{vcov} and \code{p_values} are as in \code{\link{cpreg_break_tests}}. They bear on
+  the tests and the dates alone: for robust standard errors, use \pkg{sandwich} on \code{fit$ols(segment)}.}
 }
 }
 \section{Other models}{
@@ -37,7 +38,7 @@ These share one criterion, so several may be given at once and are then weighted
 \donttest{% the first use of a method compiles it, for some seconds
 if (cpreg_available()) {
   fit <- cpreg(Nile ~ 1, method = "bp", ic = "lwz")
-  fit$models[c("n_breaks", "rss", "bic", "lwz")]
+  summary(fit)
 }
 }
 }

@@ -23,11 +23,12 @@ cpreg_combine(...)
 \item{method}{\code{"auto"} is the exact search, unless that proves slow. \code{"bp"} is Bai and
   Perron's least squares, as in \pkg{strucchange}. See \link{cpreg-options} for all.}
 \item{time}{The column that orders and labels the rows, by its name with or without quotes. By
-  default a series' own times, or else the row numbers.}
+  default a series' own times, or else the numbers of the rows, counted within any \code{subset}.}
 \item{by}{The key columns, to fit each group of rows on its own. By default the groups of
   \code{dplyr::group_by}.}
 \item{panel}{The column of the units of a panel, whose breaks are common: see \link{cpreg-kinds}.}
-\item{subset, weights, offset}{As for \code{\link{lm}}. \code{weights} may also name a column in quotes.}
+\item{subset, weights, offset}{As for \code{\link{lm}}. \code{weights} may also name a column in quotes,
+  and is not for Poisson or negative binomial counts.}
 \item{na.action}{\code{na.omit}, \code{na.exclude} or \code{na.fail}. Unless it is given, dropped rows
   give a warning.}
 \item{\dots}{The arguments under \sQuote{Further arguments}, and the
@@ -82,7 +83,8 @@ Other frames are computed on demand: \code{fit$break_probability()} for each tim
 \code{fit$n_breaks_probability()}, \code{fit$paths()} for each parameter at each time,
 \code{fit$draws(n)}, \code{fit$forecast_draws(horizon)} and \code{fit$log_predictive_density(observed)}.
 \code{fit$ols(segment)} is one regime as an \code{lm} or a \code{glm}, on which \pkg{sandwich} and
-\pkg{lmtest} work.
+\pkg{lmtest} work. It has the fit's formula and data. With lags, \code{trend()} or \code{season()} it has
+the columns of the model matrix instead, and \code{fixed} terms are an offset. Panels and joined lines have none.
 
 With \code{by} the class is \code{"cpreg_fits"}, which has the same methods. Its frames have the key
 columns in front, \code{errors} lists the groups that failed, and \code{fits$fit(key)} is one group's fit.

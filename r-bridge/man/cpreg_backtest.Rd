@@ -27,8 +27,8 @@ cpreg_simulate(process, ...)
   \code{cpreg_simulate}: \code{n}, \code{breaks}, \code{sigma} and \code{seed}.}
 }
 \value{
-For \code{cpreg_backtest}, a list of the data frames \code{forecasts} and \code{scores}. For the
-others, a data frame.
+For \code{cpreg_backtest}, a list of the data frames \code{forecasts} and \code{scores}, with methods for
+\code{print}, \code{tidy} and \code{plot}. For the others, a data frame.
 }
 \examples{
 \donttest{% the first use of a method compiles it, for some seconds

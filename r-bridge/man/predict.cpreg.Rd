@@ -26,6 +26,8 @@ Joined lines and thresholds along a regressor predict at any of its values.
 A data frame with \code{horizon}, \code{time}, \code{mean}, \code{median}, \code{lower} and
 \code{upper}. Its times go on from the data's, and \code{as.ts} makes a series of it. With neither
 \code{newdata} nor \code{horizon}, the fitted values.
+
+Rows are in time order, group by group. \code{augment(fit, newdata = )} keeps the order of \code{newdata}.
 }
 \examples{
 \donttest{% the first use of a method compiles it, for some seconds

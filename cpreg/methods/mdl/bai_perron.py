@@ -47,13 +47,22 @@ def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
 
 def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
     """The posterior of the least-squares breaks."""
+    tried: list[tuple[Breaks, float]] = []
     if tested := options.ic == "sequential" and problem.limits.fewest < problem.limits.most:
         breaks, rss = _by_tests(problem, options)
     else:
         ic = "lwz" if options.ic == "lwz" else "bic"
-        breaks, rss = min(candidates_for(problem, ic), key=lambda f: measures_of(problem, *f)[ic])
+        tried = candidates_for(problem, ic)
+        breaks, rss = min(tried, key=lambda f: measures_of(problem, *f)[ic])
     exact = not problem.model.sample.n_fixed or problem.limits.most == 0
     posterior = given(name, problem, breaks, exact, measures_of(problem, breaks, rss))
+    posterior.judged_by = "the MDL criterion" + (
+        "" if problem.model.sample.common else ", under which the variance may break too"
+    )
+    least = {len(found[0]): found for found in sorted(tried, key=lambda found: -found[1])}
+    posterior.by_count = tuple(
+        {"n_breaks": count, **measures_of(problem, *least[count])} for count in sorted(least)
+    )
     if tested:
         posterior.chosen_by = (
             f"The number of breaks is the first that sup F did not reject against one more, at "

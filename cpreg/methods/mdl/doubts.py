@@ -38,8 +38,8 @@ def _call(problem: Problem, persistent: bool) -> str:
     design = problem.design
     if not persistent or "trend()" in design.formula or not design.intercept:
         return 'Fit again with errors="auto"'
-    bare = re.fullmatch(r"(.*~)\s*1\s*", design.formula)
-    formula = f"{bare[1]} trend()" if bare else f"{design.formula} + trend()"
+    bare = re.fullmatch(r"(.*)~\s*1\s*", design.formula)
+    formula = f"{bare[1].strip()} ~ trend()" if bare else f"{design.formula} + trend()"
     return f'The series may trend too, so fit again with the formula "{formula}" and errors="auto"'
 
 

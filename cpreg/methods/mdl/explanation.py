@@ -36,7 +36,7 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
     text = f"The errors were chosen to be {errors}"
     text += variance[best.extra["variance"]] * bool(best.breaks)
     text += (
-        f": such errors have {100 * chance:.0f}% of the probability"
+        f": such errors have {100 * chance:.0f}% of the probability, summed over all breaks"
         if chance < 0.995
         else ": no other kind comes near"
     )

@@ -236,6 +236,8 @@ class MdlPosterior(Posterior):
         found = [Diagnostic(name, "", value) for name, value in self.best.problem.model.shared()]
         if self.best.problem.options.sampler == "dream" and isinstance(self.best.dates, DreamDates):
             found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
+        for name in ("rss", "bic", "lwz"):
+            found += [Diagnostic(name, f"{row['n_breaks']}", row[name]) for row in self.by_count]
         return found
 
     def _perfect(self) -> Ints:

@@ -232,7 +232,7 @@ test_that("messages speak R", {
   d <- example_data()
   expect_error(cpreg(y ~ x, d, h = 15), "Here that is min_size")
   d$text <- replace(format(d$date), 5, "May 2000?")
-  expect_error(cpreg(y ~ x, d, time = "text"), "as.Date(..., format = ...). If it is no time, name the column that is with time =.", fixed = TRUE)
+  expect_error(cpreg(y ~ x, d, time = "text"), "as.Date(..., format = ...). If it does not hold times, name the time column with time =.", fixed = TRUE)
   expect_error(cpreg(y ~ x, d, method = "pgmdl", refine = "no"), "TRUE or FALSE")
   expect_error(cpreg(y ~ x, d, time = "x", continuous = TRUE, errors = "garch"), "errors = \"garch\" does not work with continuous = TRUE")
   expect_warning(cpreg(BJsales ~ 1), "errors = \"auto\"")

@@ -77,3 +77,51 @@ test_that("in a backtest, terms learn only from the rows before each origin", {
   test <- cpreg_backtest(y ~ 0 + I(x - mean(x)), d, start = 148, max_breaks = 0)
   expect_equal(test$forecasts$mean[1], coef(lm(y ~ 0 + I(x - mean(x)), d[1:148, ]))[[1]] * (3.5 - mean(d$x[1:149])))
 })
+
+test_that("a segment has the user's formula and data", {
+  need_python()
+  d <- example_data()
+  ours <- cpreg(y ~ log(x) + g + offset(a.b / 9), d)$ols(2)
+  theirs <- lm(y ~ log(x) + g + offset(a.b / 9), d[91:150, ])
+  expect_equal(predict(ours, d[1:2, ]), predict(theirs, d[1:2, ]))
+  expect_equal(anova(ours), anova(theirs))
+  expect_equal(coef(update(ours, . ~ . + a.b)), coef(update(theirs, . ~ . + a.b)))
+  d$late <- ifelse(1:150 > 100, "yes", "no") # one level in the first regime
+  expect_equal(unname(coef(cpreg(y ~ late, d, breaks = 90)$ols(1))), mean(d$y[1:90]))
+})
+
+test_that("the lesser verbs are those of lm", {
+  need_python()
+  d <- example_data()
+  ours <- cpreg(y ~ x + g, d, breaks = 90, fixed = "sigma2")
+  theirs <- lm(y ~ (x + g) * I(1:150 > 90), d)
+  expect_equal(c(deviance(ours), df.residual(ours)), c(deviance(theirs), df.residual(theirs)))
+  expect_equal(unname(sigma(ours)), rep(sigma(theirs), 2), tolerance = 0.03)
+  expect_equal(model.matrix(ours), model.matrix(y ~ x + g, d), ignore_attr = TRUE)
+  expect_error(anova(ours), "cpreg_break_tests")
+  skip_if_not_installed("lmtest")
+  expect_equal(unname(lmtest::coeftest(ours)[, 2]), ours$coefficients$std_error)
+})
+
+test_that("update works where the call's data is out of reach", {
+  need_python()
+  fit <- lapply(list(example_data()), cpreg, formula = y ~ x)[[1]]
+  expect_equal(coef(update(fit, n_breaks = 2)), coef(cpreg(y ~ x, example_data(), n_breaks = 2)))
+})
+
+test_that("what would be misread is refused or warned of", {
+  need_python()
+  d <- example_data()
+  for (k in list(-1, 1.5, 1:2)) expect_error(cpreg(y ~ lag(y, k), d), "must be a whole number")
+  expect_warning(cpreg(y ~ lag(x), d[-(30:41), ], time = date, max_breaks = 0), "jump from 2002-05-01")
+  expect_error(cpreg(d, y ~ x), "The formula comes first")
+  expect_error(cpreg_break_tests(y ~ x, d, vcov = vcov), "vcov must be")
+  fits <- cpreg(y ~ x, two_groups(), by = id)
+  expect_warning(predict(fits, data.frame(id = c("b", "a"), x = 1)), "group by group")
+  pdf(NULL)
+  on.exit(dev.off())
+  plot(d$y)
+  expect_warning(lines(cpreg(y ~ x, d, time = date)), "outside the plot")
+  test <- cpreg_backtest(y ~ x, d, start = 145)
+  expect_equal(tidy(plot(test)), test$scores)
+})
