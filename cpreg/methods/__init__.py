@@ -1,1 +1,1 @@
-"""The methods: a design and typed options in, a posterior out."""
+"""The fitting methods. Each takes a design and typed options, and returns a posterior."""

@@ -1,4 +1,7 @@
-"""`panel=`: the breaks come from the channels, and the estimates from least squares on all rows."""
+"""`panel=`: breaks common to all units, with estimates by least squares on all rows.
+
+The breaks are found in the condensed cross-sections, or channels (see `models.panel.sections`).
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -26,7 +29,7 @@ from cpreg.methods.settings import Settings
 
 
 class CommonBreaks(Member):
-    """A segmentation of the channels, as one of the panel's rows."""
+    """A segmentation of the channels, with its breaks expressed in rows of the panel."""
 
     def __init__(self, segmentation: Segmentation) -> None:
         self.segmentation, self.model = segmentation, cast(Channels, segmentation.problem.model)
@@ -46,7 +49,7 @@ class CommonBreaks(Member):
 
     @property
     def perfect(self) -> bool:
-        """Whether its errors are too small for the data's precision. The channels' mostly tell."""
+        """Whether the errors are below the data's precision. The channels mostly settle it."""
         own = self.own
         return bool(
             own.sections.floor.max() <= 4 * own.floor
@@ -62,7 +65,7 @@ class CommonBreaks(Member):
         spare = max(panel.y.size - panel.sizes.size - int(live.sum()) + 1, 1)
         squares = panel.weights * fit.residuals**2
         variance = max(squares.sum() / spare, self.own.floor)
-        # The mean square is as uncertain as the larger of its spreads among units and among dates.
+        # The variance's degrees of freedom come from the less precise clustering: unit or date.
         spreads = [np.bincount(own, squares - squares.mean()) for own in (panel.units, panel.dates)]
         df = 2 * squares.sum() ** 2 / (max(own @ own for own in spreads) + 1e-300)
         return Together(
@@ -79,7 +82,7 @@ class CommonBreaks(Member):
         ]
 
     def sample(self, n: int, rng: np.random.Generator) -> Drawn:
-        """Other dates move the coefficients by as much as they move those of the channels."""
+        """Joint draws. A drawn date shifts the coefficients as it shifts the channels' fit."""
         cuts, values = self.segmentation.dates.sample(n, rng), self.regimes.sample(n, rng)
         distinct, place = np.unique(
             np.vstack([cuts, np.array(self.segmentation.breaks, np.int64)]),

@@ -15,7 +15,7 @@ def log_durations(n_rows: int, stay: tuple[float, ...]) -> Floats:
 
 
 def log_reach(n_rows: int, n_breaks: int, min_size: int, stay: tuple[float, ...]) -> float:
-    """The log probability that all the breaks come in time, with min_size rows in every regime."""
+    """The log probability that all breaks fall in the sample, with min_size rows in each regime."""
     spare = n_rows - (n_breaks + 1) * min_size
     logs = log_durations(min_size + spare, stay)[min_size:]
     one, together, total = np.exp(logs - logs.max()), np.ones(1), n_breaks * float(logs.max())

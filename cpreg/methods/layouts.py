@@ -1,4 +1,4 @@
-"""What a layout asks of the methods: the options it refuses, its own search, and its warnings."""
+"""What a layout (family, ties, continuous, panel) needs: option checks, a search and warnings."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -43,7 +43,7 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None) -> 
 
 
 def check_ties(design: Design, options: Any) -> None:
-    """Refuse errors with a memory where no row is the one before another."""
+    """Refuse serially dependent errors when rows share a time, and so have no order."""
     if design.cuts is not None and options.errors not in ("normal", "student"):
         raise CpregError(
             f"errors={options.errors!r} does not work where rows share a time, as "
@@ -53,7 +53,7 @@ def check_ties(design: Design, options: Any) -> None:
 
 
 def own_search(layout: Layout) -> Run | None:
-    """That of a layout whose regimes are fitted together."""
+    """The search of a layout whose regimes are fitted jointly; None for other layouts."""
     if layout.continuous:
         from cpreg.methods.joined.run import fit_joined
 
@@ -68,7 +68,7 @@ def own_search(layout: Layout) -> Run | None:
 def beyond_limits(
     run: Callable[[Settings], Posterior], settings: Settings, found: Posterior
 ) -> list[str]:
-    """The warnings for the user's limits, each of which is lifted in turn."""
+    """The warnings for limits that decide the answer, found by refitting without each in turn."""
     if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
         return []
     if found.no_room:

@@ -1,4 +1,4 @@
-"""The posterior of models whose regimes are fitted together: one for each number of breaks."""
+"""The posterior of models whose regimes are fitted jointly, one model per number of breaks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -33,22 +33,22 @@ class Drawn(NamedTuple):
 
 
 class Member(ABC):
-    """One model. Its breaks count fitted rows."""
+    """One model of the mixture. Its breaks are positions among the fitted rows."""
 
     breaks: Breaks
     log_ml: float
     extra: dict[str, Any]
-    error_share = 1.0  # as a posterior's
+    error_share = 1.0  # see `Posterior.error_share`
 
     @property
     def log_weight(self) -> float:
-        """That of its number of breaks."""
+        """The log weight of this model's number of breaks."""
         return self.log_ml
 
     @property
     @abstractmethod
     def regimes(self) -> Together:
-        """Given its breaks."""
+        """The regimes' joint posterior, given the breaks."""
 
     @abstractmethod
     def dates(self) -> list[tuple[Ints, Floats]]:
@@ -60,7 +60,7 @@ class Member(ABC):
 
 
 class ListedPosterior(Posterior):
-    """The mixture of `members`, the best first. `held` says what they do not let break."""
+    """The mixture of `members`, the best first. `held` marks the parameters that cannot break."""
 
     def __init__(self, design: Design, members: list[Member], held: Flags) -> None:
         self.design, self._members, self._held = design, members, held

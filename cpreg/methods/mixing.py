@@ -23,7 +23,7 @@ def scale_reduction(states: Floats) -> float:
 def effective_size(states: Floats) -> Floats:
     """Each variable's effective sample size, by Geyer's initial positive sequence."""
     n, n_chains = states.shape[:2]
-    centred = states - states.mean(axis=(0, 1))  # one mean for all, so that stuck chains show
+    centred = states - states.mean(axis=(0, 1))  # a common mean, so that stuck chains lower the ESS
     spectrum = np.abs(np.fft.rfft(centred, 2 * n, axis=0)) ** 2
     covariance = np.fft.irfft(spectrum.sum(axis=1), axis=0)[: n - n % 2]
     pairs = (covariance[::2] + covariance[1::2]) / covariance[0].clip(min=1e-300)

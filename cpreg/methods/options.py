@@ -16,7 +16,7 @@ from cpreg.methods.stability.options import StabilityOptions
 
 @dataclass
 class MdlOptions:
-    """What all of them take."""
+    """The options that all MDL methods take."""
 
     errors: Any = "normal"  # becomes a key of the table of models, or "auto"
     df: float | None = None
@@ -41,7 +41,7 @@ class MdlOptions:
 
 @dataclass
 class RefineOptions(MdlOptions):
-    """`refine=False` is the algorithm as printed."""
+    """The options of methods that refine. `refine=False` is the algorithm as published."""
 
     refine: bool = True
 
@@ -52,7 +52,7 @@ class RefineOptions(MdlOptions):
 
 @dataclass
 class BsmdlOptions(RefineOptions):
-    """Several thresholds give a model each."""
+    """The options of `bsmdl`. Several thresholds give a model each."""
 
     threshold: Any = 3.0
 
@@ -65,7 +65,7 @@ class BsmdlOptions(RefineOptions):
 
 @dataclass
 class WildOptions(MdlOptions):
-    """At least how many random intervals are tried for each split."""
+    """`n_intervals` is the least number of random intervals tried for each split."""
 
     n_intervals: int = 200
 
@@ -76,12 +76,12 @@ class WildOptions(MdlOptions):
 
 @dataclass
 class WbsmdlOptions(WildOptions, BsmdlOptions):
-    """Those of `bsmdl`, and `n_intervals`."""
+    """The options of `bsmdl`, and `n_intervals`."""
 
 
 @dataclass
 class BsOptions(MdlOptions):
-    """A split needs (13) above `cusum_threshold * sigma * sqrt(2 ln T)`."""
+    """A split needs the CUSUM statistic (13) above `cusum_threshold * sigma * sqrt(2 ln T)`."""
 
     cusum_threshold: float = 1.3
 
@@ -92,12 +92,12 @@ class BsOptions(MdlOptions):
 
 @dataclass
 class WbsOptions(WildOptions, BsOptions):
-    """Those of `bs`, and `n_intervals`."""
+    """The options of `bs`, and `n_intervals`."""
 
 
 @dataclass
 class LrsmOptions(RefineOptions):
-    """One radius or several; by default a grid."""
+    """The options of `lrsm`. `radius` is one window radius or several; by default a grid."""
 
     radius: Any = None
 
@@ -109,9 +109,9 @@ class LrsmOptions(RefineOptions):
 
 @dataclass
 class BpOptions(MdlOptions):
-    """What picks the number of breaks, and how the dates' intervals are made.
+    """The options of `bp`: what picks the number of breaks, and how dates get intervals.
 
-    `vcov` serves the sequential tests and the asymptotic intervals, and the last two the tests.
+    The sequential tests use `vcov`, `alpha` and `p_values`; the asymptotic intervals use `vcov`.
     """
 
     ic: str = "bic"
@@ -121,7 +121,7 @@ class BpOptions(MdlOptions):
     p_values: str | None = None
 
     def for_tests(self, seed: int = 0) -> StabilityOptions:
-        """Those that were given, and the tests' defaults."""
+        """The options for the sequential tests: those given here, and otherwise the defaults."""
         given = {name: getattr(self, name) for name in ("vcov", "alpha", "p_values")}
         own = StabilityOptions(seed=seed, **{n: v for n, v in given.items() if v is not None})
         return replace(own, n_boot=int(min(max(own.n_boot, 10 / own.alpha), 1e6)))

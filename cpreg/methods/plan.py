@@ -30,7 +30,7 @@ class Plan:
 
     @classmethod
     def of(cls, method: Any, options: dict[str, Any]) -> "Plan":
-        """Each option goes to those of the methods that take it."""
+        """Check the methods' names, and give each option to the methods that take it."""
         asked = [check_choice("method", name, [*METHODS, *SHORTHANDS]) for name in as_list(method)]
         if not asked:
             raise CpregError("method is an empty list. Name at least one.")
@@ -90,9 +90,9 @@ class Plan:
         return limit_cautions(design, settings, posterior, variance_breaks)
 
     def doubts(self, settings: Settings, posterior: Posterior, searched: bool) -> list[str]:
-        """The warning, if any, that the errors are not as assumed. `searched` is for the dates."""
+        """Any warning that the errors are not as assumed. `searched`: the dates were not given."""
         counted = searched and settings.n_breaks is None
-        chosen = any(METHODS[name].variance_breaks for name in self.steps)  # by the criterion
+        chosen = any(METHODS[name].variance_breaks for name in self.steps)  # the criterion chose
         if not isinstance(posterior, MdlPosterior):
             doubt = posterior.doubt() if counted else None
         elif posterior.family is not None:
@@ -106,7 +106,7 @@ class Plan:
         return [doubt] if doubt else []
 
     def run(self, design: Design, settings: Settings) -> Posterior:
-        """Fit."""
+        """Run each method, and weight the results if there are several."""
         fits = []
         for name, options in self.steps.items():
             check_ties(design, options)
@@ -125,7 +125,7 @@ def _check_one_criterion(criteria: dict[str, str]) -> None:
 
 
 def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
-    """The mixture by (6) of what several fits found. `design` has the terms of them all."""
+    """Several fits' models weighted by probability (6). `design` has all their terms."""
     _check_one_criterion(
         {f"fit {i + 1} ({p.method})": p.criterion for i, p in enumerate(posteriors)}
     )
@@ -138,9 +138,9 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
             raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
         if getattr(posterior.best.problem.options, "intervals", None) == "asymptotic":
             raise CpregError("intervals='asymptotic' is for 'bp' alone, and not for a mixture.")
-        # Beside a fit that weighs every number of breaks, each must bring all of its own.
+        # If any fit is summed over dates, each must contribute all its numbers of breaks.
         members += posterior.listed if summed else posterior.proposals
-    # An exact search vouches for the best of those that looked in the same place, or in less.
+    # The mixture is exact if an exact search covered what every other method searched.
     problems = [member.problem for member in members]
     places = {(p.design.terms, p.settings.known, p.settings.fixed, p.limits) for p in problems}
     searched = {(p.method, p.exact) for p in posteriors}

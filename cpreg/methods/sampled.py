@@ -1,4 +1,4 @@
-"""A posterior that is known by draws, in groups of the same number of breaks."""
+"""A posterior represented by draws, in groups with the same number of breaks."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ class Group(NamedTuple):
 
 
 class SampledPosterior(Posterior):
-    """`groups` has the best model first."""
+    """A posterior of draws. `groups` has the best model first."""
 
     exact = False
 

@@ -10,13 +10,13 @@ from cpreg.design import Design
 
 
 def _median(values: Floats) -> float:
-    """The upper median, or 0 of nothing."""
+    """The upper median, or 0 for an empty array."""
     middle = values.size // 2
     return float(np.partition(values, middle)[middle]) if values.size else 0.0
 
 
 def least_squares_residuals(rows: Floats) -> Floats:
-    """Those of the last column on the others."""
+    """The residuals from regressing the last column on the others."""
     x, y = rows[:, :-1], rows[:, -1]
     return np.asarray(y - x @ np.linalg.lstsq(x, y, rcond=1e-13)[0])
 
@@ -51,7 +51,7 @@ class Scaled:
         return cls(rows, centre, scale)
 
     def residuals(self) -> Floats:
-        """Those of the fit without breaks."""
+        """The residuals of the fit without breaks."""
         return least_squares_residuals(self.rows)
 
     def to_user(self) -> tuple[Floats, Floats]:
@@ -81,7 +81,7 @@ def variance_floor(scaled: Scaled) -> float:
     ordered = np.sort(y)
     gaps = np.diff(ordered)
     gaps = gaps[gaps > max(1e-7 * move, noise)]
-    if 0 < gaps.size < 0.95 * y.size - 1:  # without ties, even gaps are a trend and no grid
+    if 0 < gaps.size < 0.95 * y.size - 1:  # without ties, even gaps mean a trend, not rounding
         step = gaps.min()
         multiples = gaps[gaps < 100 * step] / step
         if 2 * multiples.size >= gaps.size and np.abs(multiples - multiples.round()).max() < 0.02:
@@ -130,7 +130,7 @@ class Standardised:
     def unchanged(cls, design: Design) -> "Standardised":
         """The design in the user's own units, for priors that are stated in those.
 
-        The fit without breaks is taken off, as its `shift`, or a large level would cost digits.
+        The fit without breaks is subtracted and kept as `shift`, so a large level loses no digits.
         """
         usual, k = cls.of(design), design.x.shape[1]
         estimates, floor = usual.matrix @ usual.estimates + usual.shift, usual.floor * usual.unit**2
@@ -139,12 +139,12 @@ class Standardised:
 
     @property
     def residuals(self) -> Floats:
-        """Those of the fit without breaks."""
+        """The residuals of the fit without breaks."""
         return self.y - self.x @ self.estimates
 
     @property
     def perfect(self) -> bool:
-        """Whether the fit without breaks leaves nothing that the data's precision could show."""
+        """Whether the residuals without breaks are below the data's precision."""
         return bool(self.floor >= 1)
 
     def to_user(self, values: Floats) -> Floats:

@@ -23,11 +23,11 @@ class Limits:
     most: int
 
     def allow(self, n_regimes: Ints) -> Flags:
-        """Which of these numbers of regimes they do."""
+        """Which of these numbers of regimes the limits allow."""
         return (n_regimes > self.fewest) & (n_regimes <= self.most + 1)
 
     def among(self, cuts: Ints, n_rows: int) -> "Limits":
-        """The same where breaks may lie only at the `cuts`."""
+        """These limits when breaks may lie only at the `cuts`."""
         room, size, at = 0, self.min_size, int(cuts.searchsorted(self.min_size))
         while room < self.most and at < cuts.size and cuts[at] <= n_rows - size:
             room, at = room + 1, int(cuts.searchsorted(cuts[at] + size))
@@ -51,7 +51,7 @@ class Settings:
     fixed: tuple[str, ...] = ()
     seed: int = 0
     progress: Progress = False
-    short_regimes: bool = True  # whether leaving out min_size allows them
+    short_regimes: bool = True  # whether leaving out min_size allows short regimes
 
     def __post_init__(self) -> None:
         count, given = self.n_breaks, f"n_breaks={self.n_breaks}"
@@ -70,7 +70,7 @@ class Settings:
     def limits(
         self, n_rows: int, default_size: int, least_size: int, n_fixed: int = 0, noun: str = "rows"
     ) -> Limits:
-        """Check that the arguments can be met on `n_rows` rows. A default gives way."""
+        """The limits on `n_rows` rows, or an error. A default min_size shrinks to fit."""
         size = max(default_size, least_size)
         if is_number(self.min_size) and 0 < self.min_size < 1:
             size = math.floor(self.min_size * n_rows + 1e-9)
@@ -109,7 +109,7 @@ class Method(NamedTuple):
     run: Callable[[str, Design, Settings, Any], Posterior]
     options: type
     criterion: str = "mdl"
-    share: Callable[[list[Posterior]], None] | None = None  # work among a backtest's origins
-    online: bool = False  # whether its posterior can be advanced, so that a backtest keeps to one
+    share: Callable[[list[Posterior]], None] | None = None  # shares work among backtest origins
+    online: bool = False  # whether its posterior can be updated, so that a backtest fits only once
     variance_breaks: bool = True  # whether it looks for changes of the variance
     layouts: tuple[str, ...] = ()  # which of family, ties, continuous and panel it takes

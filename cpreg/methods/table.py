@@ -9,7 +9,7 @@ from cpreg.methods.settings import Method
 
 
 class _Table(UserDict[str, Any]):
-    """In place of a method it may hold the name of a module, whose `METHOD` is imported on use."""
+    """The methods by name. An entry may name a module, whose `METHOD` is imported on use."""
 
     def __getitem__(self, name: str) -> Method:
         entry = self.data[name]

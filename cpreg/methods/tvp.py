@@ -34,7 +34,7 @@ VARIANCES = (
 
 @dataclass
 class TvpOptions:
-    """`drift_prior` is omega's prior deviation; `volatility_prior` q's shape and scale."""
+    """`drift_prior` is omega's prior SD; `volatility_prior` is q's prior shape and scale."""
 
     n_iter: int = 3000
     burn_in: int = 1000
@@ -50,7 +50,7 @@ class TvpOptions:
 
 @dataclass
 class State:
-    """Paths have T + 1 rows, the first being the start before any observation."""
+    """The Gibbs state. Paths have T + 1 rows, the first being the start before any observation."""
 
     beta: Floats
     omega: Floats
@@ -72,7 +72,7 @@ def gibbs_step(
     n, k = x.shape
     variance, spread = np.exp(state.log_variance[1:]), options.drift_prior
     beta = draw_walks(y, x, variance, 1.0, state.omega**2, rng.standard_normal((n + 1, k + 1)))
-    # omega is drawn twice, given the path and given its standardised steps: each is slow alone.
+    # omega is drawn given the path, then given its standardised steps: either alone mixes slowly.
     proposal = (np.diff(beta, axis=0) ** 2).sum(axis=0) / rng.chisquare(n - 1, k)
     accepted = rng.exponential(size=k) > (proposal - state.omega**2) / (2 * spread**2)
     walks = (beta - beta[0]) / np.where(accepted, np.sqrt(proposal), state.omega)
@@ -89,7 +89,7 @@ def gibbs_step(
     path = draw_walks(logs - MEANS[part], ones, VARIANCES[part], 1.0, np.array([state.q]), noise)[
         :, 0
     ]
-    if rng.exponential() > before - _mixture(logs - path[1:])[1]:  # the mixture only proposes
+    if rng.exponential() > before - _mixture(logs - path[1:])[1]:  # a Metropolis correction
         state.log_variance = path
     shape, scale = options.volatility_prior
     state.q = (scale + np.sum(np.diff(state.log_variance) ** 2) / 2) / rng.gamma(shape + n / 2)
@@ -159,7 +159,7 @@ class TvpPosterior(Posterior):
         return np.einsum("tk,tk->t", self._design.x, self._paths[:, :, :-1].mean(axis=0))
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
-        """Every row is a segment."""
+        """Draws of the paths, in which every row is its own segment."""
         check_held(n * self._paths[0].size)
         values = self._paths[rng.integers(len(self._paths), size=n)]
         draw, start = np.divmod(np.arange(n * values.shape[1]), values.shape[1])

@@ -1,4 +1,4 @@
-"""The cells in which dates are offered. The offers cost the square of their number."""
+"""The cells of dates on which breaks are proposed. The cost is quadratic in their number."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ _MOST, _FEWEST = 1024, 256  # cells, with few regressors and with many
 
 
 def cuts_for(data: Data, pilot: State) -> Ints:
-    """A cell for each date, or in a long series, fine cells where breaks are likely.
+    """The cell edges: a cell for each date or, in a long series, finest where breaks are likely.
 
-    That is around the dates of the `pilot` draws, near the ends, and at outliers.
+    Breaks are likely around the dates of the `pilot` draws, near the ends, and at outliers.
     """
     k, n = data.columns.shape[0] - 1, data.columns.shape[1]
     room = int(np.clip(6 * _MOST // (k + 2), _FEWEST, _MOST))

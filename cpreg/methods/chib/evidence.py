@@ -1,7 +1,7 @@
 """The marginal likelihood by bridge sampling (Meng and Wong 1996), with its Monte Carlo error.
 
-Chib's identity (26) holds at any one point. The bridge averages it over posterior draws and offers,
-so that no point is chosen and no arrangement of the regimes is favoured.
+Chib's identity (26) holds at any one point. Bridge sampling averages it over posterior draws and
+proposals, so that no point is chosen and no arrangement of the regimes is favoured.
 """
 
 import math
@@ -33,7 +33,7 @@ def log_mean(logs: Floats, n_chains: int) -> tuple[float, float]:
 def _log_ratios(
     sampler: Sampler, centre: State, offers: Offers, draws: State, afresh: bool
 ) -> Floats:
-    """Of the joint density of the data and each draw to the density of its being offered."""
+    """The log ratio of the joint density of the data and each draw to its proposal density."""
     prior, beta, h = sampler.prior, draws.beta, draws.h
     logs = excesses(sampler.data, prior, centre, offers, draws, afresh, sampler.rng)
     logs += h.shape[1] * np.linalg.slogdet(centre.precision)[1] / 2
@@ -41,7 +41,7 @@ def _log_ratios(
 
 
 def _bridge(drawn: Floats, offered: Floats, n_chains: int) -> tuple[float, float]:
-    """The log constant z at which both samples are equally often taken for the other."""
+    """The log normalising constant z that solves the bridge equation, and its standard error."""
     both = np.concatenate([drawn, offered])
     low, high = np.quantile(both[np.abs(both) < -LOW / 2], [0, 1])
     for _ in range(60):
@@ -51,7 +51,7 @@ def _bridge(drawn: Floats, offered: Floats, n_chains: int) -> tuple[float, float
         if high - low < 1e-5:
             break
     sides = [(-np.logaddexp(0, drawn - z), n_chains), (-np.logaddexp(0, z - offered), 1)]
-    if min(logs.max() for logs, _ in sides) < -10:  # the two samples do not meet
+    if min(logs.max() for logs, _ in sides) < -10:  # the two samples do not overlap
         return float(z), math.inf
     return float(z), math.sqrt(sum(log_mean(*side)[1] for side in sides))
 

@@ -1,4 +1,4 @@
-"""The prior density of the regimes' coefficients (G, R, K) and h (G, R), for G draws at once."""
+"""The prior density of the regimes' coefficients (G, R, K) and precisions h (G, R), for G draws."""
 
 import math
 
@@ -10,7 +10,7 @@ from cpreg.core.chib.model import LOG_2PI, Prior, State, log_density_of_v0_and_h
 
 
 def given_hyperparameters(prior: Prior, state: State, beta: Floats, h: Floats) -> Floats:
-    """The log density (6) and (11), given the state's b0, B0, v0 and d0."""
+    """The log prior densities (6) and (11), summed, given the state's b0, B0, v0 and d0."""
     gaps, (shape, rate) = beta - state.b0, state.scalars[:2] / 2
     weight, k = h if prior.conjugate else 1.0, beta.shape[2]
     distances = ((gaps @ state.precision) * gaps).sum(axis=2)
@@ -25,7 +25,7 @@ def _log_integral(logs: Floats, step: float) -> Floats:
 
 
 def _of_coefficients(prior: Prior, beta: Floats) -> Floats:
-    """With b0 and B0 integrated out.
+    """The log prior density of the coefficients, with b0 and B0 integrated out.
 
     The regimes' scatter W has a closed form. Given it, their mean is normal around the prior's,
     with the variance of b0 plus W / (R c), where c is chi-squared. That last integral is on a grid.
@@ -39,7 +39,7 @@ def _of_coefficients(prior: Prior, beta: Floats) -> Floats:
     total -= (df + n - 1) / 2 * np.log(sizes).sum(axis=1)
     squares, shape = np.einsum("gi,gij->gj", mean - prior.mean, axes) ** 2, (df + n - k) / 2
     step, farthest = 0.5 / math.sqrt(shape + k / 2), n * (squares / sizes).sum(axis=1).max()
-    farthest += n * prior.mean_variance / prior.spread  # only beyond both does it fall quickly
+    farthest += n * prior.mean_variance / prior.spread  # the tail is thin only beyond both
     lowest = math.log(2 * shape) - math.log1p(farthest) - 8 * step - 20 / (shape + k / 2)
     c = np.exp(np.arange(lowest, math.log(2 * shape + k) + 12 * step, step))
     logs = shape * np.log(c / 2) - c / 2 - math.lgamma(shape) - k * LOG_2PI / 2
@@ -50,7 +50,7 @@ def _of_coefficients(prior: Prior, beta: Floats) -> Floats:
 
 
 def _of_h(prior: Prior, h: Floats) -> Floats:
-    """With d0 integrated out, and v0 on a grid of logs that is finer than any peak."""
+    """The log prior density of h: d0 is integrated out, v0 on a log grid finer than any peak."""
     n, (df, scale), d = h.shape[1], prior.v0, prior.d0[1]
     step = 0.5 / math.sqrt(df + n + prior.d0[0])
     centre = math.log(df / scale)

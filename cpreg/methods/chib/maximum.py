@@ -24,7 +24,7 @@ class Peak(NamedTuple):
 
 
 def residuals_of(data: Data, state: State) -> Floats:
-    """Each row's, given the state's dates."""
+    """Each row's residual, given the state's dates."""
     beta = state.beta.repeat(np.diff(state.edges), axis=0)
     return np.asarray(data.columns[-1] - (beta.T * data.columns[:-1]).sum(axis=0))
 
@@ -36,13 +36,13 @@ def dated_loglik(data: Data, state: State) -> float:
 
 
 def members_of(edges: Ints) -> Floats:
-    """The memberships of known segments."""
+    """The rows' 0/1 regime memberships (R, T) for known segments."""
     rows = np.arange(edges[-1])
     return ((rows >= edges[:-1, None]) & (rows < edges[1:, None])).astype(float)
 
 
 def weighted_fits(data: Data, member: Floats) -> tuple[Floats, Floats]:
-    """The M step: each regime's coefficients and h."""
+    """The M step: each regime's coefficients and precision h."""
     moments = (member[:, None] * data.columns) @ data.columns.T
     cross = moments[:, :-1, :-1]
     ridge = (1e-12 * cross + 1e-100) * np.eye(cross.shape[1])
@@ -62,14 +62,14 @@ def _ascend(data: Data, member: Floats, steps: int) -> Peak:
 
 
 def random_edges(n_rows: int, n_breaks: int, size: int, rng: np.random.Generator) -> Ints:
-    """Segments of at least `size` rows, if there is room for that."""
+    """The edges of random segments, each of at least `size` rows if there is room for that."""
     size = min(size, n_rows // (n_breaks + 1))
     spare = np.sort(rng.integers(n_rows - (n_breaks + 1) * size + 1, size=n_breaks))
     return np.array([0, *(spare + size * np.arange(1, n_breaks + 1)), n_rows], np.int64)
 
 
 def peaks(data: Data, starts: list[Ints]) -> list[Peak]:
-    """Local maxima, highest first: a few steps from every start, and all the way from the best."""
+    """Local maxima, highest first: a few EM steps from every start, then a full run of the best."""
     trials = [_ascend(data, members_of(edges), _TRIAL_STEPS) for edges in starts]
     trials.sort(key=lambda peak: -peak.loglik)
     finished = [_ascend(data, peak.member, _MOST_STEPS) for peak in trials[:_FINALISTS]]

@@ -19,12 +19,12 @@ from cpreg.methods.durations import log_durations
 from cpreg.methods.scaling import Standardised
 
 POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
-COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}  # a break has odds of T^-this
+COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}  # prior odds per break: T^-value
 
 
 @dataclass
 class ChibOptions:
-    """See the page on Chib's model for what each does."""
+    """The options of "chib", which docs/methods/chib.md describes."""
 
     n_iter: int = 1500
     burn_in: int = 300

@@ -16,7 +16,7 @@ from cpreg.methods.durations import log_reach
 
 _QUANTILES = {"median": 0.5, "q25": 0.25, "q75": 0.75}
 _CANDIDATES, _FEWEST = 100, 30
-_SAME = 0.75  # the share of common rows from which two regimes count as one
+_SAME = 0.75  # two regimes that share this fraction of their rows count as the same
 
 
 def _overlaps(edges: Ints, others: Ints) -> Floats:
@@ -37,13 +37,13 @@ def usual_arrangement(draws: State) -> State:
     candidates = edges[:: max(len(edges) // _CANDIDATES, 1)]
     centre = max(candidates, key=lambda own: np.exp(8 * _overlaps(own, sample).mean(axis=1)).sum())
     overlaps = _overlaps(centre, edges)
-    likeness = overlaps.mean(axis=1)  # spare regimes wander, and then only the nearest draws serve
+    likeness = overlaps.mean(axis=1)  # if surplus regimes wander, keep the nearest draws
     kept = (overlaps.min(axis=1) >= 0.5) | (likeness >= np.sort(likeness)[-_FEWEST])
     return take(draws, np.flatnonzero(kept))
 
 
 def point_of(sampler: Sampler, draws: State, kind: str) -> State:
-    """Where to evaluate. The mode is the draw with the highest likelihood times prior."""
+    """The point at which to evaluate. The mode is the draw of highest likelihood times prior."""
     if kind == "mode":
         heights = draws.scalars[:, 2] + _log_prior(sampler, draws)
         return take(draws, int(heights.argmax()))
@@ -77,10 +77,10 @@ def chibs_estimate(sampler: Sampler, draws: State, point: State) -> tuple[float,
 def at_points(
     sampler: Sampler, draws: State, kinds: list[str], bridge: tuple[float, float]
 ) -> dict[str, tuple[float, float]]:
-    """The estimate of each kind, and its error.
+    """The log marginal likelihood at each kind of point, and its error.
 
-    An ordinate that misses the draws that matter misses them in its standard error too, so a
-    distance from the `bridge` that chance does not explain counts as the error.
+    If the draws that dominate an ordinate are missed, its standard error is too small as well. So a
+    distance from the `bridge` estimate that chance does not explain counts as the error.
     """
     found, usual = {}, draws if kinds == ["bridge"] else usual_arrangement(draws)
     for kind in kinds:

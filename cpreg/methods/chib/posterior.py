@@ -117,7 +117,7 @@ class ChibPosterior(SampledPosterior):
         return evidence[:1] - evidence[1:]
 
     def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> Renewal:
-        """The hazard of the last regime, given how long it has lasted, and a draw of the next."""
+        """The last regime's hazard given its duration so far, and a draw of the next regime."""
         prior, n = fit.sampler.prior, len(draws.h)
         hazard = rng.beta(prior.stay[1], prior.stay[0] + np.diff(draws.edges[:, -2:]).ravel() - 1)
         h = rng.gamma(draws.scalars[:, 0] / 2, 2 / draws.scalars[:, 1])
@@ -148,7 +148,7 @@ class ChibPosterior(SampledPosterior):
     def _unsure(self) -> list[str]:
         """A note on the estimates of the marginal likelihood that should not be relied on.
 
-        Those at a point that was asked for all count; of the default's, those that bear on weights.
+        Estimates at a requested point always count; bridge estimates only if they affect weights.
         """
         unsure = [
             (error, fit.draws.h.shape[1] - 1, kind)

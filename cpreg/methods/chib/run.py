@@ -27,7 +27,7 @@ _START_SIZE = 30
 def maximise(design: Design, sampler: Sampler, n_breaks: int) -> tuple[float, list[Ints]]:
     """The greatest log likelihood, and the dates of the highest peaks.
 
-    A regime that can be fitted exactly has no greatest likelihood, so here each has 2 K + 2 rows.
+    An exactly fitted regime has an unbounded likelihood, so each gets 2 K + 2 rows if it can.
     """
     (n, k), rng = design.x.shape, sampler.rng
     size = max(sampler.data.min_size, min(2 * k + 2, n // (n_breaks + 1)))
@@ -77,7 +77,7 @@ def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> 
     units = Standardised.of(design) if options.standardize else Standardised.unchanged(design)
     rows = np.column_stack([units.x, units.y])
     moments = np.pad((rows[:, :, None] * rows[:, None]).cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
-    # Differences of these moments carry rounding errors, which must stay below the floor.
+    # Rounding errors in differences of these moments must stay below the variance floor.
     floor = max(units.floor, 1e-15 * moments[-1, -1, -1])
     data, fits = Data(np.ascontiguousarray(rows.T), moments, floor, limits.min_size), []
     with progress_bar(settings.progress, "Sampling", sum(counts) + len(counts)) as report:

@@ -12,18 +12,18 @@ from cpreg.methods.chib.cells import cuts_for
 from cpreg.methods.chib.maximum import members_of, weighted_fits
 from cpreg.methods.chib.options import ChibOptions
 
-_ROWS_AT_ONCE = 5_000_000  # times regimes, between returns to Python
-_PILOT = 100  # sweeps that are dropped, and as many that place the offers
+_ROWS_AT_ONCE = 5_000_000  # rows times regimes swept between returns to Python
+_PILOT = 100  # burn-in sweeps of the pilot run, which keeps as many to build the proposal
 NO_OFFERS = Offers(np.zeros(1, np.int64), *np.zeros((3, 0, 0)))
 
 
 def take(draws: State, which: int | slice | Ints) -> State:
-    """One draw, or some."""
+    """The draws that `which` selects."""
     return State._make(part[which] for part in draws)
 
 
 def typical(draws: State) -> State:
-    """A draw, with hyperparameters from the middle of all."""
+    """The last draw, with its hyperparameters replaced by means or medians over all draws."""
     v0, d0, _ = draws.scalars.T
     scalars = np.median(v0) * np.array([1.0, np.median(d0 / v0), 0.0])
     middle = {"b0": draws.b0.mean(axis=0), "precision": draws.precision.mean(axis=0)}
@@ -32,7 +32,7 @@ def typical(draws: State) -> State:
 
 @dataclass(frozen=True)
 class Sampler:
-    """One number of regimes. With `dated`, the dates are known and stay where they start."""
+    """The sampler for one number of regimes. With `dated`, the dates are known and never move."""
 
     data: Data
     prior: Prior
@@ -40,7 +40,7 @@ class Sampler:
     dated: bool
     seed: int
     rng: np.random.Generator
-    jumps: bool = True  # without them, and without offers, the sampler is the paper's
+    jumps: bool = True  # without jumps and date proposals, the sampler is the paper's
 
     def start(self, edges: Ints) -> State:
         """A state at the least-squares fits of some segments."""
@@ -62,7 +62,7 @@ class Sampler:
         return take(out, slice(burn_in, None))
 
     def offers(self, edges: Ints) -> Offers:
-        """A proposal of all dates, at the hyperparameters of a short run from these."""
+        """A joint proposal of all dates, at the hyperparameters of a pilot run from `edges`."""
         if self.dated or edges.size == 2:
             return NO_OFFERS
         pilot = self.chain(self.start(edges), _PILOT, _PILOT, NO_OFFERS)

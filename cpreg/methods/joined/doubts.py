@@ -1,4 +1,4 @@
-"""Noticing when knots rest on independent normal errors, and the data contradict that."""
+"""Warnings for knots that assume independent normal errors when the data contradict that."""
 
 import math
 
@@ -9,7 +9,7 @@ from cpreg.methods.joined.model import JoinedLines, Solution
 from cpreg.methods.mdl.doubts import DOUBT
 
 _CLEAR = 3.5  # standard errors of an autocorrelation
-_SPIKE = 4  # rows, below which a regime may be an outlier's
+_SPIKE = 4  # rows; a shorter regime may be caused by an outlier
 
 
 def joined_doubts(model: JoinedLines, best: Solution, log_bf: Floats) -> str | None:

@@ -11,7 +11,7 @@ _ROWS_A_LAG = 25
 
 
 def filters_from(partials: Floats) -> Floats:
-    """Row i whitens a row that has i before it: Durbin and Levinson's recursion."""
+    """Whitening filters, by the Durbin-Levinson recursion. Row i is for a row with i before it."""
     order = partials.size
     filters = np.zeros((order + 1, order + 1))
     filters[:, 0] = 1.0
@@ -22,12 +22,12 @@ def filters_from(partials: Floats) -> Floats:
 
 
 def log_determinant(partials: Floats) -> float:
-    """That of the precision matrix."""
+    """The log determinant of the precision matrix."""
     return float(np.arange(1, partials.size + 1) @ np.log1p(-(partials**2)))
 
 
 def precision_band(partials: Floats, roots: Floats) -> Floats:
-    """Entry l of row t is the precision between rows t and t - l. `roots` are of the weights."""
+    """The precision's band: entry (t, l) links rows t and t - l. `roots` are root weights."""
     n, order = roots.size, partials.size
     filters, band = (
         filters_from(partials)[np.minimum(np.arange(n), order)],
@@ -43,7 +43,7 @@ def precision_band(partials: Floats, roots: Floats) -> Floats:
 def best_partials(residuals: Floats, n_smooth: int) -> Floats:
     """Burg's partial autocorrelations, of the order from 1 that the BIC picks.
 
-    Each of `n_smooth` fitted terms takes from the first, as an intercept does. That is put back, or
+    Each of `n_smooth` fitted terms biases the first down, as an intercept does. Left uncorrected,
     every further knot would make the errors seem more independent and the next knot more needed.
     """
     n, partials = residuals.size, []

@@ -1,6 +1,6 @@
-"""The search for knots. It keeps the best solution for each number, and each improves the others.
+"""The search for knots, which keeps the best solution for each number of knots.
 
-A solution offers its neighbours one knot fewer, one more, and two more that make a steep step. One
+Each solution gives starts with one knot fewer, one more, and two more that make a steep step. One
 knot's best place is found exactly, and so are those of several among few rows.
 """
 
@@ -23,12 +23,12 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
 from cpreg.methods.settings import Limits, Settings
 
-WORTH_LISTING = 10.0  # how far below the best a number of knots may lie
+WORTH_LISTING = 10.0  # how far below the best, in log_ml, a number of knots may score
 _WORTH_RESTARTS = 4.0
-_OFFERS = 3  # of each kind
-_NEAR = 2  # knots on either side of a change move with it
-_FEW = 7  # knots, up to which all do
-_ROUGH, _FINE = 1e-2, 1e-7  # gains in log likelihood that end a polish
+_OFFERS = 3  # starts tried for each kind of move
+_NEAR = 2  # knots re-optimised on either side of a changed one
+_FEW = 7  # up to this many knots, all are re-optimised together
+_ROUGH, _FINE = 1e-2, 1e-7  # gains in log likelihood that end a local optimisation
 _RESTART_WORK = 300_000  # rows times knots
 _RESTARTS_A_KNOT = 40
 _EXHAUSTIVE_WORK = 500_000  # rows times ways to cut them
@@ -37,7 +37,7 @@ Start = tuple[Floats, Ints, int | None]  # knots, their cuts, and the one that c
 
 
 class Ladder:
-    """`best` has the best solution so far for each number of knots."""
+    """The search over numbers of knots. `best` has the best solution so far for each number."""
 
     def __init__(self, model: JoinedLines, limits: Limits) -> None:
         self.model, self.limits = model, limits
@@ -63,7 +63,7 @@ class Ladder:
     def _from_cuts(
         self, cuts: Ints, changed: int | None = None, old: Solution | None = None
     ) -> Iterator[Start]:
-        """With each knot amid its gap, unless the `old` solution has one there."""
+        """A start with each knot in the middle of its gap, unless `old` has a knot there."""
         if (spaced := self._spaced(cuts)) is not None:
             knots = (self.model.x[spaced - 1] + self.model.x[spaced]) / 2
             if old is not None:
@@ -72,7 +72,7 @@ class Ladder:
             yield knots, spaced, changed
 
     def polished(self, start: Start, errors: Errors, gain: float) -> Solution:
-        """A start after its knots have moved, under these errors."""
+        """The solution reached by optimising a start's knots locally, under these errors."""
         knots, cuts, changed = start[0].copy(), start[1].copy(), start[2]
         if not (m := knots.size):
             return self.best[0]
@@ -122,7 +122,7 @@ class Ladder:
         self._offer((s for cuts, j in pairs for s in self._from_cuts(cuts, j, own)), own.errors)
 
     def _all_cuts(self, m: int) -> Ints | None:
-        """Every way (any number, m) to cut the rows, unless those are too many to try."""
+        """All placements (N, m) of m cuts, or None if there are too many to try."""
         allowed, size, n = self.model.cuts, self.limits.min_size, self.model.n_rows
         tuples = np.zeros((1, 1), np.int64)
         for left in range(m, 0, -1):
@@ -135,7 +135,7 @@ class Ladder:
         return np.ascontiguousarray(tuples[:, 1:])
 
     def _restart(self, own: Solution) -> None:
-        """From all cuts if they are few, or else from random places for some of the knots."""
+        """Restart from all placements if they are few, or else with some knots moved at random."""
         m, allowed, starts = own.knots.size, self.model.cuts, list[Start]()
         if m > 1 and (tuples := self._all_cuts(m)) is not None:
             self.exhausted.add(m)
@@ -146,18 +146,18 @@ class Ladder:
         for i in range(count if 1 < m <= 3 * _FEW else 0):
             cuts, moved = own.cuts.copy(), self._rng.permutation(m)[: (m, 1, m, 2)[i % 4]]
             cuts[moved] = self._rng.choice(allowed, moved.size)
-            if i % 3 == 0 and moved.size > 1:  # two together make a step
+            if i % 3 == 0 and moved.size > 1:  # two adjacent knots make a step
                 cuts[moved[1]] = cuts[moved[0]]
             for knots, spaced, _ in self._from_cuts(cuts, None, own):
                 on_rows = self.model.x[
                     spaced - self._rng.integers(2, size=m)
-                ]  # as a steep step's are
+                ]  # a steep step has its knots on rows
                 rising = (np.diff([self.model.x[0], *on_rows, self.model.x[-1]]) > 0).all()
                 starts.append((on_rows if rising and i % 5 < 2 else knots, spaced, None))
         self._offer([(own.knots, own.cuts, None), *starts], own.errors)
 
     def _proposed(self) -> Ints:
-        """The breaks of lines that need not join, by the exact programme."""
+        """Starting cuts: the breaks of lines that need not join, by exact dynamic programming."""
         model, n = self.model, self.model.n_rows
         design, straight = model.design, self.best[0]
         lines = model.fit(straight.knots, straight.cuts, model.independent)[0]
@@ -172,7 +172,7 @@ class Ladder:
         return np.array(found[0].breaks if found else (), np.int64)
 
     def ranking(self) -> list[Solution]:
-        """Those within the limits, best first."""
+        """The solutions within the limits, best first."""
         kept = [s for m, s in self.best.items() if self.limits.fewest <= m <= self.limits.most]
         return sorted(kept, key=lambda own: (-own.log_ml, own.knots.size))
 

@@ -1,4 +1,4 @@
-"""Joined lines at given knots: their fit, and what it scores."""
+"""Joined lines at given knots: their fit and their score."""
 
 import math
 from functools import cached_property
@@ -15,18 +15,18 @@ from cpreg.methods.scaling import Scaled, variance_floor
 
 _MOST_ROUNDS = 8
 _MOST_FOR_THE_LINE = 2.0  # a real bend makes a straight line's errors seem a random walk
-_SURCHARGE = 1.0  # for a knot, whose place can follow the noise further than a coefficient can
+_SURCHARGE = 1.0  # extra penalty per knot, whose location overfits more than a coefficient does
 
 
 class Errors(NamedTuple):
-    """Their partial autocorrelations, and the rows under their precision."""
+    """The errors' partial autocorrelations, and the rows with the precision matrix they imply."""
 
     partials: Floats
     rows: Rows
 
 
 class Solution(NamedTuple):
-    """Knots, with the number of rows before each."""
+    """Fitted knots and their score. `cuts` has the number of rows before each knot."""
 
     knots: Floats
     cuts: Ints
@@ -50,7 +50,7 @@ class JoinedLines:
         self.roots = self.roots / self.typical
 
     def errors(self, partials: Floats) -> Errors:
-        """Those with these partial autocorrelations."""
+        """The error model with these partial autocorrelations."""
         columns = np.ascontiguousarray(self.scaled.rows[:, [*self.others, -1]])
         band = precision_band(partials, self.roots)
         weighted = band[:, :1] * columns
@@ -61,7 +61,7 @@ class JoinedLines:
 
     @cached_property
     def independent(self) -> Errors:
-        """Errors without any memory."""
+        """The model of independent errors."""
         return self.errors(np.zeros(0))
 
     def fit(
@@ -75,17 +75,17 @@ class JoinedLines:
         return lines, fit_lines(errors.rows, lines, knots, cuts, free, skipped)
 
     def n_coefficients(self, n_knots: int) -> int:
-        """With the knots themselves."""
+        """The number of coefficients, with each knot's location counted as one."""
         return 2 + len(self.others) + 2 * n_knots
 
     def loglik(self, errors: Errors, squares: float) -> float:
-        """At the best variance."""
+        """The log likelihood, maximised over the variance."""
         variance = max(squares / self.n_rows, self.floor)
         twice = self.n_rows * math.log(2 * math.pi * variance * self.unit**2) + squares / variance
         return (log_determinant(errors.partials) - twice) / 2
 
     def scored(self, knots: Floats, cuts: Ints, errors: Errors, squares: float) -> Solution:
-        """By the BIC, with Hurvich and Tsai's correction for few rows."""
+        """The solution scored by BIC, with Hurvich and Tsai's small-sample correction."""
         n, size = self.n_rows, self.n_coefficients(knots.size) + errors.partials.size + 1
         penalty = size / 2 * math.log(n) + size * (size + 1) / max(n - size - 1, 1.0)
         penalty += self._narrowing(knots.size, errors.partials)
@@ -93,13 +93,13 @@ class JoinedLines:
         return Solution(knots, cuts, errors, squares, log_ml)
 
     def _narrowing(self, n_knots: int, partials: Floats) -> float:
-        """Knots make errors seem less persistent, which in turn makes the lines seem better known.
+        """The penalty for knots making the errors seem less persistent, and the lines more precise.
 
         That gain in information is charged, as a prior that is the same for all models would.
         """
         if not (n_knots and partials.size):
             return 0.0
-        least = (math.pi * (n_knots + 1) / self.n_rows) ** 2  # what a random walk leaves
+        least = (math.pi * (n_knots + 1) / self.n_rows) ** 2  # the value for random-walk errors
         own, straight = (
             np.prod(1 - p) ** 2 + least for p in (partials, self.straight.errors.partials)
         )
@@ -128,13 +128,13 @@ class JoinedLines:
         return self.scored(knots, cuts, errors, squares)
 
     def aliased(self, lines: Lines) -> Flags:
-        """The design's terms that a fit cannot tell from its lines."""
+        """The design's terms that are collinear with the fitted lines."""
         found = np.zeros(len(self.design.terms), bool)
         found[self.others] = np.diag(lines.lower)[lines.beta.size - len(self.others) :] == 0
         return found
 
     def least_steep(self, solution: Solution) -> Solution:
-        """An end regime at one x fits as well wherever its knot lies. Take the furthest."""
+        """Move the knot of an end regime with a single x furthest from it; the fit is the same."""
         knots, cuts, x = solution.knots.copy(), solution.cuts, self.x
         if knots.size and x[cuts[-1]] == x[-1]:
             knots[-1] = x[cuts[-1] - 1]
@@ -147,7 +147,7 @@ class JoinedLines:
         )
 
     def coefficients(self, lines: Lines, n_segments: int) -> tuple[Floats, Floats]:
-        """A fit's coefficients (S, K) in the user's units, and their root for a variance of 1."""
+        """Coefficients (S, K) in the user's units, and their covariance's root at variance 1."""
         size, each, scaled = lines.beta.size, np.arange(n_segments), self.scaled
         matrix = np.zeros((n_segments, len(self.design.terms), size))
         widths, place = np.diff(lines.edges[: n_segments + 1]), lines.place[:n_segments]

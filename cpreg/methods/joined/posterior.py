@@ -1,4 +1,4 @@
-"""How sure joined lines are: of their knots, their slopes and their number."""
+"""The posterior of joined lines: their knots, their slopes and the number of knots."""
 
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -19,11 +19,11 @@ from cpreg.methods.joined.model import JoinedLines, Solution
 from cpreg.methods.listed import Drawn, ListedPosterior, Member, perfect_fit
 
 _GRID = (
-    2000  # places between a knot's neighbours, beside every row and a ladder around the estimate
+    2000  # grid points between a knot's neighbours, besides the rows and those near the estimate
 )
 _CLOSING_IN = np.geomspace(1e-10, 1, 400)
-_FEWEST_DF = 6.0  # however persistent the errors, their innovations still tell
-_KNOT_DRAWS = 200  # distinct ones, each of which costs a fit
+_FEWEST_DF = 6.0  # even very persistent errors have informative innovations
+_KNOT_DRAWS = 200  # distinct draws of the knots, each of which costs a fit
 
 
 class Place(NamedTuple):
@@ -37,7 +37,7 @@ class Place(NamedTuple):
 
 
 class Knots(Member):
-    """A solution. Unless its knots were `given`, their uncertainty is in the slopes' too."""
+    """One solution. Unless its knots were `given`, the slopes' uncertainty includes theirs."""
 
     def __init__(self, model: JoinedLines, solution: Solution, size: int, given: bool) -> None:
         self.model, self.solution, self._size, self._given = model, solution, size, given
@@ -53,7 +53,7 @@ class Knots(Member):
 
     @property
     def _effective_df(self) -> float:
-        """Fewer than the variance's, where an uncertain autocorrelation scales the intervals."""
+        """The intervals' degrees of freedom, reduced for an estimated autocorrelation."""
         if not (partials := self.solution.errors.partials).size:
             return self._df
         rho = max(1 - float(np.prod(1 - partials)), 0.0)
@@ -61,12 +61,12 @@ class Knots(Member):
 
     @cached_property
     def _free(self) -> Ints:
-        """The knots at which a jump stands for a small move: those with a line on either side."""
+        """The knots whose small moves are linearised as jumps: those between two fitted lines."""
         free = np.asarray(self._spread[1:] & self._spread[:-1] & (not self._given), np.int64)
         joined = self._aliased
         if (self.model.aliased(self._fit(free)[0]) == joined).all():
             return free
-        # A jump would take the place of a dummy that changes there.
+        # A jump would be collinear with a dummy that changes at the same knot.
         for j in np.flatnonzero(free):
             free[j] = (
                 self.model.aliased(self._fit(np.eye(free.size, dtype=np.int64)[j])[0]) == joined
@@ -112,7 +112,7 @@ class Knots(Member):
         return self._together(mean, root, self.solution.squares)
 
     def _place(self, j: int) -> Place:
-        """Under a flat prior between its neighbours, which are free to move a little."""
+        """Knot j's posterior under a flat prior between its neighbours, which may move a little."""
         model, rows, knot = self.model, self.solution.errors.rows, self.solution.knots[j]
         lines, squares = self._fit(self._free, j)
         scan_segment(rows, lines, room := new_scan(rows, lines, True), j, self._size)
@@ -150,7 +150,7 @@ class Knots(Member):
         return found
 
     def _drawn_knots(self, n: int, rng: np.random.Generator) -> Floats:
-        """From their own distributions, tied by the normal copula of the lines' crossings."""
+        """Knots drawn from their marginals, with the normal copula of the lines' intersections."""
         ((root, _),) = self.regimes.parts
         knots, along, mean = self.solution.knots, self.model.along, self.regimes.mean
         gaps = np.diff(root[:, 0], axis=0) + knots[:, None] * np.diff(root[:, along], axis=0)
@@ -182,7 +182,7 @@ class Knots(Member):
 
     @property
     def ar(self) -> Floats:
-        """The errors' coefficients."""
+        """The errors' autoregressive coefficients."""
         return -filters_from(self.solution.errors.partials)[-1, 1:]
 
 

@@ -1,4 +1,4 @@
-"""`continuous=True`."""
+"""The fit for `continuous=True`."""
 
 from dataclasses import replace
 
@@ -50,7 +50,7 @@ def fit_joined(
     ranking = ladder.climb()
     kept = [own for own in ranking if own.log_ml > ranking[0].log_ml - 2 * WORTH_LISTING]
     members = [Knots(model, model.least_steep(own), limits.min_size, False) for own in kept]
-    # Among tied rows, two knots can gain by closing in on one x without ever having a best place.
+    # With tied rows, two knots can improve the fit by converging on one x, so no maximum exists.
     sure = {0} if model.autoregressive else {0, 1} if design.cuts is not None else ladder.exhausted
     exact = sure >= set(range(limits.fewest, limits.most + 1))
     posterior = JoinedPosterior(members, exact, limits.min_size)

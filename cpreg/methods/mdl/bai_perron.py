@@ -15,7 +15,7 @@ from cpreg.methods.searches.problem import Problem
 if TYPE_CHECKING:
     from cpreg.methods.stability.regression import Regression
 
-_FIRST_COUNTS = 6  # tried by the sequential tests, which mostly stop long before the limit
+_FIRST_COUNTS = 6  # breaks tried at first by the sequential tests, which mostly stop early
 
 
 def _regression(problem: Problem, options: BpOptions) -> "Regression":

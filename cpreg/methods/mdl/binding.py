@@ -1,4 +1,4 @@
-"""Noticing when a limit, and not the data, decided the answer.
+"""Warnings for when a limit (`min_size` or `max_breaks`), and not the data, decided the answer.
 
 Whatever the method, the segmentations just beyond its limits are scored by the MDL criterion with
 its rule for short regimes, which does not favour them by chance.
@@ -117,7 +117,7 @@ def _rows(count: int) -> str:
 
 
 def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) -> str | None:
-    """The warning for the first break that would much rather lie where `size` forbids."""
+    """The warning for the first break that fits much better at a date that `size` forbids."""
     edges, short = [0, *breaks, judge.n_rows], judge.short(breaks)
     for i, date in enumerate(breaks if size > 1 else ()):
         start, stop = edges[i], edges[i + 2]
@@ -146,7 +146,7 @@ def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int
     ):
         if not (first := _best_split(judge, start, stop, least)):
             continue
-        # A regime that comes and goes needs two splits, and need not be beside the best one.
+        # A temporary regime needs two splits, and need not be next to the best single split.
         tried = [first, _best_pair(judge, start, stop, least, size)]
         for a, b in ((start, first[0]), (first[0], stop)):
             tried.append(first + _best_split(judge, a, b, least))

@@ -1,7 +1,7 @@
 """The sum over all segmentations of a long series, with a bound on what it leaves out.
 
-The best paths through each position say how much it can matter, and so how finely the sum must be
-taken there. The walk adds up what it leaves out, by the bounds of its sleeping blocks.
+The best path through each position shows how much it can matter, and so how accurate the sum must
+be there. A pass bounds what it omits by adding up the bounds of the blocks that it does not open.
 """
 
 import math
@@ -28,10 +28,10 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.relevance import Runs, thinned, too_many_dates, too_many_pairs
 
 LEFT_OUT = 5e-7  # the most that a sum leaves out, as a share
-_MOST_SHARE = 0.01  # of the sum at any position, that one sleeping block may hold
+_MOST_SHARE = 0.01  # the largest share of the sum at a position that one unopened block may hold
 _WITHIN_REACH = 12.0  # how far limits may put the best model below the best of all
 _FEW = 10  # breaks
-_LEAST_ALLOWED = 1e-6  # of the sum; below that, rounding hides what is left out
+_LEAST_ALLOWED = 1e-6  # a share of the sum; below it, rounding hides what is left out
 _TRIES = 6
 
 
@@ -58,12 +58,12 @@ def _gap(problem: Problem, total: float) -> float:
 
 
 def _first_level(problem: Problem, total: float) -> float:
-    """One that nearly always meets the bound."""
+    """The first pruning level to try, which nearly always meets the bound."""
     return math.log(LEFT_OUT / problem.n_rows) - _gap(problem, total) - 2
 
 
 def _within(problem: Problem, total: float, backward: bool, report: Report) -> Table:
-    """Finer and finer sums, until the bound is met."""
+    """The sum, repeated with less pruning until the bound is met."""
     level = _first_level(problem, total)
     for _ in range(_TRIES):
         table, left_out = _walk(problem, backward, level, report)
@@ -75,7 +75,7 @@ def _within(problem: Problem, total: float, backward: bool, report: Report) -> T
 
 
 def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | None:
-    """The sums forwards, and backwards too if `both`. None if slow, or out of the limits."""
+    """The forward sums, and with `both` the backward ones. None if slow or the limits bind hard."""
     margin = -_first_level(problem, total)
     if _gap(problem, total) > _WITHIN_REACH or too_many_pairs(shortfall(problem), margin):
         return None
@@ -86,7 +86,7 @@ def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | No
 
 
 def backward_sums(problem: Problem, total: float) -> Table:
-    """The second of `bounded_sums`, when only the first was taken."""
+    """The backward sums, for when `bounded_sums` took only the forward ones."""
     with watched(problem, "Summing") as report:
         return _within(problem, total, True, report)
 
@@ -108,9 +108,9 @@ def _shortfall_within_limits(problem: Problem, total: float) -> Floats:
 
 
 def dates_to_sum(problem: Problem, total: float) -> Ints | Runs | None:
-    """For a plain sum in place of `bounded_sums`: some dates, runs of dates, or None for all.
+    """The dates for a plain sum in place of `bounded_sums`: some, runs of them, or None for all.
 
-    There are fewer than m T^m segmentations with up to m breaks. Each one that has another date
+    There are fewer than m T^m segmentations with up to m breaks. Each that uses an omitted date
     scores so far below `total` that together they hold less than `LEFT_OUT`.
     """
     if not pays_in_layers(problem):

@@ -1,4 +1,4 @@
-"""Noticing when counts vary more, or hang together more, than their family allows."""
+"""Warnings for counts that are overdispersed or autocorrelated."""
 
 import math
 from typing import cast
@@ -10,8 +10,8 @@ from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.methods.models.table import FAMILIES, Glm
 from cpreg.methods.searches.problem import Problem
 
-_CLEAR = 3.5  # standard errors, which clean series reach about once in a thousand
-_SHORT = 50  # rows. Breaks that make a regime as short may have soaked up the evidence.
+_CLEAR = 3.5  # standard errors; well-specified series reach this about once in a thousand
+_SHORT = 50  # rows; breaks that make a regime this short may have absorbed the overdispersion
 _NEARLY = 2.0  # the log Bayes factor by which a rival must win
 
 
@@ -20,7 +20,7 @@ def _model(problem: Problem) -> Glm:
 
 
 def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
-    """The variance over the family's, if that is clearly more than 1."""
+    """The dispersion ratio (the variance over the family's), if it is clearly above 1."""
     ratio, z = _model(problem).dispersion(breaks)
     if z > _CLEAR:
         return ratio
@@ -37,7 +37,7 @@ def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
 
 
 def _autocorrelation(residuals: Floats) -> float:
-    """Residuals far smaller than the family's, as those of a regime of zeros, have next to none."""
+    """The lag-1 autocorrelation, shrunk to 0 for tiny residuals, as in a regime of zeros."""
     bounded = residuals.clip(-3, 3) - residuals.clip(-3, 3).mean()
     return float(bounded[1:] @ bounded[:-1] / max(bounded @ bounded, bounded.size / 4))
 

@@ -1,4 +1,4 @@
-"""Where each break of a segmentation may lie: posterior (19), summed exactly along its chain."""
+"""The posterior (19) of a segmentation's break dates, by exact forward and backward sums."""
 
 from functools import cached_property
 from typing import Protocol
@@ -23,9 +23,9 @@ _MOST_DATES = 10_000  # for one break; the work is the product of the counts of 
 
 
 def supports(problem: Problem, breaks: Breaks) -> list[Ints]:
-    """The support of (18): half-way to the neighbours, and min_size from the sample's ends.
+    """The support of the date prior (18): half-way to the neighbours, min_size from the ends.
 
-    Where short regimes are allowed, an end of the sample is no neighbour to keep away from.
+    Where short regimes are allowed, the support is not cut half-way to an end of the sample.
     """
     edges, size = [0, *breaks, problem.n_rows], problem.limits.min_size
     if problem.settings.short_rule and problem.options.break_prior == "flat":
@@ -50,11 +50,11 @@ def log_prior(problem: Problem, breaks: Breaks, i: int, dates: Ints) -> Floats:
 
 
 def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints:
-    """Indices of the dates of break i that are not hopeless."""
+    """Indices of the dates of break i whose probability is not negligible."""
     if support.size <= 64:
         return np.arange(support.size)
     edges = [0, *breaks, problem.n_rows]
-    # Regimes shorter than min_size count here, since the neighbour may give way.
+    # Regimes shorter than min_size count here, since the neighbouring break may move.
     gains = problem.gains(edges[i], edges[i + 2], 1)
     profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
     own = support.searchsorted(breaks[i])
@@ -70,7 +70,7 @@ def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints
 
 
 def _date_graph(problem: Problem, breaks: Breaks) -> Graph:
-    """The graph whose paths are the segmentations in the support of (19)."""
+    """The graph whose paths are the segmentations in the support of the date posterior (19)."""
     dates = [
         support[_worthwhile(problem, breaks, i, support)]
         for i, support in enumerate(supports(problem, breaks))
@@ -85,7 +85,7 @@ def _date_graph(problem: Problem, breaks: Breaks) -> Graph:
 
 
 def _node_scores(table: Table) -> Floats:
-    """The one score of each node of a chain."""
+    """The score of each node of a date graph, which has at most one per node."""
     begin = table.begin[:-1]
     return np.where(table.begin[1:] > begin, table.scores[begin], LOW)
 
@@ -97,7 +97,7 @@ class Dates(Protocol):
         """Each break's dates and their probabilities."""
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
-        """(n, m) draws."""
+        """n draws (n, m) of the dates."""
 
 
 class IndependentDates:
@@ -115,7 +115,7 @@ class IndependentDates:
 
 
 class ChainDates:
-    """(19), by forward and backward sums."""
+    """The date posterior (19), by forward and backward sums."""
 
     def __init__(self, problem: Problem, breaks: Breaks) -> None:
         self._problem, self._n_segments = problem, len(breaks) + 1
@@ -141,7 +141,7 @@ class ChainDates:
 
 
 def separate_dates(problem: Problem, breaks: Breaks) -> IndependentDates:
-    """(19) for each break with its neighbours in place, for any model."""
+    """The date posterior (19) of each break with its neighbours held fixed, for any model."""
     edges, model, marginals = [0, *breaks, problem.n_rows], problem.model, []
     size = problem.limits.min_size
     pairs = zip(supports(problem, breaks), model.date_logliks(breaks), strict=True)

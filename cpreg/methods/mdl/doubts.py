@@ -1,7 +1,7 @@
-"""Noticing when the breaks of the paper's model rest on an assumption that the data contradict.
+"""Warnings for breaks that assume independent normal errors when the data contradict that.
 
-False breaks soak up what gives them away, so the residuals without any break are heard as well as
-those of the fitted regimes.
+False breaks absorb the evidence against them, so the residuals without any break are tested as well
+as those of the fitted regimes.
 """
 
 import math
@@ -19,7 +19,7 @@ from cpreg.methods.searches.problem import Problem
 
 DOUBT = "Some breaks may be false"
 _CAUSES = ("are autocorrelated", "have heavy tails or outliers", "have clusters of volatility")
-_LEAST_GAINS = (5.0, 2.0)  # of an autoregression and of heavy tails, which few clean series reach
+_LEAST_GAINS = (5.0, 2.0)  # log likelihood gains of AR and heavy tails, rare under the null
 _SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
 
 
@@ -28,7 +28,7 @@ def _gains(problem: Problem, breaks: Breaks) -> Floats:
     factors, scoring = problem.model.least_squares.factors(starts, stops), problem.scoring
     variances = segment_variance(factors[:, -1, -1], stops - starts, scoring)
     short = stops - starts < 5 * (problem.k + 1)
-    if not short.all():  # or a regime around an outlier would hide it
+    if not short.all():  # cap short regimes' variances, or one around an outlier would hide it
         usual = np.average(variances[~short], weights=(stops - starts)[~short])
         variances = np.where(short, np.minimum(variances, usual), variances)
     return residual_gains(problem.rows, solve(factors), stops, variances)
@@ -52,12 +52,12 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
     within, without = in_threads(
         lambda own: _gains(*own), [(problem, breaks), (whole, ())], n > MANY_ROWS
     )
-    # Could an autoregression or heavy tails do without any break? GARCH is not asked, since it can
+    # Would AR errors or heavy tails fit as well with no break? GARCH is not tried, since it can
     # mimic true breaks of the variance.
     lead = log_ml - whole.score(()) + math.log(n) / 2
     rivals = without[1:3] - np.maximum(lead, _LEAST_GAINS)
     if rivals.max() <= 0:
-        # On clean residuals GARCH with given weights loses about 0.015 a row, give or take.
+        # On iid normal residuals, GARCH with given weights loses about 0.015 a row, plus noise.
         clusters = max(0.24 * math.sqrt(n) - 0.015 * n, -5.0)
         if (rivals := within[1:4] - [*_LEAST_GAINS, clusters]).max() <= 0:
             return None
@@ -68,7 +68,7 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
         safe = (weakest + price) / discount > price + _SAFE
         if safe and (rivals[1] <= 0 or not problem.short(breaks).any()):
             return None
-    if problem.rss(breaks) <= n * floor:  # a perfect fit has no errors to doubt
+    if problem.rss(breaks) <= n * floor:  # a perfect fit has no errors to test
         return None
     cause = int(rivals.argmax())
     return (

@@ -1,4 +1,4 @@
-"""Posterior (19) by simulation, as the paper has it."""
+"""The date posterior (19) by D-DREAM simulation, as in the paper."""
 
 import numpy as np
 

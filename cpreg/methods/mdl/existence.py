@@ -1,6 +1,6 @@
 """The probability that there is a break at all, for methods that list only a few models.
 
-A weak break can lie in many places, each a little probable, so the listed models do not tell it.
+A weak break spreads its probability over many dates, so the listed models alone understate it.
 """
 
 import math
@@ -11,13 +11,13 @@ from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.mdl.summed import AllSegmentations
 from cpreg.methods.searches.programme import PLAUSIBLE, allowed_totals
 
-CERTAIN = 10.0  # a log Bayes factor that leaves no doubt worth a sum
+CERTAIN = 10.0  # a log Bayes factor above which a break is certain and no sum is needed
 _MOST_SUMMED = 20_000  # rows
 _DATES_TRIED = 200
 
 
 def _with_breaks(models: list[Segmentation]) -> float:
-    """The log of the sum over one problem's segmentations with a break; `models` is the best first.
+    """The log sum over one problem's segmentations with a break. `models` has the best first.
 
     Where that is costly, the sum is over those with one break and the listed ones with more.
     """
@@ -42,7 +42,7 @@ def _with_breaks(models: list[Segmentation]) -> float:
 
 
 def any_break(listed: list[Segmentation]) -> float:
-    """The probability, over the sets of terms of `listed`, which has the best model first."""
+    """The probability of any break, over the sets of terms in `listed` (best model first)."""
     by_terms: dict[object, list[Segmentation]] = {}
     for model in listed:
         if model.log_ml > listed[0].log_ml - PLAUSIBLE:

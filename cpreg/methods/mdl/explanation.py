@@ -20,7 +20,7 @@ def _in_words(model: Segmentation) -> str:
 
 
 def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> str | None:
-    """`listed` has the best model first."""
+    """The summary's sentence on the error model, if any. `listed` has the best model first."""
     best = listed[0]
     if not (told := best.problem.model.described()) and "errors" not in best.extra:
         return None

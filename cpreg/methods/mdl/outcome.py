@@ -1,4 +1,4 @@
-"""From what a search found to a posterior."""
+"""Turning the result of a search into a posterior."""
 
 import math
 from collections.abc import Callable
@@ -44,7 +44,7 @@ def given(
 
 
 def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> MdlPosterior:
-    """The mixture over the error models, with the paper's own listed however far behind it is."""
+    """The mixture over error models. The paper's model is always listed, however low it scores."""
     if not (found := contest.run()):
         raise _too_few(name, problem)
     listed = []
@@ -86,7 +86,7 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
         return best_models(own, found)
 
     if problem.options.errors == "auto" or (problem.model.sums_dates and problem.model.shared()):
-        # The detectors' statistics know no such errors, so what they find are only candidates.
+        # The detectors' statistics ignore these error models, so their breaks are only candidates.
         raw = find(problem.under(MODELS["normal"](problem.model.sample, problem.options)).refit(()))
         return best_subset(name, problem, lambda own: np.union1d(raw, find(own)), None)
     fast = proposing(problem)

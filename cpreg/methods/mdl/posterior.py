@@ -1,4 +1,4 @@
-"""The posteriors of the MDL methods: mixtures of segmentations, each with regimes (A23)."""
+"""The MDL methods' posteriors: mixtures of segmentations, each with regime posteriors (A23)."""
 
 import copy
 from abc import abstractmethod
@@ -38,12 +38,12 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
-_PIECE = 12_000  # drawn segments, whose posteriors stay in the processor's cache together
+_PIECE = 12_000  # drawn segments per batch, few enough for their posteriors to stay in cache
 _HOPELESS = 14.0  # in log marginal likelihood
 
 
 class Batch(NamedTuple):
-    """Drawn segmentations of one problem: their numbers among all draws, sizes and starts."""
+    """Drawn segmentations of one problem: each draw's index, number of segments and starts."""
 
     problem: Problem
     draws: Ints
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
     starts: Ints
 
     def segments(self) -> Ints:
-        """For each drawn segment, in four lines: its draw, start and stop, and its draw's size."""
+        """An array (4, segments): each segment's draw, start, stop and its draw's segment count."""
         stops = np.roll(self.starts, -1)
         stops[stops == 0] = self.problem.n_rows
         draws, sizes = self.draws.repeat(self.counts), self.counts.repeat(self.counts)
@@ -59,7 +59,7 @@ class Batch(NamedTuple):
 
 
 class MdlPosterior(Posterior):
-    """The mixture by (6) of the `listed` segmentations. `design` has the terms of them all."""
+    """The `listed` segmentations weighted by probability (6). `design` has all their terms."""
 
     def __init__(self, method: str, design: Design, best: Segmentation, exact: bool) -> None:
         self.method, self.design, self.best, self.exact = method, design, best, exact
@@ -75,11 +75,11 @@ class MdlPosterior(Posterior):
 
     @property
     def proposals(self) -> list[Segmentation]:
-        """What this posterior brings to a combination with others."""
+        """The segmentations that this posterior contributes when combined with others."""
         return [self.best]
 
     def _weights(self) -> Floats:
-        best = self.listed[0].merit  # the dates of the hopeless are not worked out
+        best = self.listed[0].merit  # models far below the best are not summed over their dates
         return normalised(
             np.array([m.log_sum if m.merit > best - _HOPELESS else m.merit for m in self.listed])
         )
@@ -101,7 +101,7 @@ class MdlPosterior(Posterior):
         return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
     def _reach(self, regimes: Regimes) -> Floats | None:
-        """With `min_size` the intervals are the paper's."""
+        """The intervals' extension near a unit root; none with `min_size`, as in the paper."""
         extended = self.best.problem.settings.short_rule and self.family is None
         return reach(regimes, self.design) if extended else None
 
@@ -239,11 +239,11 @@ class MdlPosterior(Posterior):
         return found
 
     def _perfect(self) -> Ints:
-        """The segments, from 1, whose variance is at the floor."""
+        """The segments, numbered from 1, whose variance is at the floor."""
         problem = self.best.problem
         if not problem.floor:
             return np.zeros(0, np.int64)
-        if problem.plain:  # most fits are far from it, and need no posterior to tell
+        if problem.plain:  # most fits are far above the floor, which their RSS alone shows
             starts, stops = bounds(self.breaks, problem.n_rows)
             squares = problem.model.least_squares.factors(starts, stops)[:, -1, -1]
             if (squares > 2 * problem.scoring.floor * (stops - starts + 4)).all():
@@ -296,7 +296,7 @@ class SummedPosterior(SubsetPosterior):
 
     @cached_property
     def _stand_in(self) -> MdlPosterior | None:
-        """The best model alone, where the sums cannot be held."""
+        """The posterior of the best model alone if the sums need too much memory, or else None."""
         try:
             _ = self.sums
         except TooManyCounts as error:
@@ -323,16 +323,16 @@ class SummedPosterior(SubsetPosterior):
 
 
 class MixturePosterior(MdlPosterior):
-    """Given segmentations. One that is found several times counts once."""
+    """A mixture of given segmentations. One that is found several times counts once."""
 
     def __init__(
         self, method: str, design: Design, members: list[Segmentation], exact: bool = False
     ) -> None:
         distinct: dict[object, Segmentation] = {}
-        if any(member.summed for member in members):  # or those would win by that alone
+        if any(member.summed for member in members):  # sum all over dates, or summed ones would win
             members = sorted((member.over_dates() for member in members), key=lambda m: -m.merit)
         for member in members:
-            # One that stands for all the dates near its own stands for others' dates too.
+            # Members summed over their dates are the same model if they have as many breaks.
             key = (
                 (len(member.breaks) if member.summed and member.breaks else member.breaks),
                 member.kind,

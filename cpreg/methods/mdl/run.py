@@ -34,7 +34,7 @@ from cpreg.methods.searches.refine import refine
 from cpreg.methods.searches.shared import everywhere
 from cpreg.methods.settings import Settings
 
-_ROWS_PER_ORIGIN = 1000  # beyond which bounded sums for each cost less than one plain sweep
+_ROWS_PER_ORIGIN = 1000  # rows per backtest origin above which separate bounded sums beat one sweep
 
 Detect = Callable[[str, Problem, Any], MdlPosterior]
 
@@ -82,7 +82,7 @@ def _scanned(problem: Problem) -> Ints:
 
 
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
-    """The exact maximum of (9)."""
+    """`gmdl`: the exact maximum of the MDL criterion (9)."""
     if not problem.model.tries_all_dates:
         model = next(iter(problem.design.layout.models), f"errors={options.errors!r}")
         warn(f"With {model} the search of these rows is over candidates, and not exact.")
@@ -91,7 +91,7 @@ def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
 
 
 def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlPosterior:
-    """`pgmdl`: the maximum of (9) over scanned candidates."""
+    """`pgmdl`: the maximum of the MDL criterion (9) over scanned candidates."""
     candidates = partial(scans.candidates, refined=options.refine)
     return best_subset(name, problem, candidates, -math.inf if options.refine else None)
 
@@ -113,7 +113,7 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
 
 
 def quick_fit(problem: Problem, name: str = "") -> MdlPosterior:
-    """The best that can be had in about the time of a fit, for a check beside it."""
+    """A fit for side checks: exact if that is quick, and otherwise over scanned candidates."""
     with suppress(TooSlow), when_slow(give_up):
         if problem.model.fast or problem.model.proposes_locally:
             return best_subset(name, problem, everywhere)
@@ -153,7 +153,7 @@ def split_by_cusum(name: str, problem: Problem, options: BsOptions) -> MdlPoster
 
 
 def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> MdlPosterior:
-    """The posterior of what `split` finds. Short regimes must earn their place by the criterion.
+    """The posterior of what `split` finds. Short regimes stay only if they raise the criterion.
 
     On a few rows a statistic passes its threshold by chance, and no later split undoes that.
     """
@@ -188,13 +188,13 @@ def scan_windows(name: str, problem: Problem, options: LrsmOptions) -> MdlPoster
 
 
 def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
-    """`bp`."""
+    """`bp`: Bai and Perron's least-squares breaks."""
     with _warning_if_slow(problem):
         return least_squares_fit(name, problem, options)
 
 
 def _alike(first: Problem, other: Problem) -> bool:
-    """Whether the first's criterion can stand for the other's. The variances in it can jump."""
+    """Whether the first criterion can replace the other: floor and pooled variance can jump."""
     return (
         first.limits.min_size == other.limits.min_size
         and first.scoring.short_below == other.scoring.short_below

@@ -12,7 +12,7 @@ from cpreg.methods.searches.problem import Problem
 
 
 class Segmentation:
-    """Breaks in a problem whose shared parameters suit them, and the methods that found them."""
+    """A set of breaks, the problem refitted to them, and the methods that found them."""
 
     def __init__(
         self,
@@ -26,7 +26,7 @@ class Segmentation:
         shared = problem.model.shared_values
         self.extra: dict[str, Any] = dict(extra or {})
         self.extra.update((name, shared[name]) for name in ("df", "ar_order") if name in shared)
-        self.summed = summed  # whether it stands for all the dates near its own
+        self.summed = summed  # whether its weight is summed over the dates near its breaks
         self.problem, self.breaks, self.finders = problem, breaks, [finder]
         self.log_ml = problem.score(breaks) if log_ml is None else float(log_ml)
 
@@ -43,7 +43,7 @@ class Segmentation:
         return ChainDates(problem, self.breaks)
 
     def over_dates(self) -> "Segmentation":
-        """The same, standing for all the dates near its own unless they were given."""
+        """This segmentation with its weight summed over nearby dates, unless those were given."""
         if self.summed or self.problem.settings.known is not None:
             return self
         other = Segmentation(self.problem, self.breaks, "", self.log_ml, self.extra, summed=True)
@@ -52,12 +52,12 @@ class Segmentation:
 
     @property
     def merit(self) -> float:
-        """`log_ml`, and the log prior of its model where the models' priors differ."""
+        """`log_ml` plus the model's log prior, where the models' priors differ."""
         return float(self.log_ml + self.extra.get("log_prior", 0.0))
 
     @cached_property
     def log_sum(self) -> float:
-        """`merit`, over all the dates that it stands for."""
+        """`merit`, summed over nearby dates if `summed` is set."""
         if not self.summed:
             return self.merit
         return self.merit - sum(
@@ -66,7 +66,7 @@ class Segmentation:
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        """What tells its model from others, the breaks apart."""
+        """What identifies the model apart from its breaks: terms, fixed parameters and errors."""
         model, sample = self.problem.model, self.problem.model.sample
         held = sample.fixed if self.breaks else None
         return frozenset(sample.design.terms), held, model.errors, model.options.df

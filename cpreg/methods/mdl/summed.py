@@ -1,4 +1,4 @@
-"""The posterior over all segmentations: exp of (9), summed by the same programme that maximises."""
+"""The posterior over all segmentations: exp of criterion (9), summed by dynamic programming."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,7 @@ from cpreg.methods.searches.programme import (
 )
 from cpreg.methods.searches.relevance import Runs
 
-_DISAGREEING = 0.01  # in the log of the sums from either end
+_DISAGREEING = 0.01  # the largest accepted gap between the forward and backward log sums
 _DRAWN = 10_000
 _MARGIN = 28.0  # paths with less than exp(-28) of the probability are pruned
 
@@ -41,7 +41,7 @@ class AllSegmentations:
     scoring: Scoring
     forward: Table
     n_breaks_probability: Floats
-    backward: Callable[[], Table] | None = None  # the same from the last row back
+    backward: Callable[[], Table] | None = None  # the sums from the last row back
     runs: Runs | None = None  # where each node stands for several dates
 
     @classmethod
@@ -85,7 +85,7 @@ class AllSegmentations:
         """The sums of problems that differ only in how many of the same rows they have.
 
         One sweep serves all, since its entries at a row depend on no later row. It uses the units
-        and the penalty of the shortest problem; the penalty is put right for each count afterwards.
+        and the penalty of the shortest problem; the penalty is corrected for each count afterwards.
         """
         first, longest = problems[0], problems[-1]
         limits, n_rows, scaled = longest.limits, longest.n_rows, first.model.sample.scaled
@@ -138,7 +138,7 @@ class AllSegmentations:
         prior[: problem.limits.fewest] = prior[problem.limits.most + 1 :] = -np.inf
         probability = np.zeros(problem.n_rows + 1)
         through = through_nodes(self.forward, backward, prior)
-        probability[positions] = through * np.exp(-self.graph.bonus)  # both ways have counted it
+        probability[positions] = through * np.exp(-self.graph.bonus)  # both sums include it
         if self.runs is not None:
             probability = self.runs.spread(probability[self.runs.dates])
         return probability[1:].clip(max=1.0)

@@ -1,4 +1,4 @@
-"""The lines of the table of methods that detect breaks by MDL, on which others may build."""
+"""The MDL detectors' entries in the table of methods. Other methods build on them."""
 
 from dataclasses import replace
 

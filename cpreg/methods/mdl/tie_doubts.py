@@ -1,4 +1,4 @@
-"""Noticing when rows of one time share an error, so that they say less than their number does."""
+"""Warnings for rows of one time that share an error, and so are not independent."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.methods.searches.problem import Problem
 
 _UNLIKELY = 1e-3
-_FEW_DATES = 4  # in a regime. Several such regimes may be the shocks themselves.
+_FEW_DATES = 4  # times in a regime; several regimes this short may only be shared shocks
 
 
 def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:

@@ -1,1 +1,1 @@
-"""Segment models: what some rows score, what their parameters are, and what they predict."""
+"""Segment models: the score, the parameters and the predictions of one regime's rows."""

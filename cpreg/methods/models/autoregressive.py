@@ -24,7 +24,7 @@ Model = TypeVar("Model", bound="Autoregressive")
 
 
 class Autoregressive(Regression):
-    """`order` is what `refit` chose, among `orders` if those are given."""
+    """Autoregressive errors. `refit` chooses `order`, among `orders` if those are given."""
 
     fast = sums_dates = True
     refits_dates = False
@@ -42,11 +42,11 @@ class Autoregressive(Regression):
 
     @property
     def _largest(self) -> float:
-        """The root that stands for 1: the first row then varies as a walk of T steps does."""
+        """The root used for a unit root: the first row's variance is that of a T-step walk."""
         return 1 - 1 / (2 * self.sample.n_rows)
 
     def _scales(self) -> Floats:
-        """The rows after a gap are filtered by the wrong lags, and so count for less.
+        """Scale factors that down-weight the rows after a gap, whose filter uses the wrong lags.
 
         The factor is exact for the first-order autoregression of the fit without breaks.
         """
@@ -54,7 +54,7 @@ class Autoregressive(Regression):
         if not reach or not (after := np.flatnonzero(self.sample.steps > 1)).size:
             return np.zeros(0)
         rho, steps = abs(self.sample.autocorrelation), self.sample.steps[after]
-        rho = min(rho + 5 / self.sample.n_rows, self._largest)  # its estimate falls short
+        rho = min(rho + 5 / self.sample.n_rows, self._largest)  # the estimate is biased down
         shares = (1 + rho**2 - 2 * rho ** (steps + 1)) / (1 - rho**2)
         variances = np.ones(self.sample.n_rows + reach)
         for lag in range(reach):
@@ -145,7 +145,7 @@ class Autoregressive(Regression):
 
     def _scoring(self) -> Scoring:
         scoring = super()._scoring()
-        if self.law.order and scoring.short_below:  # it is the innovations' variance that is shrunk
+        if self.law.order and scoring.short_below:  # shrink to the innovations' pooled variance
             return scoring._replace(pooled=min(scoring.pooled, self.sample.pooled_innovations))
         return scoring
 
@@ -159,7 +159,7 @@ class Autoregressive(Regression):
         heads = filters[:p, :p] * np.exp(-filters[:p, -1:] / 2)
         body[:p] = [
             heads[i, : i + 1] @ rows[i::-1] for i in range(p)
-        ]  # for scans, which have no heads
+        ]  # for scans, which do not restart the process in each segment
         if self.law.scales.size:
             body *= self.law.scales[:, None]
         body, scoring, _ = super()._whitened(body, weights)
@@ -170,7 +170,7 @@ class Autoregressive(Regression):
 
     def scores(self, starts: Ints, stops: Ints) -> Floats:
         scores, lengths = super().scores(starts, stops), stops - starts
-        if self.fast and lengths.size and lengths.min() < self.least_rows:  # only part of a head
+        if self.fast and lengths.size and lengths.min() < self.least_rows:  # fewer rows than lags
             logs = self._filters()[:, -1]
             return scores + logs[::-1].cumsum()[::-1][np.minimum(lengths, logs.size - 1)] / 2
         return scores
@@ -183,11 +183,11 @@ class Autoregressive(Regression):
         return other
 
     def _bias_and_spread(self) -> tuple[float, float]:
-        """How far the first autocorrelation's estimate falls short, and its standard error."""
+        """The downward bias of the first autocorrelation's estimate, and its standard error."""
         if not self.order.lags or self.order.unit_root:
             return 0.0, 0.0
         sample, rho = self.sample, self.theta[self.law.n_fixed]
-        # Each fitted term takes as much from it as the term is smooth, as an intercept is.
+        # Each fitted term adds bias in proportion to its own autocorrelation (1 for an intercept).
         x = sample.rows[:, :-1]
         smooth = ((x[1:] * x[:-1]).sum(axis=0) / (x * x).sum(axis=0).clip(min=1e-300)).clip(min=0)
         smooth[: sample.k] *= len(self.fitted_to or ()) + 1
@@ -195,7 +195,7 @@ class Autoregressive(Regression):
         return min(bias, (1 - rho) / 2), math.sqrt((1 - rho**2) / sample.n_rows)
 
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
-        """Widened for the bias and the uncertainty of the autocorrelation."""
+        """The posteriors, widened for the bias and the uncertainty of the autocorrelation."""
 
         def at(shift: float) -> Regimes:
             return super(Autoregressive, self._with_first(shift)).regimes(starts, stops, n_breaks)
@@ -203,14 +203,14 @@ class Autoregressive(Regression):
         plain, (bias, spread) = super().regimes(starts, stops, n_breaks), self._bias_and_spread()
         if not spread:
             return plain
-        # It is the level amid the data that the autocorrelation blurs, wherever the origin lies.
+        # Autocorrelation widens the level at the centre of the data, wherever the origin lies.
         to_centre = np.eye(plain.mean.shape[1])
         to_centre[0] += self.sample.scaled.centre[:-1]
         own, centre, lower = (
             regimes.mixed(to_centre).marginals()[0].clip(min=1e-300)
             for regimes in (plain, at(bias), at(bias - spread))
         )
-        # A log scale of this variance is as uncertain as that of a Student-t, which is wider so.
+        # This variance is itself uncertain, so widen as for a Student-t with as uncertain a scale.
         factor = centre / own * (1 + 2.5 * np.log(centre / lower) ** 2).clip(max=1.5)
         factor = np.where(plain.held[:, :-1], np.median(factor, axis=0), factor)
         return plain.mixed(to_centre).widened(factor).mixed(2 * np.eye(len(to_centre)) - to_centre)

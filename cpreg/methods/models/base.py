@@ -1,4 +1,4 @@
-"""What every segment model offers."""
+"""The interface of all segment models."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -20,31 +20,31 @@ Model = TypeVar("Model", bound="SegmentModel")
 
 
 class Shared(NamedTuple):
-    """An estimate that belongs to no regime."""
+    """The estimate of a parameter that all regimes share."""
 
     name: str
     value: float
 
 
 class SegmentModel(ABC):
-    """A likelihood for the rows of one regime, at given values of what all regimes share.
+    """A likelihood for the rows of one regime, at given values of the shared parameters.
 
     Only `scores` is required. The rest defaults to least squares, which also proposes the dates
     that are then scored. A model is never changed: `refit` returns another.
     """
 
     criterion = "mdl"  # models with one criterion can be weighted against each other
-    fast = False  # whether `least_squares` gives its very scores, so that every date can be tried
+    fast = False  # whether `least_squares` gives the exact scores, so every date can be tried
     has_shared = False  # whether `refit` changes anything
-    sums_dates = False  # whether a number of breaks is weighed by all its dates, or by its best
-    refits_dates = True  # whether `date_profiles` only pick the dates that are worth a score
+    sums_dates = False  # whether a number of breaks is weighted by all its dates, or only its best
+    refits_dates = True  # whether `date_profiles` only shortlist dates, which are then scored
     takes_fixed = False  # whether it estimates the parameters in `fixed=`
     fitted_to: Breaks | None = None  # the breaks that the shared parameters were estimated for
-    least_rows = 1  # in a regime that a search may try
+    least_rows = 1  # the shortest regime that a search may try
     sample_kind = Sample
-    family: Family | None = None  # of a response that is no linear regression
+    family: Family | None = None  # the GLM family; None for a linear regression
     proposes_locally = False  # whether its `proposer` depends on the breaks
-    row_cost = 1.0  # of a fit that is not fast, beside one with Student-t errors
+    row_cost = 1.0  # the cost per row of a fit that is not fast, relative to a Student-t fit
 
     def __init__(self, sample: Sample, options: MdlOptions) -> None:
         self.sample, self.options = sample, options
@@ -58,17 +58,17 @@ class SegmentModel(ABC):
 
     @property
     def charge(self) -> float:
-        """What the criterion charges once, for the model's shared parameters."""
+        """The penalty for the model's shared parameters, applied once per segmentation."""
         return 0.0
 
     @property
     def parts(self) -> list[str]:
-        """How its errors depart from independent normal ones, as `errors=` names that."""
+        """The errors' departures from independent normal ones, by their names in `errors=`."""
         return []
 
     @property
     def errors(self) -> str:
-        """Its name in `glance()`."""
+        """The error model's name in `glance()`."""
         return "+".join(self.parts) or "normal"
 
     @property
@@ -83,22 +83,22 @@ class SegmentModel(ABC):
 
     @cached_property
     def least_squares(self) -> LeastSquares:
-        """The terms that break, and what they are to explain."""
+        """The least-squares problem of the terms that break and their response."""
         return LeastSquares.of(self.sample.rows, self.sample.scoring)
 
     def proposer(self, breaks: Breaks) -> "SegmentModel":
-        """A fast model whose breaks are candidates for this one's, which so far are `breaks`."""
+        """A fast model that proposes candidate breaks for this one, given the current `breaks`."""
         from cpreg.methods.models.gaussian import Gaussian
 
         return Gaussian(self.sample, self.options)
 
     def split_gains(self, start: int, stop: int, size: int) -> Floats:
-        """About (14) for a break at each of start, ..., stop, with `size` rows either side."""
+        """The approximate split gain (14) at start, ..., stop, with `size` rows either side."""
         rows, scoring, _ = self.least_squares
         return split_gains(rows, start, stop, size, scoring)
 
     def refit(self: Model, breaks: Breaks) -> Model:
-        """The model whose shared parameters suit these breaks best."""
+        """The model with its shared parameters estimated for these breaks."""
         return self
 
     def total(self, breaks: Breaks) -> float:
@@ -121,12 +121,12 @@ class SegmentModel(ABC):
         return len(names - {"ar_order", "seasonal_lag", "unit_root"}) - given
 
     def shared(self) -> list[Shared]:
-        """The shared parameters that are no coefficients."""
+        """The shared parameters other than coefficients."""
         return []
 
     @property
     def shared_values(self) -> dict[str, float]:
-        """The same by name."""
+        """The values of `shared`, by name."""
         return dict(self.shared())
 
     def described(self) -> list[str]:
@@ -142,11 +142,11 @@ class SegmentModel(ABC):
     def future_errors(
         self, starts: Ints, values: Floats, rng: np.random.Generator
     ) -> Errors | None:
-        """How errors go on after drawn last regimes; None if they are independent and normal."""
+        """The error process after drawn last regimes; None for independent normal errors."""
         return None
 
     def date_profiles(self, breaks: Breaks) -> list[Floats]:
-        """For each break, about the log likelihood of each date from one neighbour to the other."""
+        """For each break, the approximate log likelihood of each date between its neighbours."""
         edges, (rows, scoring, _) = [0, *breaks, self.sample.n_rows], self.least_squares
         unpenalised = scoring._replace(length_penalty=0.0)
         return [
@@ -154,11 +154,11 @@ class SegmentModel(ABC):
         ]
 
     def date_logliks(self, breaks: Breaks) -> list[Floats]:
-        """The same for the dates' posterior, which may take more care than a search."""
+        """`date_profiles` for the dates' posterior, which may be more accurate than a search's."""
         return self.date_profiles(breaks)
 
     def local_rows(self, breaks: Breaks) -> Floats:
-        """Rows on which least squares is near to this model's fit with these breaks."""
+        """Rows on which least squares approximates this model's fit with these breaks."""
         return self.least_squares.rows
 
     def notes(self, breaks: Breaks) -> list[str]:
@@ -166,15 +166,15 @@ class SegmentModel(ABC):
         return []
 
     def cautions(self, breaks: Breaks) -> list[str]:
-        """What the user should be warned of in them."""
+        """Warnings about the estimates."""
         return []
 
     def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
-        """Segmentations that may be better only once the shared parameters move with them."""
+        """Nearby segmentations that may score higher once the shared parameters are refitted."""
         return []
 
     def on(self: Model, sample: Sample) -> Model:
-        """The same shared parameters, on a sample that differs in its penalties."""
+        """The model with the same shared parameters, on a sample with other penalties."""
         other = copy.copy(self)
         other.sample = sample
         vars(other).pop("least_squares", None)

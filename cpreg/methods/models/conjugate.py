@@ -20,14 +20,14 @@ def _stirling_rest(x: Floats) -> Floats:
 
 
 def prior_g(n: Floats, n_breaks: Ints | int, n_rows: int, k: int) -> Floats:
-    """g of (10) for regimes of n rows."""
+    """The prior's scale g, equation (10), for regimes of n rows."""
     rest = _stirling_rest((n + np.sqrt(n)) / 2) - _stirling_rest(np.sqrt(n) / 2)
     base = np.maximum(n_breaks, 1) ** (1 / (n_breaks + 1)) * n**0.25 * n_rows
     return np.asarray((base / np.sqrt(1 / np.sqrt(n) + 1) * np.exp(rest)) ** (2 / k) * n - 1)
 
 
 def _variances(rss: Floats, n: Ints, scoring: Scoring) -> Floats:
-    """The criterion's, unless a short regime's own rules out the pooled variance."""
+    """The criterion's variances; a short regime's own if its residuals reject the pooled one."""
     spare, variances = (n - scoring.n_terms).clip(min=1), segment_variance(rss, n, scoring)
     if not (short := (n < scoring.short_below) & (n > scoring.n_terms)).any():
         return np.asarray(variances)
@@ -54,7 +54,7 @@ class SegmentFits(NamedTuple):
     def by_least_squares(
         cls, wide: LeastSquares, k: int, starts: Ints, stops: Ints
     ) -> "SegmentFits":
-        """From rows of `k` terms that break, any fixed ones, and the response less their part."""
+        """Fit rows of `k` terms that break, any fixed ones, and the response less their part."""
         factors = wide.factors(starts, stops)
         pivots = np.diagonal(factors, axis1=1, axis2=2)
         rss = pivots[:, -1] + (pivots[:, k:-1] * factors[:, k:-1, -1] ** 2).sum(axis=1)
@@ -63,13 +63,13 @@ class SegmentFits(NamedTuple):
 
 
 def factor_rows(factors: Floats) -> Floats:
-    """For each factor, as many rows as columns that have its cross-products."""
+    """For each factor, a square matrix of rows with the same cross-products."""
     roots = np.sqrt(np.diagonal(factors, axis1=1, axis2=2))
     return np.asarray(roots[:, :, None] * (np.triu(factors, 1) + np.eye(factors.shape[1])))
 
 
 def merged_tails(factors: Floats, k: int, weights: Floats) -> Floats:
-    """The one factor (1, P + 1, P + 1) of what the segments' own `k` terms leave."""
+    """The pooled factor (1, P + 1, P + 1) after partialling out each segment's own `k` terms."""
     rows = factor_rows(factors[:, k:, k:]) * np.sqrt(weights)[:, None, None]
     return segment_factors(np.concatenate(rows), np.array([0]), np.array([rows[:, :, 0].size]))
 
@@ -122,14 +122,14 @@ def tied_regimes(
 def normal_regimes(
     sample: Sample, fits: SegmentFits, fixed: Floats, whole: SegmentFits | None
 ) -> Regimes:
-    """The same where the variance is known, and the likelihood's curvature gives the intervals."""
+    """`tied_regimes` for a known variance, with intervals from the likelihood's curvature."""
     tie = None if whole is None else _tie(sample, fits, _fixed_root(whole, sample.k), _KNOWN)
     root, df = inverse_roots(_breaking(fits.factors, sample.k)), np.full(len(fits.factors), _KNOWN)
     return _in_user_units(sample, fits, fixed, root, df, tie)
 
 
 def _tie(sample: Sample, fits: SegmentFits, spread: Floats, df: float) -> tuple[Tie, Flags]:
-    """From the root of the fixed coefficients' covariance; and which of those are aliased."""
+    """The regimes' `Tie`, from the fixed coefficients' covariance root; and which are aliased."""
     k, count = sample.k, fits.lengths.size
     upper = np.triu(fits.factors[:, :k, :k], 1) + np.eye(k)
     pull = np.linalg.inv(upper) @ fits.factors[:, :k, k:-1]

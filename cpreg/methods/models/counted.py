@@ -18,7 +18,7 @@ from cpreg.methods.scaling import Scaled
 
 
 class CountSample(Sample):
-    """Coefficients are fitted as departures from `base`, those of all the rows.
+    """A sample of counts. Coefficients are departures from `base`, the fit without breaks.
 
     `rows` are the working rows of that fit, so that least squares can propose dates.
     """
@@ -60,7 +60,7 @@ class CountSample(Sample):
         return max(self.k, 1)
 
     def part(self, rows: slice) -> "CountSample":
-        """Some rows, for `linearised`."""
+        """A copy with only these rows, for `linearised`."""
         other = copy.copy(self)
         for name in ("x", "events", "trials", "offset"):
             setattr(other, name, getattr(self, name)[rows])
@@ -77,7 +77,7 @@ class CountSample(Sample):
         return roots, (self.events - self.trials * mean) / spread
 
     def working_rows(self, family: Family, linear: Floats, largest: float = math.inf) -> Floats:
-        """Rows whose least-squares fit is a step of Fisher scoring, with no residual `largest`."""
+        """The working rows of a Fisher scoring step, with residuals clipped at `largest`."""
         roots, residuals = self.linearised(family, linear)
         response = roots * (linear - self.x @ self.base) + residuals.clip(-largest, largest)
         return np.column_stack([self.x * roots[:, None], response])

@@ -13,11 +13,11 @@ from cpreg.methods.models.base import Shared
 from cpreg.methods.models.regression import Regression
 
 _MOST_PERSISTENCE = 0.999
-_FIRST = (0.9, 0.1)  # the persistence, and the share of it that is news
+_FIRST = (0.9, 0.1)  # starting values: the persistence alpha + beta, and alpha's share of it
 
 
 class Garch(Regression):
-    """All regimes share the weights of the last square and of the last variance."""
+    """GARCH errors. All regimes share the weights of the last squared error and last variance."""
 
     fast, sums_dates, refits_dates = False, True, False
 
@@ -48,7 +48,7 @@ class Garch(Regression):
         return [told, *super().described()]
 
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
-        """Squared errors that cluster say less about their long-run mean than independent ones."""
+        """The posteriors, with fewer degrees of freedom for a variance whose squares cluster."""
         plain, (alpha, beta) = super().regimes(starts, stops, n_breaks), self._weights
         share = ((1 - alpha - beta) / (1 - beta)) ** 2
         return replace(plain, variance_df=np.maximum(plain.df * share, np.minimum(plain.df, 5.0)))
@@ -62,6 +62,6 @@ class Garch(Regression):
         return errors._replace(garch=np.tile(garch, (len(values), 1)))
 
     def _last_level(self, breaks: Breaks) -> float:
-        """The variance of the row after the last, over its regime's."""
+        """The conditional variance of the next row, over the last regime's long-run variance."""
         trace = self._trace((0, *breaks)[-1], self.sample.n_rows, self._parameters(breaks)[-1])
         return float(trace[3, -1])

@@ -27,13 +27,13 @@ Model = TypeVar("Model", bound="Glm")
 _MOST_STEPS = 100
 _CONVERGED = 1e-8  # in log likelihood
 _CREEPING = 0.05  # see `core.glm`
-_WILD = 4.0  # a larger Pearson residual proposes dates as one of this size does
-_MOST_MENDED = 25.0  # the log likelihood up to which one Newton step is believed
-_AFFORDABLE = 1.5e8, 8e6  # dates squared, times rows, times columns squared; and with shared values
+_WILD = 4.0  # Pearson residuals are clipped at this size when dates are proposed
+_MOST_MENDED = 25.0  # the largest gain in log likelihood credited to one Newton step
+_AFFORDABLE = 1.5e8, 8e6  # most dates^2 * rows * columns^2: without, with shared parameters
 
 
 class Glm(SegmentModel):
-    """`fixed` holds the fixed coefficients, as departures from the sample's `base`."""
+    """A GLM. `fixed` holds the fixed coefficients, as departures from the sample's `base`."""
 
     sample_kind = CountSample
     takes_fixed = sums_dates = proposes_locally = True
@@ -44,7 +44,7 @@ class Glm(SegmentModel):
         super().__init__(sample, options)
         self.counted, self.family, self.fixed = sample, sample.family, np.zeros(sample.n_fixed)
         self.criterion, self.has_shared = f"mdl_{sample.design.layout.family}", sample.n_fixed > 0
-        self._added = 0.0  # events in every row, if the fixed terms separate the rows
+        self._added = 0.0  # pseudo-events per row, if the fixed terms cause separation
 
     @property
     def errors(self) -> str:
@@ -79,7 +79,7 @@ class Glm(SegmentModel):
         return self._fits(starts, stops).logliks - self.sample.penalties(stops - starts)
 
     def _finite_fits(self, starts: Ints, stops: Ints) -> tuple[Fits, Flags]:
-        """With half an event more for each term in the segments that are separated, and which."""
+        """The fits, with half an event added per term in separated segments, and their mask."""
         fits = self._fits(starts, stops, self._added, True)
         if (separated := fits.separated > 0).any():
             k, spans = self.sample.k, (starts[separated], stops[separated])
@@ -89,7 +89,7 @@ class Glm(SegmentModel):
         return fits, separated
 
     def _with_best_fixed(self: Model, breaks: Breaks, added: float = 0.0) -> tuple[Model, bool]:
-        """By Newton's method on the profile likelihood; and whether that has no maximum."""
+        """The fixed coefficients by Newton on the profile likelihood; and whether they diverge."""
         k, spans, model = self.sample.k, bounds(breaks, self.sample.n_rows), self
         fits, gain, before = self._fits(*spans, added, True), math.inf, math.inf
         for _ in range(_MOST_STEPS if self.sample.n_fixed else 0):
@@ -108,7 +108,7 @@ class Glm(SegmentModel):
         return model, gain > _CREEPING * before
 
     def _estimated(self: Model, breaks: Breaks) -> tuple[Model, bool]:
-        """The shared parameters at their maximum, from a start that no earlier fit has moved."""
+        """The shared parameters at their maximum, from a start independent of earlier fits."""
         return self._with(fixed=np.zeros(self.fixed.size))._with_best_fixed(breaks)
 
     def refit(self: Model, breaks: Breaks) -> Model:
@@ -120,7 +120,7 @@ class Glm(SegmentModel):
         )
 
     def _finite(self: Model) -> Model:
-        """The model with fixed coefficients that can be reported."""
+        """The model with finite, identified fixed coefficients, for reporting."""
         model, breaks, k = self, self.fitted_to or (), self.sample.k
         if self._added:
             model = self._with(fixed=np.zeros(self.fixed.size))._with_best_fixed(
@@ -132,12 +132,12 @@ class Glm(SegmentModel):
         aliased = np.diag(merged_tails(factors, k, np.ones(len(factors)))[0])[:-1] == 0
         if not aliased.any():
             return model
-        # Such a term is reported as missing, so the others must take over its share of `base`.
+        # An aliased term is reported as missing, so the others must absorb its part of `base`.
         model = model._with(fixed=np.where(aliased, -self.counted.base[k:], model.fixed))
         return model._with_best_fixed(breaks, self._added)[0]
 
     def _coefficients(self, fits: Fits) -> Floats:
-        """Those (S, K + P) of the sample's terms."""
+        """The coefficients (S, K + P) of the sample's terms."""
         fixed = np.tile(self.fixed, (len(fits.logliks), 1))
         return np.asarray(np.hstack([fits.coefficients, fixed]) + self.counted.base)
 
@@ -178,7 +178,7 @@ class Glm(SegmentModel):
         return self._joint(breaks).neighbours(min_size) if self.has_shared else []
 
     def _side(self, beta: Floats, origin: int, end: int) -> Floats:
-        """About the log likelihood of the rows from `origin` to each place, by one Newton step."""
+        """The log likelihood of the rows from `origin` to each place, after one Newton step."""
         sample, rows = self.counted, slice(min(origin, end), max(origin, end))
         part, way = sample.part(rows), 1 if end > origin else -1
         linear = part.x @ beta
@@ -231,7 +231,7 @@ class Glm(SegmentModel):
 
     def _segment_fits(self, starts: Ints, stops: Ints) -> SegmentFits:
         k, fits = self.sample.k, self._finite_fits(starts, stops)[0]
-        # An aliased term kept its share of `base`, which the terms before it take over.
+        # An aliased term still has its part of `base`, which the terms before it absorb.
         own = fits.factors[:, : k + 1, : k + 1].copy()
         upper = np.triu(own[:, :k, :k], 1) + np.eye(k)
         present = np.diagonal(own, axis1=1, axis2=2)[:, :k] > 0
@@ -246,13 +246,13 @@ class Glm(SegmentModel):
         return normal_regimes(sample, model._segment_fits(starts, stops), fixed, whole)
 
     def residuals(self, breaks: Breaks) -> Floats:
-        """Pearson's."""
+        """The Pearson residuals."""
         return self.counted.linearised(self.family, self.linear(breaks, False))[1]
 
     def dispersion(self, breaks: Breaks) -> tuple[float, float]:
         """The variance over the family's, and by how many standard errors that exceeds 1.
 
-        The statistic is Dean's (1992) score test, in which a lone trial says nothing.
+        The statistic is Dean's (1992) score test, to which rows with one trial add nothing.
         """
         sample, linear = self.counted, self.linear(breaks, False)
         roots, residuals = sample.linearised(self.family, linear)
@@ -264,7 +264,7 @@ class Glm(SegmentModel):
         return ratio, float(excess) / error if error and not self.family.alpha else 0.0
 
     def _separated(self, breaks: Breaks) -> tuple[list[int], list[int]]:
-        """The segments, from 1, without a maximum: whose trials all agree, and the others."""
+        """The separated segments, from 1: those whose outcomes are all equal, and the others."""
         starts, stops = bounds(breaks, self.sample.n_rows)
         events, trials = (
             np.add.reduceat(v, starts) for v in (self.counted.events, self.counted.trials)

@@ -9,14 +9,14 @@ from cpreg.core.likelihood import segment_penalty, segment_score, segment_varian
 from cpreg.inference.posterior import bounds
 from cpreg.methods.models.sample import LeastSquares
 
-_MOST_VALUES = 4_000_000  # in the grams of one scan
+_MOST_VALUES = 4_000_000  # values in the Gram matrices of one scan
 _COARSE = 300  # dates in a scan for a split, before it closes in on the best
-_NEARLY = 1.5  # a change that seems to lose less is worth a real fit
+_NEARLY = 1.5  # a move whose approximate loss is below this gets a full fit
 _MOST_OFFERED = 4
 
 
 class Joint:
-    """A segmentation of rows that end in `n_fixed` fixed terms and the response less their part."""
+    """A segmentation. Its rows end in `n_fixed` fixed terms and the response less their fit."""
 
     def __init__(
         self, wide: LeastSquares, n_fixed: int, common: bool, breaks: Breaks, cuts: Ints | None
@@ -38,7 +38,7 @@ class Joint:
         self._grams = grams
 
     def _gains(self, first: int, last: int, dates: Ints) -> Floats:
-        """What is gained if regimes `first:last` give way to two that meet at each date."""
+        """The gain from replacing regimes `first:last` by two that meet at each date."""
         (rows, scoring, restart), start, stop = self._wide, self._edges[first], self._edges[last]
         others = self._grams[:first].sum(axis=0) + self._grams[last:].sum(axis=0)
         given = others, len(rows) - (stop - start), scoring, self._common
@@ -71,7 +71,7 @@ class Joint:
             dates = dates[max(best - 2 * step, 0) : best + 2 * step + 1]
 
     def neighbours(self, size: int) -> list[Breaks]:
-        """The promising ones among: a break added, moved or dropped, and one in place of two."""
+        """The promising segmentations with a break added, moved or dropped, or two made one."""
         breaks, found = self._breaks, []
         for span in (1, 2, 3):
             for first in range(len(breaks) + 2 - span):
@@ -85,7 +85,7 @@ class Joint:
         found = sorted(
             (pair for pair in found if pair[1] != breaks and pair[0] > LOW), reverse=True
         )
-        # The best for each count is offered however it seems, since a limit may bar the others.
+        # The best for each count is kept whatever its gain, since a limit may bar the others.
         best = {len(other): other for _, other in found[::-1]}
         good = [other for gain, other in found[:_MOST_OFFERED] if gain > -_NEARLY]
         return list(dict.fromkeys([*good, *best.values()]))

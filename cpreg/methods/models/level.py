@@ -17,14 +17,14 @@ from cpreg.methods.options import MdlOptions
 
 
 def is_level(design: Design, fixed: Fixed) -> bool:
-    """Whether a design is one for `Level`."""
+    """Whether `Level` applies: an intercept alone, with a closed-form Poisson or binomial fit."""
     family, offset = design.layout.family, design.offset.any()
     closed = family == "poisson" or (family == "binomial" and not offset)
     return closed and design.groups == ("1",) and not fixed.terms
 
 
 class Level(Glm):
-    """A count's exposure is what it expects without breaks; a success's is its trials."""
+    """A rate or share. Exposure is the count expected without breaks, or the number of trials."""
 
     fast, proposes_locally = True, False
 
@@ -37,7 +37,7 @@ class Level(Glm):
 
     @property
     def charge(self) -> float:
-        """What the closed form leaves out."""
+        """Minus the constant that the closed-form log likelihood leaves out."""
         exposures, events = self._exposures, self.counted.events
         return 0.0 if self.family.binomial else float(exposures.sum() - events @ np.log(exposures))
 

@@ -12,7 +12,7 @@ from cpreg.methods.models.counted import CountSample
 from cpreg.methods.models.glm import Glm
 from cpreg.methods.options import MdlOptions
 
-_LEAST_EXCESS = 1e-5  # of the variance over the largest mean: the Poisson, for all purposes
+_LEAST_EXCESS = 1e-5  # least alpha times the largest count; in effect the Poisson
 _MOST_ALPHA = 1e4
 _MOST_STEPS = 50
 
@@ -40,7 +40,7 @@ class NegativeBinomial(Glm):
         return [f"negative binomial, with a variance of mean + {self.family.alpha:.3g} mean²"]
 
     def _best_alpha(self, mean: Floats) -> float:
-        """For these means, by Newton's method on the log of theta, which is 1 / alpha."""
+        """The best alpha for these means, by Newton's method on the log of theta = 1 / alpha."""
         y, least = self.counted.events, _LEAST_EXCESS / max(self._values[-1], 1.0)
         if (excess := float(((y - mean) ** 2 - y).sum())) <= 0 or not y.any():
             return least

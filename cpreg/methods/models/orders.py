@@ -26,19 +26,19 @@ def _longest_season(n_rows: int) -> int:
 
 
 def season_charge(n_rows: int) -> float:
-    """For a seasonal coefficient, and for choosing its lag."""
+    """The penalty for a seasonal coefficient, and for choosing its lag."""
     return math.log(n_rows) / 2 + math.log(max(_longest_season(n_rows) - 1, 1))
 
 
 def _merits(residuals: Floats, weights: Floats, ages: Ints, most: int) -> tuple[Floats, float]:
-    """The BIC of each order up to `most`, over that of none; and the mean square with none."""
+    """The BIC gain of each order up to `most` over order 0, and the mean square at order 0."""
     squares, n = lag_squares(residuals, weights, ages, most).clip(min=1e-300), residuals.size
     gains = n / 2 * np.log(squares[0] / squares)
     return gains - np.arange(most + 1) * math.log(n) / 2, float(squares[0])
 
 
 def likely_orders(residuals: Floats, weights: Floats, ages: Ints, spare: int) -> list[Order]:
-    """By weighted least squares on lags. `ages` counts each row's predecessors in its regime."""
+    """Promising orders, by weighted least squares. `ages` is each row's index in its regime."""
     n, most = residuals.size, min(max(spare // 15, 1), _MOST_LAGS)
     merits, plain = _merits(residuals, weights, ages, most)
     seeming = {Order(int(merits.argmax())): merits.max(), Order(): 0.0}

@@ -34,7 +34,7 @@ class Regression(SegmentModel):
         self._adopt(Law(sample.k, sample.n_fixed, common=sample.common))
 
     def _adopt(self, law: Law) -> None:
-        """Take on a law, at the values from which its estimation starts."""
+        """Set the errors' law, with its parameters at their starting values."""
         count = places(law)[-1]
         self.law, self.theta, self.box = (
             law,
@@ -49,7 +49,7 @@ class Regression(SegmentModel):
         return other
 
     def _estimated(self: Model, law: Law, breaks: Breaks) -> Model:
-        """The model with this law at its maximum. It starts afresh, so that no path matters."""
+        """The maximum likelihood fit under this law, from a start independent of earlier fits."""
         other = self._copy()
         other._adopt(law)
         starts, stops = bounds(breaks, self.sample.n_rows)
@@ -82,11 +82,11 @@ class Regression(SegmentModel):
         )
 
     def _scoring(self) -> Scoring:
-        """The sample's, with whatever the law changes in it."""
+        """The sample's scoring, with any changes that the error law makes."""
         return self.sample.scoring
 
     def _whitened(self, rows: Floats, weights: Floats | None = None) -> LeastSquares:
-        """Some columns of the sample's rows, as least squares should see them."""
+        """Some columns of the sample's rows, whitened and weighted for least squares."""
         return LeastSquares.of(
             rows if weights is None else rows * np.sqrt(weights)[:, None], self._scoring()
         )
@@ -129,14 +129,14 @@ class Regression(SegmentModel):
         return self._fits(starts, stops)[0] - self.sample.penalties(stops - starts)
 
     def _trace(self, start: int, stop: int, own: Floats, factor: Floats | None = None) -> Floats:
-        """What `walk` notes of some rows under one regime's parameters."""
+        """Each row's residual, log density, weight and relative variance, at parameters `own`."""
         trace, tables = np.empty((4, stop - start + 1)), filters_of(self.law, self.theta, False)
         mode, factor = (NOTHING, np.zeros((1, 1))) if factor is None else (COEFFICIENTS, factor)
         walk(self.sample.rows, start, stop, self.law, self.theta, own, tables, mode, factor, trace)
         return trace
 
     def row_weights(self, breaks: Breaks) -> Floats:
-        """Weights under which least squares is near to this model's fit."""
+        """Weights under which least squares approximates this model's fit."""
         if self.fast:
             return np.ones(self.sample.n_rows)
         spans = zip(*bounds(breaks, self.sample.n_rows), self._parameters(breaks), strict=True)

@@ -18,7 +18,7 @@ from cpreg.design.fixed import Fixed
 from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor
 from cpreg.methods.settings import Limits, Settings
 
-_LEAST_FULL = 12  # rows. With 10, as for one term, (9) splits 6% of noise series of 20 rows.
+_LEAST_FULL = 12  # rows. With 10, as for one term, criterion (9) splits 6% of 20-row noise series.
 _MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
 
 
@@ -31,7 +31,7 @@ class LeastSquares(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats, scoring: Scoring) -> "LeastSquares":
-        """For independent rows."""
+        """The least-squares problem of independent rows."""
         return cls(rows, scoring, Restart.none(rows))
 
     def factors(self, starts: Ints, stops: Ints) -> Floats:
@@ -49,7 +49,7 @@ def usual_size(n_rows: int, k: int) -> int:
 
 
 def _shuffled(design: Design) -> Design:
-    """The rows of each time in an order that owes nothing to the user's, nor to the response."""
+    """The design with each time's rows shuffled, regardless of their input order or response."""
     weights = design.weights
     order = np.lexsort(
         (
@@ -84,7 +84,7 @@ class Sample:
         self._read(design if design.cuts is None or design.layout.panel else _shuffled(design))
 
     def _read(self, design: Design) -> None:
-        """Make the rows, and say how they score."""
+        """Build the scaled rows and their scoring."""
         self.scaled = Scaled.of(design, centred=self._centred)
         self.rows, self.unit = self.scaled.rows, float(self.scaled.scale[-1])
         floor = variance_floor(self.scaled)
@@ -108,7 +108,7 @@ class Sample:
 
     @property
     def least_variance(self) -> float:
-        """That of a perfect fit, in the user's units."""
+        """The variance floor, which a perfect fit gets, in the user's units."""
         return float(self.scoring.floor * self.unit**2)
 
     def limits(self, settings: Settings, default_size: int | None) -> Limits:
@@ -124,17 +124,17 @@ class Sample:
         )
 
     def dates_between(self, first: int, last: int) -> Ints:
-        """Those at which a break may lie."""
+        """The dates from `first` to `last` at which a break may lie."""
         if self.cuts is None:
             return np.arange(first, last + 1)
         return self.cuts[self.cuts.searchsorted(first) : self.cuts.searchsorted(last, "right")]
 
     def allows(self, breaks: Breaks) -> bool:
-        """Whether no break parts rows of one time."""
+        """Whether no break separates rows of one time."""
         return self.cuts is None or bool(np.isin(breaks, self.cuts).all())
 
     def snapped(self, dates: Ints) -> Ints:
-        """The dates, each of which that is not allowed giving way to the nearest on either side."""
+        """The dates, with any that is not allowed replaced by the nearest allowed on each side."""
         if self.cuts is None or not self.cuts.size:
             return np.unique(dates)[: None if self.cuts is None else 0]
         near = np.append(self.cuts.searchsorted(dates), self.cuts.searchsorted(dates, "right") - 1)
@@ -173,7 +173,7 @@ class Sample:
 
     @cached_property
     def autocorrelation(self) -> float:
-        """The first one of the residuals without breaks."""
+        """The lag-1 autocorrelation of the residuals without breaks."""
         residuals = least_squares_residuals(self.rows)
         rho = residuals[1:] @ residuals[:-1] / (residuals[:-1] @ residuals[:-1] + 1e-300)
         return float(np.clip(rho, -1, 1))
@@ -185,7 +185,7 @@ class Sample:
         return self.pooled_variance(filtered) if len(filtered) > len(self.columns) + 1 else math.inf
 
     def with_short_rule(self) -> "Sample":
-        """The same, with the rule for short regimes."""
+        """This sample with the rule for short regimes."""
         if self.short_rule:
             return self
         other = copy.copy(self)
@@ -200,7 +200,7 @@ class Sample:
         return np.ascontiguousarray(np.column_stack([rows[:, : self.k], response]))
 
     def penalties(self, lengths: Ints) -> Floats:
-        """What the criterion charges for segments of these lengths."""
+        """The criterion's penalties for segments of these lengths."""
         return np.asarray(segment_penalty(lengths, self.scoring))
 
     def to_user(self) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ _FIRST_DF = 5.0
 
 
 class Student(Regression):
-    """A segment's fit takes iterations, so only candidates are scored."""
+    """Student-t errors. A segment's fit is iterative, so only candidate dates are scored."""
 
     fast, sums_dates, refits_dates = False, True, False
 
@@ -46,7 +46,7 @@ class Student(Regression):
         return [Shared("df", self.df), *super().shared()]
 
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
-        """(A23) on the weighted rows, widened to match the Student-t's Fisher information."""
+        """Posterior (A23) on the weighted rows, widened to the Student-t's Fisher information."""
         plain = super().regimes(starts, stops, n_breaks)
         return plain.widened(math.sqrt((self.df + 3) / (self.df + 1)), self.df / (self.df + 3))
 
@@ -56,7 +56,7 @@ class Student(Regression):
 
 
 class LoneStudent(Student):
-    """`errors="student"` alone. Its degrees of freedom cost nothing, so it has its own scale."""
+    """`errors="student"` alone. Its df is not penalised, so its criterion is a separate one."""
 
     criterion, sums_dates, refits_dates = "mdl_student", False, True
 

@@ -29,7 +29,7 @@ class GarchStudent(Garch, Student):
 
 
 class ArGarchStudent(Autoregressive, Garch, Student):
-    """All three at once."""
+    """Autoregressive errors with GARCH innovations and Student-t shocks."""
 
     fast = False
 

@@ -1,1 +1,1 @@
-"""Searches: which segmentations are tried. None asks which segment model it has."""
+"""Searches: which segmentations are tried. They work with any segment model."""

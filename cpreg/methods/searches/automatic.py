@@ -20,10 +20,10 @@ from cpreg.methods.searches.profile import Fitted, Profile
 from cpreg.methods.searches.programme import PLAUSIBLE
 from cpreg.methods.searches.shared import Candidates, profile_candidates, profile_fast
 
-_HOPEFUL = 10.0  # how far below the best a model may be, before its own search, and still get one
-_HOPEFUL_FAST = 40.0  # the same for a search that costs little, and whose dates the others need
+_HOPEFUL = 10.0  # a model gets its own search if it screens within this of the best
+_HOPEFUL_FAST = 40.0  # that margin for fast models, whose dates also seed the other searches
 # A short series cannot show its error model, least of all GARCH, so its breaks need more evidence:
-# so much up to half of `_ENOUGH_ROWS`. It holds false breaks in 100 rows of GARCH noise near 5%.
+# `_DOUBT` up to half of `_ENOUGH_ROWS`. That keeps false breaks in 100 rows of GARCH noise near 5%.
 _DOUBT, _ENOUGH_ROWS = 2.5, 200
 _SHORT = 800  # rows
 _FEWEST_ROWS = {
@@ -31,13 +31,13 @@ _FEWEST_ROWS = {
     ArStudent: 25,
     ArGarch: 60,
     ArGarchStudent: 60,
-}  # beyond the terms
+}  # rows needed beyond the number of terms
 
 FastSearch = Callable[[Problem], Profile]
 
 
 def _samples(problem: Problem) -> list[Sample]:
-    """With a variance that breaks and with one that does not, if `fixed` leaves that open."""
+    """The samples with a breaking and with a constant variance, if `fixed` leaves that open."""
     sample = problem.model.sample
     if sample.common or not sample.k or problem.limits.most == 0:
         return [sample]
@@ -62,7 +62,7 @@ class Contest:
     def searching(
         cls, problem: Problem, candidates: Candidates, threshold: float | None
     ) -> "Contest":
-        """One whose breaks are searched for. Each fast model's best seed the next one's search."""
+        """A contest that searches for breaks. Each fast model's best fit seeds the next search."""
         seeds: list[Breaks] = [()]
 
         def fast(own: Problem) -> Profile:
@@ -76,18 +76,18 @@ class Contest:
         return cls(problem, fast, threshold)
 
     def log_prior(self, fitted: Fitted) -> float:
-        """What (9) leaves out when models of the errors compete."""
+        """The log prior that is added to criterion (9) when error models compete."""
         breaks, problem, _ = fitted
         if not breaks or self._fast is None:
             return 0.0
         if (problem, breaks) not in self._priors:
             doubt = _DOUBT * min(max(math.log2(_ENOUGH_ROWS / problem.n_rows), 0.0), 1.0)
-            # (9) takes a regime's level to be unknown by about one error. It may be anywhere in the
+            # Criterion (9) lets a regime's level vary by about one error. It may be anywhere in the
             # data's range, and without that cost many short lines pass for any smooth curve.
             least = problem.n_rows * problem.model.sample.scoring.floor
             narrowing = self._spread / max(problem.rss(breaks) * problem.model.error_share, least)
             levels = len(breaks) * math.log(min(max(narrowing, 1.0), 1e3)) / 2
-            # Breaks move the variance or not with even odds.
+            # A breaking and a constant variance have even prior odds.
             self._priors[problem, breaks] = -math.log(len(self._samples)) - doubt - levels
         return self._priors[problem, breaks]
 
@@ -105,7 +105,7 @@ class Contest:
         return self._problem.under(model if orders is None else model.among(orders))
 
     def _screen(self, problem: Problem, others: list[Breaks]) -> list[Fitted]:
-        """A model at the given breaks, or without any and at some others. The best comes first."""
+        """Score a model at the given breaks, or else with none and at `others`; best first."""
         profile = Profile(problem)
         tried = [self._problem.settings.known or ()] if self._fast is None else [(), *others]
         fits = sorted(map(profile.fit, dict.fromkeys(tried)), key=self._merit, reverse=True)
@@ -120,7 +120,7 @@ class Contest:
         return near + [f.breaks for f in ranked if len(f.breaks) == 1][:1]
 
     def _search(self, kind: type, fits: list[Fitted]) -> None:
-        """Search a model that was screened, with each variance for which it has hope."""
+        """Search a screened model, with a breaking or a constant variance if that may still win."""
         orders = None if kind is Autoregressive else tuple(dict.fromkeys(map(_order, fits)))
         for sample in self._samples:
             problem, anchor = self._under(kind, sample, orders), fits[0]
@@ -140,7 +140,7 @@ class Contest:
             )
 
     def _screen_heavy(self) -> dict[type, list[Fitted]]:
-        """The models with heavy tails or GARCH whose own parameters add something."""
+        """Screen the Student-t and GARCH models; keep those whose parameters improve the fit."""
         screened: dict[type, list[Fitted]] = {}
         spare = self._problem.n_rows - len(self._samples[0].columns)
         for kind in (ArStudent, ArGarchStudent, ArGarch):
@@ -151,7 +151,7 @@ class Contest:
                 continue
             if kind is ArGarch and best.problem.model.shared_values.get("df", math.inf) < 5:
                 continue
-            # In a short series clusters can pass for autocorrelation, so none is tried too.
+            # In a short series volatility clusters can mimic autocorrelation, so try order 0 too.
             known = dict.fromkeys([_order(best), *[Order()] * (spare < _SHORT)])
             orders = None if kind is ArStudent else tuple(known)
             problem = self._under(kind, best.problem.model.sample, orders)
@@ -167,7 +167,7 @@ class Contest:
         return screened
 
     def run(self) -> list[Fitted]:
-        """What was found, for all models."""
+        """Screen and search the models, and return the fits of them all."""
         for sample in self._samples:
             problem = self._under(Gaussian, sample)
             if self._found or self._fast is None:
@@ -187,7 +187,7 @@ class Contest:
         if perfect or spare < _FEWEST_ROWS[Autoregressive]:
             return self._found
         fits = self._screen(self._under(Autoregressive, self._samples[0]), [best.breaks])
-        # Weak autocorrelation moves no date, so the search for it can wait until it has rivals.
+        # Weak autocorrelation moves no date, so its search can wait for the other screenings.
         if strong := any(f.problem.model.error_share > 1.1 for f in fits):
             self._search(Autoregressive, fits)
         screened = self._screen_heavy()

@@ -1,4 +1,4 @@
-"""Binary and wild binary segmentation (section 3.1), on (13) or on (14)."""
+"""Binary and wild binary segmentation (section 3.1), on the CUSUM (13) or the MDL gain (14)."""
 
 import math
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def _segment(
 
 
 def mdl_breaks(problem: Problem, thresholds: list[float], n_intervals: int) -> list[Ints]:
-    """The breaks by (14) at each threshold. One interval is plain binary segmentation."""
+    """The breaks by MDL gain (14) at each threshold. One interval is plain binary segmentation."""
     size, scoring = problem.limits.min_size, problem.scoring
     found = _segment(
         problem,
@@ -53,7 +53,7 @@ def mdl_breaks(problem: Problem, thresholds: list[float], n_intervals: int) -> l
 
 
 def cusum_breaks(problem: Problem, constant: float, n_intervals: int) -> Ints:
-    """The breaks by (13) in the residuals of the fit without breaks: for `y ~ 1`, in y itself."""
+    """The breaks by the CUSUM (13) of the residuals without breaks: for `y ~ 1`, of y itself."""
     residuals = least_squares_residuals(problem.rows)
     moves = np.diff(residuals)
     sigma = 1.4826 * np.median(np.abs(moves - np.median(moves))) / math.sqrt(2)

@@ -1,4 +1,4 @@
-"""The exact search of a long series: which walks of `core.bounded` answer which question."""
+"""The exact search of a long series, built from the passes (walks) of `core.bounded`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,12 +18,12 @@ from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.relevance import log_count, too_many_pairs
 
-_LONG = 600  # possible dates, from which bounding starts costs less than fitting them all
-_LONG_IN_LAYERS = 2500  # rows, for the same with one walk for each number of breaks
-_USUAL_FITS, _MOST_FITS = 250, 1500  # for each row
+_LONG = 600  # possible dates from which bounding segment starts is cheaper than fitting them all
+_LONG_IN_LAYERS = 2500  # the same threshold in rows, with one walk for each number of breaks
+_USUAL_FITS, _MOST_FITS = 250, 1500  # segment fits per row
 _GRACE = 1.0  # seconds
-_ONE_WALK = 8.0  # the widest margin that leaves the bounds of a single walk their force
-_BEYOND = 25.0  # how far below the best a model within the limits is looked for before layers
+_ONE_WALK = 8.0  # the widest margin at which the bounds of a single walk still prune well
+_BEYOND = 25.0  # extra margin searched for an allowed model before falling back on `by_layers`
 
 
 def is_long(problem: Problem) -> bool:
@@ -40,7 +40,7 @@ def pays_in_layers(problem: Problem) -> bool:
 
 
 def course(problem: Problem, backward: bool = False) -> Course:
-    """The problem's rows, or those rows from the last to the first if no segment has a head."""
+    """The input of a walk. `backward` reverses the rows, and needs errors that do not restart."""
     rows, scoring, restart = problem.model.least_squares
     if backward:
         rows = rows[::-1].copy()
@@ -51,7 +51,7 @@ def course(problem: Problem, backward: bool = False) -> Course:
 
 @contextmanager
 def watched(problem: Problem, label: str = "Searching", walks: int = 1) -> Iterator[Report]:
-    """A report for so many walks in turn, which shows a bar and notices when they are slow."""
+    """A progress callback for `walks` successive walks, which also detects a slow search."""
     n_rows, width = problem.rows.shape
     costly, finished = seconds(n_rows**2 / 2, width) > AFFORDABLE, 0
     with progress_bar(problem.settings.progress, label, n_rows * walks) as show:
@@ -80,7 +80,7 @@ def both_ways(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def shortfall(problem: Problem) -> Floats:
-    """How far the best path with a break at each position falls short of the best, limits apart."""
+    """How far the best path through each position scores below the best, ignoring limits."""
     before, after = both_ways(problem)
     return before[-1] - before - after
 
@@ -98,7 +98,7 @@ def too_wide(problem: Problem, margin: float) -> bool:
 
 
 def _table(problem: Problem, margin: float) -> Table:
-    """A table with every path that comes within `margin` of the best by (9), limits apart."""
+    """A table of every path within `margin` of the best by criterion (9), ignoring limits."""
     need = np.zeros(0)
     if not _in_one_walk(problem, margin):
         short = shortfall(problem)
@@ -140,7 +140,7 @@ def by_layers(problem: Problem) -> list[tuple[Breaks, float]] | None:
 
 def leading(problem: Problem, margin: float) -> list[tuple[Breaks, float]] | None:
     """The best segmentation and sum for each allowed number of breaks that comes within `margin` of
-    the best by (9), and perhaps for others. None where the plain programme is quicker."""
+    the best by criterion (9), and perhaps for others. None where the plain sweep is quicker."""
     limits, end = problem.limits, problem.n_rows
     for reach in (margin, margin + _BEYOND):
         table = _table(problem, reach)

@@ -33,7 +33,7 @@ def _scored_by(problem: Problem, scoring: Scoring) -> Problem:
 
 def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:
     """Without fixed coefficients: the least sum of squares for each number of breaks."""
-    # At a given variance a segment scores its sum of squares, but for a constant.
+    # At a given variance, a segment's score is linear in its sum of squares.
     variance = problem.model.sample.pooled_variance(problem.rows)
     squares = _scored_by(problem, Scoring(variance, 0.0, 0.0, variance))
     if (layered := by_layers(squares)) is not None:
@@ -46,7 +46,7 @@ def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:
 
 
 def _likely_counts(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
-    """With fixed coefficients: the same by the outer loop, for the counts that may win."""
+    """With fixed coefficients: the least sums of squares, for the counts that may win."""
     n = problem.n_rows
     each = math.log(n) if ic == "bic" else 0.299 * math.log(n) ** 2.1 + 1
     scoring = Scoring(problem.model.sample.scoring.floor, 0.0, (problem.k + 1) * each / 2)

@@ -10,7 +10,7 @@ AFFORDABLE = 10.0  # seconds
 
 
 class TooSlow(Exception):
-    """Gives up a search. Its text is the reason."""
+    """Raised to abandon a search. Its message is the reason."""
 
 
 def seconds(fits: float, width: int) -> float:
@@ -20,7 +20,7 @@ def seconds(fits: float, width: int) -> float:
 
 @contextmanager
 def when_slow(listener: Callable[[str], None]) -> Iterator[None]:
-    """Within this, `listener` hears why a search is slow. It may raise `TooSlow`."""
+    """Within this context, `listener` is told why a search is slow. It may raise `TooSlow`."""
     token = _LISTENER.set(listener)
     try:
         yield
@@ -29,7 +29,7 @@ def when_slow(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def give_up(reason: str) -> None:
-    """A listener without patience."""
+    """A listener that abandons the search at once."""
     raise TooSlow(reason)
 
 

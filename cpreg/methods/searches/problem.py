@@ -37,7 +37,7 @@ class Problem:
         default_size: int | None = None,
         kind: type[SegmentModel] | None = None,
     ) -> "Problem":
-        """The problem that a call states."""
+        """The problem defined by a call's design, settings and options."""
         fixed = read_fixed(settings.fixed, design)
         kind = kind or model_for(design, fixed, options.errors)
         if settings.fixed and not kind.takes_fixed:
@@ -52,7 +52,7 @@ class Problem:
         return self if model is self.model else Problem(model, self.settings, self.limits)
 
     def refit(self, breaks: Breaks) -> "Problem":
-        """The problem whose shared parameters suit these breaks best."""
+        """The problem with its shared parameters estimated for these breaks."""
         return self.under(self.model.refit(breaks))
 
     def limited(self, limits: Limits) -> "Problem":
@@ -68,7 +68,7 @@ class Problem:
 
     @property
     def scoring(self) -> Scoring:
-        """What a segment of `rows` scores."""
+        """How a segment of `rows` is scored."""
         return self.model.least_squares.scoring
 
     @property
@@ -96,16 +96,16 @@ class Problem:
         return float(factors[:, -1, -1].sum())
 
     def log_ml(self, total: Floats | float, n_breaks: Ints | int) -> Floats:
-        """(9) in the user's units, from the sum of the segments' scores."""
+        """Criterion (9) in the user's units, from the sum of the segments' scores."""
         constant = self.model.sample.constant - self.model.charge
         return np.asarray(total - np.log(np.maximum(n_breaks, 1)) + constant)
 
     def score(self, breaks: Breaks) -> float:
-        """(9) of one segmentation, at the shared parameters as they are."""
+        """Criterion (9) of one segmentation, at the current shared parameters."""
         return float(self.log_ml(self.model.total(breaks), len(breaks)))
 
     def log_bf(self, breaks: Breaks) -> Floats:
-        """By how much (9) falls without each break, the others staying where they are."""
+        """Each break's log Bayes factor: the fall in criterion (9) when it alone is dropped."""
         if not breaks:
             return np.zeros(0)
         if self.model.has_shared and self.model.sums_dates:
@@ -116,7 +116,7 @@ class Problem:
         return apart[:-1] + apart[1:] - joined - math.log(len(breaks) / max(len(breaks) - 1, 1))
 
     def gains(self, start: int, stop: int, size: int | None = None) -> Floats:
-        """(14) for a break at each of start, ..., stop; `LOW` where none may lie."""
+        """The split gain (14) for a break at each of start, ..., stop; `LOW` where none may lie."""
         gains = self.model.split_gains(start, stop, size or self.limits.min_size)
         if self.model.sample.cuts is None:
             return gains
@@ -128,7 +128,7 @@ class Problem:
         return masked
 
     def best_split(self, start: int, stop: int) -> tuple[int, float]:
-        """The position at which (14) is largest, and its value there."""
+        """The position at which the split gain (14) is largest, and that gain."""
         if stop - start < 2 * self.limits.min_size:
             return start, -math.inf
         if (start, stop) not in self._splits:

@@ -14,16 +14,16 @@ MOST_ROUNDS = 10
 _MOST_CLIMBS = 100
 FEW = 4  # breaks
 NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
-SAME = 0.5  # shared parameters that cost the best breaks less than this are as good as their own
+SAME = 0.5  # shared parameters that lower the best score by less than this count as optimal
 _MOST_WORK = 400_000  # candidates squared times rows, beyond which a regime skips at most `_REACH`
 _REACH = 4
 _CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
 
-Search = Callable[[Problem], list[Scored]]  # the best for the shared parameters as they are, first
+Search = Callable[[Problem], list[Scored]]  # best first, at the current shared parameters
 
 
 class Fitted(NamedTuple):
-    """A segmentation, the problem whose shared parameters suit it, and its score there."""
+    """A segmentation, the problem refitted to it, and its score there."""
 
     breaks: Breaks
     problem: Problem
@@ -48,7 +48,7 @@ class Profile:
         return self._tried[breaks]
 
     def note(self, breaks: Breaks, problem: Problem) -> None:
-        """Take in a segmentation whose shared parameters are known."""
+        """Record a segmentation whose shared parameters are known."""
         self._tried[breaks] = Fitted(breaks, problem, problem.score(breaks))
 
     def _allowed(self, breaks: Breaks) -> bool:
@@ -75,7 +75,7 @@ class Profile:
         return max((f.log_ml for f in self.ranking() if len(f.breaks) == count), default=-math.inf)
 
     def alternate(self, search: Search, start: Problem) -> list[Breaks]:
-        """Search and refit until the best breaks stay; return what the last search found."""
+        """Search and refit until the best breaks stop changing; return the last search's breaks."""
         found: list[Breaks] = []
         for _ in range(MOST_ROUNDS):
             found = [model.breaks for model in search(start)]
@@ -108,7 +108,7 @@ class Profile:
                     self.try_all(other for other in others if len(other) == len(breaks))
 
     def take(self, models: list[Scored], problem: Problem) -> None:
-        """Take in what a search found. Among many breaks, one more or fewer hardly moves the shared
+        """Record what a search found. Among many breaks, one more or fewer hardly moves the shared
         parameters, so such runners-up keep those of the search."""
         for rank, (breaks, log_ml) in enumerate(models):
             if rank == 0 or len(breaks) <= FEW or not problem.model.sums_dates:
@@ -132,11 +132,11 @@ class Profile:
         )
 
     def forget_searches(self) -> None:
-        """Let `settle` start again from where it has been, with another search."""
+        """Forget where searches have run, so that `settle` can repeat them with another search."""
         self._searched.clear()
 
     def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
-        """From each seed's shared parameters, and then from the best's: search, and climb."""
+        """Search and `climb` from each seed's shared parameters, and then from the best fit's."""
         for turn in range(len(seeds) + MOST_ROUNDS):
             ranking = self.ranking()
             if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):

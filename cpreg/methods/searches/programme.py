@@ -1,4 +1,4 @@
-"""The best subset of a set of possible breaks, for each number of breaks."""
+"""Dynamic programming for the best subset of candidate breaks, for each number of breaks."""
 
 import math
 from typing import NamedTuple
@@ -79,7 +79,7 @@ def capped(graph: Graph, most_breaks: int) -> Graph:
 
 
 def allowed_totals(problem: Problem, table: Table, end: int) -> tuple[Ints, Floats]:
-    """The numbers of segments that reach node `end`, and (9) for each: -inf where it is barred."""
+    """The numbers of segments that reach node `end`, and criterion (9) for each; -inf if barred."""
     counts, totals = entries(table, end)
     allowed = problem.limits.allow(counts) & (totals > LOW / 2)
     return counts, np.where(allowed, problem.log_ml(totals, counts - 1), -np.inf)
@@ -102,7 +102,7 @@ def sufficient_sweep(
         table = run_sweep(problem, graph, slack, summed)
         counts, totals = entries(table, end)
         best = allowed_totals(problem, table, end)[1].max(initial=-np.inf)
-        unseen = problem.log_ml(totals.max(initial=LOW) - slack, limits.fewest)  # at best
+        unseen = problem.log_ml(totals.max(initial=LOW) - slack, limits.fewest)  # an upper bound
         if best - margin >= unseen - 1e-9:
             return graph, table
         if not counts.size or not limits.fewest < counts[totals.argmax()] <= limits.most + 1:
@@ -112,7 +112,7 @@ def sufficient_sweep(
 
 
 def _check_time(graph: Graph) -> None:
-    """Counts and tied rows have no bounds, so that a calm series costs a fit of every segment."""
+    """Report a slow search: counts and tied rows have no bounds, so every segment may be fitted."""
     if seconds(graph.positions.size * len(graph.rows) / 2, graph.rows.shape[1]) > AFFORDABLE / 2:
         is_slow(f"with this model, each pair of its {graph.positions.size:,} dates may need a fit")
 

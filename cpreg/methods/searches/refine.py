@@ -25,9 +25,9 @@ def feasible(problem: Problem, candidates: Ints) -> Ints:
 def refine(problem: Problem, candidates: Ints, threshold: float = -math.inf) -> Ints:
     """The candidates, and the positions that repeated local improvement brought in.
 
-    Each round takes the best subset and offers, beside it: each break's neighbours, its best place
-    between the breaks either side, one break in place of two, and each segment's best split if (14)
-    exceeds `threshold` there, alone or together with a second split.
+    Each round takes the best subset and adds as candidates: each break's neighbours, its best place
+    between the breaks either side, one break in place of two, and each segment's best split if its
+    gain (14) exceeds `threshold`, alone or together with a second split.
     """
     pool = feasible(problem, candidates)
     previous = -math.inf
@@ -50,7 +50,7 @@ def _moves(problem: Problem, breaks: Breaks, threshold: float) -> Ints:
         position, gain = problem.best_split(a, b)
         if gain > threshold:
             moves.append(position)
-        elif b - a >= 3 * problem.limits.min_size:  # a regime that comes and goes needs two splits
+        elif b - a >= 3 * problem.limits.min_size:  # a temporary regime needs two splits
             halves = problem.best_split(a, position), problem.best_split(position, b)
             moves += [
                 p for other, more in halves if gain + more > threshold for p in (position, other)

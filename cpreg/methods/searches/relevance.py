@@ -8,13 +8,13 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 
 _ALWAYS = 45_000  # rows, up to which every pair of dates can be afforded
-_PAIRS, _PAIRS_A_ROW = 2e8, 300  # otherwise: whichever is more
+_PAIRS, _PAIRS_A_ROW = 2e8, 300  # in longer series, the larger of these limits applies
 _THINNED_PAIRS = 2e7
 _STANDS_OUT = 0.1  # a date with this share of its run is a run of its own
 
 
 class Runs(NamedTuple):
-    """Runs of dates, each of which one date stands for."""
+    """Runs of neighbouring dates, each represented by one date."""
 
     dates: Ints
     log_weights: Floats  # the log of the run's weight over that date's
@@ -22,7 +22,7 @@ class Runs(NamedTuple):
     share: Floats  # of each position in its run
 
     def spread(self, chances: Floats) -> Floats:
-        """From the probability of each run to that of each position."""
+        """Each position's probability, from the probability of each run."""
         return chances[self.run] * self.share
 
 
@@ -34,7 +34,7 @@ def _regimes(shortfall: Floats) -> Ints:
 
 
 def log_count(shortfall: Floats) -> float:
-    """At least ln m for the path with the best sum: the most that the term -ln m can cost it."""
+    """An upper bound on ln m for the path with the best sum, and so on its penalty -ln m."""
     return math.log(_regimes(shortfall)[-1] + 1)
 
 

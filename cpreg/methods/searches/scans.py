@@ -15,9 +15,9 @@ _STEPS_PER_RADIUS = 8
 
 
 def candidates(problem: Problem, refined: bool) -> Ints:
-    """The positions among which to choose; without refinement, the peaks of (17) alone."""
+    """The candidate breaks; without refinement, only the peaks of the scan (17)."""
     gains = problem.gains(0, problem.n_rows)
-    whole = peaks(gains, max(round(math.log(problem.n_rows)) - 1, 1))  # (17)
+    whole = peaks(gains, max(round(math.log(problem.n_rows)) - 1, 1))  # scan (17)
     if not refined:
         return whole
     found = [whole[np.argsort(-gains[whole])[:_ALWAYS_KEPT]]]
@@ -36,7 +36,7 @@ def candidates(problem: Problem, refined: bool) -> Ints:
 
 
 def _promising(problem: Problem, gains: Floats, found: Ints, radius: int) -> Ints:
-    """The best peaks, and all that earn most of a break's penalty.
+    """The best peaks, and all whose gain covers most of a break's penalty.
 
     Noise has a peak in every window, and keeping them all would make the choice quadratic in T.
     """

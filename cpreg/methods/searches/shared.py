@@ -1,8 +1,8 @@
-"""The outer loop: the breaks, and the parameters that all regimes share, in turn.
+"""The outer loop, which alternates between the breaks and the parameters that all regimes share.
 
 The programme finds the best breaks for given shared parameters, and those are then estimated for
 the breaks found. Such alternation can stop short, so it starts from several places, and each result
-is tried against its neighbours with the shared parameters moving along.
+is compared with its neighbouring segmentations, with the shared parameters refitted for each.
 """
 
 import math
@@ -65,7 +65,7 @@ def _settled(
     width: int = 3,
     seeds: list[Breaks] | None = None,
 ) -> Profile:
-    """For a model whose scores are fast. `candidates` gives the dates to try, or None for all."""
+    """The outer loop for a fast model. `candidates` gives the dates to try, or None for all."""
 
     def among(choose: Candidates) -> Search:
         return lambda own: best_models(own, choose(own), NEAR)
@@ -77,7 +77,7 @@ def _settled(
     if is_cheap(problem):
         profile.settle(among(candidates), seeds, width)
         return profile
-    # Quicker searches bring the shared parameters near, so that the costly one runs once or twice.
+    # Quick searches first approximate the shared parameters, so the costly one runs once or twice.
     if quick:
         profile.settle(lambda own: best_models(own, None), seeds, 0)
     else:
@@ -106,7 +106,7 @@ def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
 
 
 def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -> Profile:
-    """For any model: among `seeds` and, unless `threshold` is None, the splits that pass it."""
+    """The outer loop for any model, over `seeds` and the splits above `threshold`, if not None."""
     pool = seeds if threshold is None else feasible(problem, seeds)
     # Where dates are summed, far runners-up add nothing, and each costs a fit of all parameters.
     thrifty = problem.model.sums_dates
@@ -163,7 +163,7 @@ def tries_all(problem: Problem, threshold: float | None) -> bool:
 
 
 def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> None:
-    """Least squares near the best fit sees what a large break hid from it near the fit without."""
+    """Propose again around the best fit, to find breaks that a large one masked at first."""
     for _ in range(MOST_ROUNDS):
         if not (ranking := profile.ranking()) or not (best := ranking[0]).breaks:
             return

@@ -15,7 +15,7 @@ _GRID_SIZE = 30
 
 
 def usual_radius(n_rows: int) -> float:
-    """Yau and Zhao's."""
+    """Yau and Zhao's default window radius."""
     square = math.log(n_rows) ** 2
     return max(25, square) if n_rows < 800 else max(50, 2 * square)
 

@@ -12,7 +12,7 @@ _IMPORTANCE_DRAWS = 1000
 
 
 class Changes:
-    """The changes that `flags` marks among candidate breaks, without the idle candidates."""
+    """The changes that `flags` marks among candidate breaks. Unused candidates are dropped."""
 
     def __init__(self, regression: Regression, candidates: Ints, flags: Flags, size: int) -> None:
         table = flags.reshape(candidates.size, regression.k)
@@ -22,7 +22,7 @@ class Changes:
         self.which, self.terms = np.nonzero(table[self.active])  # each change's break and term
 
     def log_ml(self, dates: Ints) -> Floats:
-        """(11) at each row of `dates` (N, m)."""
+        """The log marginal likelihood (11) at each row of `dates` (N, m)."""
         return self.regression.log_ml_at(dates[:, self.which], self.terms, self.dates.size)
 
     def conditional(self, dates: Ints) -> Conditional:
@@ -30,20 +30,20 @@ class Changes:
         return self.regression.conditional(dates[:, self.which], self.terms, self.dates.size)
 
     def levels(self) -> Floats:
-        """(m + 1, K, K + k): what turns first coefficients and changes into each regime's own."""
+        """The map (m + 1, K, K + k) from first coefficients and changes to each regime's own."""
         k, regimes = self.regression.k, np.arange(self.dates.size + 1)
         weights = np.tile(np.eye(k, k + self.terms.size), (regimes.size, 1, 1))
         weights[:, self.terms, k + np.arange(self.terms.size)] = regimes[:, None] > self.which
         return weights
 
     def profile(self, dates: Ints, i: int, support: Ints) -> Floats:
-        """(11) with break i at each date of `support`, and the others at `dates`."""
+        """Criterion (11) with break i at each date of `support`, and the others at `dates`."""
         moved = np.tile(dates, (support.size, 1))
         moved[:, i] = support
         return self.log_ml(moved)
 
     def _support(self, i: int) -> Ints:
-        """Half-way to the neighbouring breaks, less what keeps min_size rows between any dates."""
+        """Break i's possible dates: half-way to its neighbours, keeping min_size rows between."""
         edges, date = [0, *self.dates, self.regression.n_rows], self.dates[i]
         before, after = date - edges[i], edges[i + 2] - date
         back = (before - self.size) // 2 if i else min(before // 2, before - self.size)
@@ -53,7 +53,7 @@ class Changes:
 
     @cached_property
     def uncertain(self) -> tuple[Ints, Floats]:
-        """Sets of dates (N, m) and their probabilities under (21).
+        """Sets of dates (N, m) and their probabilities under the date posterior (21).
 
         The criterion does not split into segments. So for several breaks, sets are drawn from each
         break's exact distribution given the others, and reweighted to the joint one.

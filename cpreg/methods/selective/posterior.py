@@ -16,7 +16,7 @@ _MOST_COMPONENTS = 400
 
 
 class SelectivePosterior(Posterior):
-    """`flags` holds the listed models of `space`, best first."""
+    """The mixture of sets of changes. `flags` holds the listed models of `space`, best first."""
 
     method = criterion = "selective"
     tests_given_breaks = True
@@ -115,7 +115,7 @@ class SelectivePosterior(Posterior):
 
     @cached_property
     def _last_regime(self) -> tuple[Floats, Regimes]:
-        """(17): the last regime under each model and set of dates, thinned where there are many."""
+        """The mixture (17) of last regimes over models and dates, thinned where those are many."""
         weights, parts = [], []
         for i in np.flatnonzero(self._weights > 1e-7).tolist():
             model, (dates, chances) = self._model(i), self._dates(i)

@@ -32,7 +32,7 @@ class Conditional:
 
 
 class Regression:
-    """A design with the fit without breaks taken out of everything, as in appendix B."""
+    """A design with the fit without breaks partialled out of every column, as in appendix B."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -56,11 +56,11 @@ class Regression:
 
     @property
     def power(self) -> float:
-        """The exponent in (11)."""
+        """The exponent in the marginal likelihood (11)."""
         return (self.n_rows - self.k) / 2
 
     def standard_errors(self) -> Floats:
-        """Those of the fit without breaks, in the units of `moments`."""
+        """The standard errors of the fit without breaks, in the units of `moments`."""
         user = np.linalg.norm(self._to_user, axis=1) / math.sqrt(2 * self.power)
         return np.asarray(user * self._lengths / self.unit)
 
@@ -87,13 +87,13 @@ class Regression:
         return np.asarray(float(self.n_rows) ** -(1 + n_breaks / np.maximum(n_changes, 1)))
 
     def log_ml(self, rss: Floats | float, n_changes: Ints | int, n_breaks: Ints | int) -> Floats:
-        """(11) in the user's units, from the RSS as a share of that without breaks."""
+        """Criterion (11) in the user's units, from the RSS as a share of that without breaks."""
         share = self.share(n_changes, n_breaks)
         misfit = np.log(share + (1 - share) * rss) + 2 * math.log(self.unit)
         return np.asarray(n_changes / 2 * np.log(share) - self.power * misfit)
 
     def log_ml_at(self, dates: Ints, terms: Ints, n_breaks: int) -> Floats:
-        """(11) at each set of dates; -inf where the changes cannot be told apart."""
+        """Criterion (11) at each set of dates; -inf where the changes are collinear."""
         pieces = np.array_split(dates, 1 + dates.size * (terms.size + self.k) // 4_000_000)
         rss = np.concatenate([_rss(self.moments(piece, terms)[0]) for piece in pieces])
         return self.log_ml(rss, terms.size, n_breaks)

@@ -25,7 +25,7 @@ _MOST_ROUNDS = 5
 
 @dataclass
 class SelectiveOptions:
-    """See the page on selective segmentation for what each does."""
+    """The options of "selective", which docs/methods/selective.md describes."""
 
     candidates: Any = "auto"
     model_prior: str = "flat"
@@ -52,7 +52,7 @@ def scanned(problem: Problem) -> Ints:
 
 
 def _candidate_sets(name: str, problem: Problem, settings: Settings) -> list[Ints]:
-    """By default the scan's many breaks, which suit changes in few terms, and MDL's few."""
+    """A detector's candidate sets. "auto" has MDL's, and the scan's for changes in few terms."""
     if name == "lrsm":
         return [scanned(problem)]
     design = problem.design
@@ -106,7 +106,7 @@ def _enumerates(space: Space, options: SelectiveOptions) -> bool:
 def run(
     name: str, design: Design, settings: Settings, options: SelectiveOptions
 ) -> SelectivePosterior:
-    """Fit each set of candidates, and keep the set whose models together explain most."""
+    """Fit each set of candidates, and keep the set with the highest total marginal likelihood."""
     regression, known = Regression(design), settings.known is not None
     problem = Problem.of(
         design, replace(settings, short_regimes=False), MdlOptions(), regression.k + 1

@@ -1,6 +1,6 @@
 """Models from the SELO penalty, by deterministic annealing EM (section 3 and appendix A.5).
 
-lambda is a penalty on the log likelihood, as in (9), so that nothing depends on units.
+lambda is a penalty on the log likelihood, as in objective (9), so that nothing depends on units.
 """
 
 import math
@@ -11,7 +11,7 @@ from cpreg.common.arrays import Flags, Floats
 from cpreg.common.lazy import special
 from cpreg.core.subsets import flipped_rss
 
-_SLAB = 10_000.0  # its variance over the spike's
+_SLAB = 10_000.0  # the slab's variance over the spike's
 _KAPPAS = (0.1, 1.0)
 _LAMBDAS = 50
 _TEMPERATURES = 10
@@ -21,7 +21,7 @@ _MOST_STEPS = 15  # at one temperature
 def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Generator) -> Flags:
     """Algorithms 2 and 3: for each lambda, the best of many random models after one flip.
 
-    At least-squares estimates SELO charges each change all but exactly lambda.
+    At least-squares estimates, SELO's penalty on each change is almost exactly lambda.
     """
     p = len(gram) - 1
     count = min(2 ** (p - 1), 3000, max(20, 400_000_000 // p**3))
@@ -39,7 +39,7 @@ def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Gene
 def selo_models(
     gram: Floats, errors: Floats, n_rows: int, rng: np.random.Generator
 ) -> tuple[Flags, Flags]:
-    """The starts, and what Algorithm 1 makes of them, at every point of the grid of section 4.2."""
+    """The starting models and Algorithm 1's results, at every point of section 4.2's grid."""
     grid = np.arange(1, _LAMBDAS + 1) * 2 * math.log(n_rows) / _LAMBDAS
     starts = np.tile(_swap_starts(gram, grid, n_rows, rng), (len(_KAPPAS), 1))
     lambdas, kappas = np.tile(grid, len(_KAPPAS)), np.repeat(_KAPPAS, _LAMBDAS)
@@ -51,10 +51,10 @@ def annealed_em(
 ) -> tuple[Flags, Floats]:
     """Algorithm 1 from each start: the changes in the slab, and all changes in units of `errors`.
 
-    Those are the standard errors without breaks, and SELO's a is kappa of them.
+    `errors` are the standard errors without breaks, and SELO's a is kappa times them.
     """
     odds, a = np.expm1(lambdas)[:, None], kappas[:, None]
-    # r0 of A.5, kept finite at lambda = ln 2.
+    # The spike's variance r0 of appendix A.5, kept finite at lambda = ln 2.
     spike = a**2 / 8 * (1 - 1 / _SLAB) / np.abs(np.log(odds)).clip(min=0.1)
     cross, reach = gram[:-1, :-1] * np.outer(errors, errors), gram[:-1, -1] * errors
 

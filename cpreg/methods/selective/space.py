@@ -14,7 +14,7 @@ MOST_CHANGES = 1000
 _WINDOW = 20.0  # how far below the best a model may score and still be listed
 _MOST_LISTED = 2000
 _ROUNDS, _EXPANDED = 4, 25
-_BARRED = 1e7  # for each break too many or too few; finite, so that a climb finds its way back
+_BARRED = 1e7  # penalty per break outside the limits; finite, so that a local search can return
 
 
 class Space:
@@ -45,7 +45,7 @@ class Space:
         )
 
     def scores(self, models: Flags, rss: Floats | None = None) -> tuple[Floats, Floats]:
-        """Each model's (11), and its log prior."""
+        """Each model's log marginal likelihood (11), and its log prior."""
         rss = subset_rss(self._gram, models) if rss is None else rss
         changes, breaks = models.sum(axis=1), self.active(models).sum(axis=1)
         return self.regression.log_ml(rss, changes, breaks), self._log_prior[changes, breaks]
@@ -82,11 +82,11 @@ class Space:
         return selo_models(self._gram, errors, self.regression.n_rows, rng)
 
     def by_selo(self, rng: np.random.Generator) -> Flags:
-        """Those and the empty model, polished."""
+        """The best models by local search from `selo_models` and from the empty model."""
         return self.polished(np.vstack([*self.selo_models(rng), np.zeros(self.size, bool)]))
 
     def polished(self, starts: Flags) -> Flags:
-        """The best of `starts`, of where flips and swaps lead from them, and of neighbours."""
+        """The best of `starts`, of their local optima under flips and swaps, and of neighbours."""
         regression = self.regression
         peaks = np.unique(starts, axis=0)
         offset = np.arange(self.size + 1)[:, None] / 2 * np.log(self._share) + self._log_prior
@@ -95,7 +95,7 @@ class Space:
         models = self.ranked(np.vstack([starts, peaks]))
         flips = np.eye(self.size + 1, self.size, dtype=bool)
         expanded: set[bytes] = set()
-        for _ in range(_ROUNDS):  # neighbours, so that the probabilities of changes mean something
+        for _ in range(_ROUNDS):  # add neighbours, which the probabilities of changes need
             fresh = [model for model in models[: 2 * _EXPANDED] if model.tobytes() not in expanded]
             if not fresh:
                 break

@@ -1,4 +1,4 @@
-"""The Monte Carlo error of what a fit reports, from the disagreement of its islands."""
+"""Monte Carlo errors, from the spread between islands (separately resampled particle groups)."""
 
 import math
 
@@ -23,7 +23,7 @@ def _events(cloud: Cloud, breaks: Breaks, most: int) -> list[Flags]:
 
 
 def _standard_error(estimates: Floats) -> float:
-    """The largest among the means of the columns."""
+    """The largest standard error of a column's mean."""
     return float(estimates.std(axis=0, ddof=1).max(initial=0.0) / math.sqrt(len(estimates)))
 
 
@@ -42,7 +42,7 @@ def monte_carlo_errors(clouds: list[Cloud], breaks: Breaks, names: list[str]) ->
 
 
 def unsettled(errors: list[Diagnostic]) -> list[str]:
-    """A note, if the seed decides too much."""
+    """A warning if the Monte Carlo error is large enough for the seed to matter."""
     worst = max((d for d in errors if d.statistic == "probability_se"), key=lambda d: d.value)
     if worst.value <= _UNSURE:
         return []

@@ -17,13 +17,13 @@ from cpreg.methods.sparse.options import SparseOptions
 KINDS = (*moves.KINDS, "states")
 _CHUNK = 125  # particles that share a random stream. Fixed, so that threads cannot change a result.
 _ISLAND, _MOST_ISLANDS = 125, 8
-_STATES = 0.001  # draws of all dates for each other move, which costs a hundredth as much
+_STATES = 0.001  # joint draws of all dates per ordinary move, which costs a hundredth as much
 
 
 def islands_of(n_particles: int) -> Ints:
-    """The first particle of each island, and their number after the last.
+    """The index of each island's first particle, followed by the number of particles.
 
-    Islands are resampled apart, so that their disagreement measures the Monte Carlo error.
+    Islands are groups resampled separately, so that their spread measures the Monte Carlo error.
     """
     count = min(max(n_particles // _ISLAND, 2), _MOST_ISLANDS)
     return np.arange(count + 1) * n_particles // count
@@ -55,7 +55,7 @@ class Cloud:
 
 
 def real_changes(cloud: Cloud) -> Flags:
-    """(n, m, D): the changes that lie outside the narrow part of the prior."""
+    """Flags (n, m, D) for the changes that lie outside the prior's spike."""
     target, sizes = cloud.target, np.abs(np.diff(cloud.levels, axis=1))
     if target.kind == NONE:
         return np.ones(sizes.shape, bool)
@@ -63,8 +63,8 @@ def real_changes(cloud: Cloud) -> Flags:
 
 
 def survey(target: Target, edges: Ints, levels: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each particle: its log density at power 0, what the power multiplies, and its q latest
-    errors, newest first."""
+    """For each particle: its log density at power 0, the log term that is tempered, and its q
+    latest errors, newest first."""
     room = Room.of(target, levels.shape[1])
     found = np.empty((len(edges), 2 + room.theta.size))
     fill_survey(target, edges, levels, room, found)

@@ -21,7 +21,7 @@ _NEAR = 4  # rows beyond a break's own range within which another particle's cha
 
 
 def _pooled(cloud: Cloud, real: Flags) -> Floats:
-    """The levels, each parameter's averaged over the rows between its own real changes."""
+    """The parameter values, each averaged over the rows between that parameter's real changes."""
     runs = np.pad(real.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     lengths, pooled = np.diff(cloud.edges)[:, :, None], np.empty_like(cloud.levels)
     for run in range(runs.max() + 1):
@@ -32,7 +32,7 @@ def _pooled(cloud: Cloud, real: Flags) -> Floats:
 
 
 class SparsePosterior(SampledPosterior):
-    """One cloud under a shrinkage prior; without one, a cloud for each number of breaks."""
+    """The posterior of one particle cloud or, without shrinkage, one for each number of breaks."""
 
     method = criterion = "sparse"
 
@@ -60,7 +60,7 @@ class SparsePosterior(SampledPosterior):
         self.log_ml, self.min_size = self._log_mls[0], clouds[0].target.min_size
 
     def _split(self, cloud: Cloud, chance: float) -> list[tuple[Group, Flags, Cloud]]:
-        """A cloud's groups, each with its pattern (m, D) of changes. Idle dates are dropped."""
+        """A cloud's groups, each with its pattern (m, D) of changes. Unused dates are dropped."""
         real = real_changes(cloud)
         values, active = self._units.to_user(_pooled(cloud, real)), real.max(axis=2)
         order = np.argsort(~active, axis=1, kind="stable")
@@ -87,8 +87,8 @@ class SparsePosterior(SampledPosterior):
 
     @cached_property
     def _at_best_dates(self) -> Floats:
-        """Particles of one pattern can differ in which date is which, so that a regime's number is
-        calm in some and wild in others. Their average would describe no period."""
+        """Draws given the best dates. Particles of one pattern can number their regimes
+        differently (label switching), so their plain average would describe no period."""
         group, cloud, m = self.groups[0], self._best_cloud, len(self.breaks)
         if cloud.dated or not m:
             return group.values

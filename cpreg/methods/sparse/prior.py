@@ -1,4 +1,4 @@
-"""The prior of Table 1, in units of the residual deviation without breaks."""
+"""The prior of Table 1, in units of the residual standard deviation without breaks."""
 
 import math
 from dataclasses import dataclass
@@ -16,13 +16,13 @@ from cpreg.methods.scaling import Standardised, least_squares_residuals
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.
 _RATE = 0.1
 _SIMULATED = 50_000
-_WINDOW = 24  # rows over which the widths look for the largest change that the data may need
-_BRIEF = (3, 8)  # and for a brief one
-_AUXILIARY = math.sqrt(0.5) / 5  # the deviation of a change where the tempering starts, in widths
+_WINDOW = 24  # rows in the moving window whose largest swing sets the slabs' widths
+_BRIEF = (3, 8)  # shorter windows, for brief changes
+_AUXILIARY = math.sqrt(0.5) / 5  # a change's standard deviation at power 0, in slab widths
 
 
 def slab_weight(kind: int, penalty: Floats | float, threshold: Floats, width: Floats) -> Floats:
-    """The weight of the wide part that gives a change this log prior relative to none: (1), (2)."""
+    """The slab weight that gives a change this log prior relative to none: equations (1), (2)."""
     odds = np.exp(penalty)
     if kind == UNIFORMS:
         return np.asarray(width * odds / (width * odds + threshold * (1 - odds)))
@@ -31,7 +31,7 @@ def slab_weight(kind: int, penalty: Floats | float, threshold: Floats, width: Fl
 
 
 def mean_slab_weight(kind: int, n_rows: int, threshold: Floats, width: Floats) -> Floats:
-    """The same for a penalty that is N(P_BIC, 0.5).
+    """The mean of `slab_weight` over a penalty that is N(P_BIC, 0.5).
 
     Each change has a penalty of its own and the density is linear in the weight, so averaging the
     weight integrates the penalties out exactly.
@@ -43,7 +43,7 @@ def mean_slab_weight(kind: int, n_rows: int, threshold: Floats, width: Floats) -
 
 @dataclass(frozen=True)
 class Units:
-    """Columns are divided by `scale`, the response's last. Lags share the response's."""
+    """The units: columns are divided by `scale`, whose last entry is for the response and lags."""
 
     scale: Floats
     n_ma: int
@@ -102,7 +102,7 @@ def _widths(rows: Floats, lags: tuple[int, ...], n_ma: int) -> Floats:
 
 
 def outgrown(target: Target, rows: Floats, lags: tuple[int, ...]) -> bool:
-    """Whether these longer rows swing by more than one change of the target's prior can hold."""
+    """Whether these longer rows need a larger change than the target's slabs allow."""
     needed = _widths(rows, lags, target.threshold.size - len(lags) - 1)
     return target.kind != NONE and bool((needed > 1.5 * target.auxiliary / _AUXILIARY).any())
 
@@ -131,7 +131,7 @@ def _invertible(theta: Floats) -> Flags:
 
 
 def _draw_averages(target: Target, n: int, rng: np.random.Generator) -> tuple[Floats, float]:
-    """n invertible moving averages from the first regime's prior, and the share that were."""
+    """n invertible MA coefficient vectors from the first regime's prior; the acceptance rate."""
     q = target.centre.size - target.rows.shape[1] + 1
     kept, tried = np.zeros((0, q)), 0
     while len(kept) < n:
@@ -152,9 +152,9 @@ def _draw_changes(target: Target, n: int, rng: np.random.Generator) -> Floats:
 
 
 def log_constants(target: Target, n_breaks: int) -> float:
-    """What the kernels leave out of the log ratio of the prior to where the tempering starts.
+    """The constant that the kernels omit from the log ratio of prior to initial distribution.
 
-    Both are cut to invertible moving averages. The shares that this keeps are simulated.
+    Both are truncated to invertible moving averages. The mass that this keeps is simulated.
     """
     if target.kind == NONE:
         return 0.0
@@ -172,7 +172,7 @@ def log_constants(target: Target, n_breaks: int) -> float:
 
 
 def draw_levels(target: Target, n_breaks: int, n: int, rng: np.random.Generator) -> Floats:
-    """n draws from where the tempering starts."""
+    """n draws of the parameters from the tempering's initial distribution."""
     shape = (n, n_breaks + 1, target.centre.size)
     beta = target.centre + rng.standard_normal(shape) @ np.linalg.inv(target.whiten).T
     variance = target.rate / rng.standard_exponential((n, n_breaks + 1, 1))

@@ -22,7 +22,7 @@ _FAR = 20.0  # standard deviations from zero, beyond which a regressor's slope m
 
 
 def thresholds(plain: Target, options: SparseOptions) -> Floats:
-    """Section 2.4.2: from a low quantile to the median of each parameter, without breaks.
+    """The spike widths (section 2.4.2): each parameter's median less a low quantile, no breaks.
 
     They are part of the prior, so this fit has a seed and a size of its own.
     """
@@ -64,7 +64,7 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
         most = min(most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + 2)
     size = limits.min_size if settings.known is None else 1
     if shrunk and size > 1 and most > (room := max(n // (2 * size) - 1, 1)):
-        # Dates at which nothing changes need their min_size rows too, and would pin the real ones.
+        # Unused dates need their min_size rows too, and would keep the real breaks from moving.
         warn(f"With min_size={size} the shrinkage prior has room for {room} breaks at most.")
         most, capped = room, False
     counts = [most] if shrunk else list(range(limits.fewest, most + 1))

@@ -36,7 +36,7 @@ def _ess(log_weights: Floats) -> float:
 
 
 def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
-    """Stratified, within each island."""
+    """The particles kept by stratified resampling within each island."""
     kept = []
     for start, stop in pairwise(islands_of(weights.size)):
         strata = (np.arange(stop - start) + rng.random(stop - start)) / (stop - start)
@@ -46,7 +46,7 @@ def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
 
 def _next_power(log_weights: Floats, tempered: Floats, power: float) -> float:
     """The power at which the effective sample size has fallen by the set factor, or 1."""
-    wanted = _STEP_ESS * _ess(log_weights + 1e-20 * tempered)  # less those outside the support
+    wanted = _STEP_ESS * _ess(log_weights + 1e-20 * tempered)  # without zero-density particles
     if _ess(log_weights + (1 - power) * tempered) >= wanted:
         return 1.0
     low, high = math.log(1e-12), math.log(1 - power)
@@ -130,7 +130,7 @@ def at_dates(cloud: Cloud, breaks: Breaks, levels: Floats) -> Cloud:
 def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
     """Let the last break reach the date that one more row has opened; return weights too.
 
-    A particle whose last break is next to that date stands also for its twin with the break there.
+    A particle whose last break is next to that date also represents a twin with the break there.
     Twins whose last two breaks both need the new row are left out: their probability is of the
     order of (dates / rows)^2.
     """

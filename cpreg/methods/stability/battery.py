@@ -20,12 +20,12 @@ Key = tuple[str, int]  # a test, and its number of breaks under the alternative 
 
 
 class Outcome(NamedTuple):
-    """The tests in order, the processes by row with their boundaries, and how they were judged."""
+    """The tests in order, the processes by row with their boundaries, and the p-values' basis."""
 
     tests: dict[Key, tuple[float, float]]  # the statistic and its p-value
     processes: dict[str, tuple[Floats, Floats]]
     models: list[Breaks]  # the least-squares dates of 1, 2, ... breaks
-    n_boot: int  # 0 where the p-values are those of the limits
+    n_boot: int  # 0 where the p-values are asymptotic
     sieve: Sieve
 
 
@@ -46,7 +46,7 @@ class Battery:
         return len(self.several) + 1
 
     def _limit_draws(self) -> tuple[Floats, Floats]:
-        """Those of sup_f for each number of breaks, and the weights of WDmax, which are for 5%."""
+        """Asymptotic draws of sup_f for each number of breaks, and WDmax's weights at level 5%."""
         draws = limits.several_breaks(self.regression.q, self.trim, self.most)
         critical = np.quantile(draws, 0.95, axis=0)
         return draws, critical[0] / critical
@@ -99,7 +99,7 @@ class Battery:
     def _drawn(
         self, sieve: Sieve, options: StabilityOptions
     ) -> tuple[dict[Key, Law], dict[Key, Floats]]:
-        """The bootstrap's laws, and the data's statistics at dates found in the same way."""
+        """The bootstrap distributions, and the data's statistics at dates found the same way."""
         regression = self.regression
         dating = Dating(regression, self.size, self.most) if self.several else None
 

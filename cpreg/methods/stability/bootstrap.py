@@ -14,17 +14,17 @@ from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sieve import Sieve, local_scale
 
-_AMPLE = 150  # independent rows for each coefficient of the shortest regime, from which limits hold
+_AMPLE = 150  # effective rows per coefficient in the shortest regime that asymptotics need
 LONGEST = 20_000  # rows, beyond which the bootstrap is only run if asked for
-_VALUES = 100_000  # in one batch, of all series and regressors
+_VALUES = 100_000  # values in one batch, over all series and regressors
 
 
 def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
-    """The model of the errors that the covariance allows for, given the best of these breaks.
+    """The error autoregression that `vcov` allows for, given the best of these sets of breaks.
 
     Breaks that are left in pass for persistence, and cost the tests their power. So they are taken
     out where they beat the autoregression by BIC, with a date counted as two parameters. Rows are
-    weighted by their volatility, or a wild stretch would decide both alone.
+    weighted inversely to their volatility, or one volatile stretch would decide both.
     """
     e, n = regression.residuals(), regression.n
     scale = local_scale(e[0])
@@ -40,7 +40,7 @@ def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
 
 
 def limits_mislead(regression: Regression, size: int, sieve: Sieve) -> bool:
-    """Whether too few rows stand behind a robust covariance, at some date."""
+    """Whether, at some date, a robust covariance has too few rows for asymptotic p-values."""
     rho = max(sieve.persistence, 0.0)
     short = size / regression.q * (1 - rho) / (1 + rho) < _AMPLE
     return regression.vcov != IID and (short or regression.degenerate)

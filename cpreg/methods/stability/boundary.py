@@ -35,20 +35,20 @@ def _widening(residuals: Floats, df: int, dependent: bool, a: float) -> float:
 
 @dataclass(frozen=True)
 class Detector:
-    """The fit on a history of n rows."""
+    """A CUSUM monitor, fitted on a history of n rows."""
 
-    centre: Floats  # (K + 1,): taken off the regressors and the response, for their digits
+    centre: Floats  # (K + 1,): subtracted from the regressors and the response, for accuracy
     coefficients: Floats
     whiten: Floats  # (K, K): times a row of regressors, it gives one of an orthonormal design
     sigma: float
     n: int
-    weight: float  # the history's mean
+    weight: float  # the history's mean weight
     critical: float
     widening: float | None  # None for the textbook's boundary
 
     @classmethod
     def of(cls, design: Design, vcov: str, alpha: float) -> "Detector":
-        """Fit. The regressors must span a constant, or the history's errors would not sum to 0."""
+        """Fit the history. The regressors must span a constant, so that residuals sum to 0."""
         (n, k), rows = design.x.shape, np.column_stack([design.x, design.y])
         weights = np.ones(n) if design.weights is None else design.weights
         centre, roots = rows.mean(axis=0) * design.intercept, np.sqrt(weights / weights.mean())
@@ -68,7 +68,7 @@ class Detector:
     ) -> tuple[Floats, Floats, Floats]:
         """The process and its boundary at more rows, and the `sums` (K + 2,) after them.
 
-        They are of the weighted errors, of the weights, and of the weighted regressors.
+        `sums` has the running totals of the weighted errors, weights and weighted regressors.
         """
         x, weights = x - self.centre[:-1], weights / self.weight
         errors = y - self.centre[-1] - (x * self.coefficients).sum(axis=1)
@@ -78,7 +78,7 @@ class Detector:
         level = self.critical**2 + np.log1p(1 / later)
         if self.widening is None:
             boundary = np.sqrt(later * (1 + later) * level)
-        else:  # the error in the coefficients, also where the regressors move on, as a trend does
+        else:  # allow for the coefficients' error, also where regressors drift, as a trend does
             variance = later + ((regressors @ self.whiten) ** 2).sum(axis=1) / self.n
             boundary = self.widening * np.sqrt(variance * level)
         return total / (self.sigma * math.sqrt(self.n)), boundary, running[-1]

@@ -1,4 +1,4 @@
-"""What in a regression makes the tests' p-values less than they seem."""
+"""Warnings and notes for regressions whose tests' p-values may mislead."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def is_trending(regression: Regression) -> bool:
 
 
 def near_random_walk(sieve: Sieve) -> list[str]:
-    """A warning, if the errors are."""
+    """A warning if the errors are nearly a random walk."""
     return [
         f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which no "
         "test tells from many breaks. Add ar=1, or take differences."
@@ -75,7 +75,7 @@ def warnings_of(
 
 
 def notes_of(battery: Battery, outcome: Outcome) -> list[str]:
-    """What the summary adds."""
+    """The notes that the summary adds about the tests' assumptions."""
     regression, found = battery.regression, []
     if regression.vcov == IID:
         e = regression.wald(regression.residuals(), np.array(outcome.models[:1]))[1][0]

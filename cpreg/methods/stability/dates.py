@@ -9,11 +9,11 @@ from cpreg.core.stability.dating import fill_dates
 from cpreg.core.stability.singular import ROUNDING
 from cpreg.methods.stability.regression import Regression
 
-_PLACES = 250  # at most, with few terms
+_PLACES = 250  # the most grid points, with few terms
 
 
 class Dating:
-    """Every date of a short series is tried, and a grid of a long one's.
+    """A search for least-squares dates: among all of a short series, on a grid in a long one.
 
     Fixed coefficients stay at their estimates without a break.
     """

@@ -1,6 +1,6 @@
 """Cumulated residuals and scores, of B series at once, scaled as in strucchange.
 
-With a long-run variance, that is taken from the residuals with the best break. Those without it
+A long-run variance is estimated from the residuals with the best break. Those without it
 would take a large break for autocorrelation, and the tests would lose their power.
 """
 

@@ -14,11 +14,11 @@ from cpreg.methods.stability.regression import Regression
 def beyond(rows: Floats | Ints, own: tuple[float, float], other: tuple[float, float]) -> Floats:
     """The chance that the estimate lies more than so many rows to one side of the true date.
 
-    On each side the fit worsens as a Brownian motion with drift, and each is given by what a row
-    adds to the squared change of the fit and to the variance of its product with the error.
+    On each side the fit worsens as a Brownian motion with drift. `own` and `other` give, per row,
+    the squared change of the fit and the variance of that change's product with the error.
     """
     s = rows * own[0] ** 2 / own[1]
-    r = (other[0] / other[1]) / (own[0] / own[1])  # of the rates of the two sides' maxima
+    r = (other[0] / other[1]) / (own[0] / own[1])  # the ratio of the two sides' maxima's rates
     far = np.exp(r * (1 + r) * s / 2 + special.log_ndtr(-(0.5 + r) * np.sqrt(s)))
     near = (s / 2 - 2 + (1 + 2 * r) ** 2 / (r * (1 + r))) * special.ndtr(-np.sqrt(s) / 2)
     bell = np.sqrt(s / (2 * math.pi)) * np.exp(-s / 8)
@@ -39,7 +39,7 @@ def _side(regression: Regression, change: Floats, e: Floats, rows: slice) -> tup
 
 
 def date_distributions(regression: Regression, breaks: Breaks) -> list[tuple[Ints, Floats]]:
-    """For each break, the dates and their shares of confidence. Intervals are rounded outwards."""
+    """For each break, its dates and their confidence distribution. Intervals round outwards."""
     x, q, n = regression.x, regression.q, regression.n
     edges, e, found = [0, *breaks, n], regression.residuals(), []
     e, broken = e[0], regression.wald(e, np.array([breaks]))[1][0]

@@ -18,7 +18,7 @@ class Law(ABC):
 
     @abstractmethod
     def p_value(self, statistic: float) -> float:
-        """The probability of one at least as large."""
+        """The probability of a statistic at least as large."""
 
     def critical(self, alpha: float) -> float:
         """The least statistic whose p-value is at most `alpha`; infinite if there is none."""
@@ -34,7 +34,7 @@ class Law(ABC):
 
 @dataclass(frozen=True)
 class Formula(Law):
-    """By its upper tail."""
+    """A distribution given by a formula for its upper tail."""
 
     tail: Callable[[float], float]
 
@@ -44,14 +44,14 @@ class Formula(Law):
 
 @dataclass(frozen=True)
 class Quantiles(Law):
-    """By those of a squared statistic at `SCORES`. Its root is about normal, also beyond them."""
+    """A squared statistic's quantiles at `SCORES`. Its root is about normal, also beyond them."""
 
     squares: Floats
-    power: int = 1  # that makes the statistic a square
+    power: int = 1  # the power that makes the statistic a square
 
     @classmethod
     def of(cls, draws: Floats) -> "Quantiles":
-        """From some thousands of draws. The highest are continued from the well-known ones."""
+        """The quantiles of some thousands of draws, the highest extrapolated from lower ones."""
         roots = np.sqrt(np.quantile(draws, special.ndtr(SCORES)))
         last = int(np.flatnonzero(special.ndtr(-SCORES) * draws.size >= 15)[-1])
         slope = (roots[last] - roots[last - 4]) / 4
@@ -72,7 +72,7 @@ class Quantiles(Law):
 
 @dataclass(frozen=True)
 class Draws(Law):
-    """By a bootstrap, in which the data count as one more draw."""
+    """A bootstrap distribution, in which the data count as one more draw."""
 
     draws: Floats
 

@@ -1,8 +1,8 @@
-"""The limits of the statistics under no break.
+"""The asymptotic distributions of the statistics under no break.
 
-Those with no closed form are of random walks of 1,000 steps, as the published tables are. For one
-break they stand in `limits.csv`, which `vignettes/replication/stability_limits.py` writes. For
-several, which depend on more, they are simulated when first needed.
+Those with no closed form come from random walks of 1,000 steps, as the published tables do. For one
+break they are in `limits.csv`, which `vignettes/replication/stability_limits.py` writes. For
+several breaks they depend on more parameters, and are simulated when first needed.
 """
 
 import math
@@ -34,7 +34,7 @@ def _table() -> dict[str, Floats]:
 
 
 def _along(place: float, places: Floats, values: Floats) -> Floats:
-    """`values`, linear in their first axis between the `places` and beyond them."""
+    """`values` interpolated or extrapolated linearly at `place`, along their first axis."""
     order = np.argsort(places)
     i, j = order[np.clip(places[order].searchsorted(place), 1, places.size - 1) + np.array([-1, 0])]
     return np.asarray(
@@ -43,7 +43,7 @@ def _along(place: float, places: Floats, values: Floats) -> Floats:
 
 
 def one_break(test: str, q: int, trim: float) -> Law:
-    """Of sup_f, ave_f or exp_f with q breaking terms."""
+    """The limit distribution of sup_f, ave_f or exp_f with q breaking terms."""
     rows, factor = _table()[test], 2 if test == "exp_f" else 1
     terms, trims = np.unique(rows[:, 0]), rows[rows[:, 0] == 1, 1]
     # On Wilson and Hilferty's scale of a chi-squared variable, the quantiles hardly depend on q.
@@ -54,7 +54,7 @@ def one_break(test: str, q: int, trim: float) -> Law:
 
 
 def one_more(q: int, trim: float, n_breaks: int) -> Law:
-    """Of sup_f_next: the largest of n_breaks + 1 independent sup_f (Bai and Perron 1998)."""
+    """sup_f_next's limit: the largest of n_breaks + 1 independent sup_f (Bai and Perron 1998)."""
     return Formula(partial(_any_of, one_break("sup_f", q, trim), n_breaks + 1))
 
 
@@ -63,7 +63,7 @@ def _any_of(law: Law, count: int, statistic: float) -> float:
 
 
 def moving_sum(window: float) -> Law:
-    """Of ols_mosum, whose window is this share of the rows."""
+    """The limit distribution of ols_mosum, whose window is this share of the rows."""
     rows = _table()["ols_mosum"]
     scaled = rows[:, 2:] / (rows[:, 1:2] * (1 - rows[:, 1:2]))
     return Quantiles(
@@ -72,7 +72,7 @@ def moving_sum(window: float) -> Law:
 
 
 def bridge_maximum() -> Law:
-    """Of ols_cusum: Kolmogorov's."""
+    """The limit distribution of ols_cusum, which is Kolmogorov's."""
     return Formula(special.kolmogorov)
 
 
@@ -86,7 +86,7 @@ def _crossing(x: float) -> float:
 
 
 def line_crossing() -> Law:
-    """Of rec_cusum."""
+    """The limit distribution of rec_cusum."""
     return Formula(lambda x: _crossing(max(x, 0.01)))
 
 
@@ -115,7 +115,7 @@ def _squared_bridges(d: int, x: float) -> float:
 
 
 def bridge_squares(d: int) -> Law:
-    """Of nyblom with d scores."""
+    """The limit distribution of nyblom with d scores."""
     return Formula(lambda x: _squared_bridges(d, max(x, 1e-4)) if x < 1e4 else 0.0)
 
 

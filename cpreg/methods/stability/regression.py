@@ -24,7 +24,7 @@ _DEPENDENT = 1e-9  # the share of a column that must be new
 
 
 class Scan(NamedTuple):
-    """Of B series: F for one break at each date, the least-squares date's place among those, and
+    """For B series: F for one break at each date, the index of the least-squares date, and
     the residuals with that break."""
 
     process: Floats
@@ -55,7 +55,7 @@ def unit(values: Floats) -> Floats:
 class Regression:
     """Orthonormal regressors `x` (K, T), of which the first q break, and a response.
 
-    Rows are times the root of their weights, which are `roots`.
+    Rows are multiplied by `roots`, the square roots of their weights.
     """
 
     x: Floats
@@ -67,7 +67,7 @@ class Regression:
 
     @classmethod
     def of(cls, design: Design, fixed: Fixed, vcov: str) -> "Regression":
-        """That of a design. A perfect fit is refused."""
+        """The regression of a design. A perfect fit is refused."""
         held = np.isin(design.terms, list(fixed.terms))
         if held.all():
             raise CpregError("fixed holds every coefficient, so none can break. Leave one out.")
@@ -89,7 +89,7 @@ class Regression:
         return own
 
     def trimmed(self, size: int) -> "Regression":
-        """The same, knowing whether some break near those of this trimming cannot be estimated.
+        """A copy, marked `degenerate` if a break in or near the trimmed range is not estimable.
 
         Next to such a date, as next to a dummy's step, a few rows alone tell of a change. The
         scores' covariance would rest on those few, so each regime gets one variance instead.
@@ -118,12 +118,12 @@ class Regression:
         return replace(self, x=basis, q=int(np.sum(kept < self.q)), y=y, roots=roots)
 
     def residuals(self, y: Floats | None = None) -> Floats:
-        """Those (B, T) of the response, or of B others, each with a mean square of 1."""
+        """The residuals (B, T) of the response, or of B others, each with a mean square of 1."""
         y = self.y[None] if y is None else y
         return unit(y - (y @ self.x.T) @ self.x)
 
     def scan(self, e: Floats, size: int) -> Scan:
-        """One break, with at least `size` rows on each side."""
+        """The F statistics of one break at each date with at least `size` rows on each side."""
         count = len(e), self.n - 2 * size + 1
         found = Scan(np.empty(count), np.empty(len(e), np.int64), np.empty(e.shape))
         at_every_date(

@@ -50,7 +50,7 @@ def next_break(
 def count_breaks(
     regression: Regression, models: list[Breaks], size: int, options: StabilityOptions
 ) -> int:
-    """The place of the first of `models` that is not rejected against one more break."""
+    """The index of the first of `models` that is not rejected against one more break."""
     for i in range(len(models) - 1):
         if (
             next_break(regression, models[i:], size, size / regression.n, options)[1]

@@ -34,10 +34,10 @@ class Sieve(NamedTuple):
         n_breaks: int = 0,
         scale: Floats | None = None,
     ) -> "Sieve":
-        """With the order by BIC, but at least 1; and less the usual bias of least squares.
+        """Fit with the order by BIC, but at least 1, and correct the bias of least squares.
 
         Each fitted break takes out some of the slow swings, and so adds to that bias. Rows
-        count inversely to their `scale`.
+        are weighted inversely to their `scale`.
         """
         n, longest = residuals.size, min(residuals.size // 8, _LONGEST)
         if not dependent or not longest:

@@ -1,4 +1,4 @@
-"""The segment model of a panel's channels: each an AR(1) of its own variance, and correlated."""
+"""The segment model of a panel's channels: correlated AR(1) series, each with its own variance."""
 
 import copy
 import math
@@ -39,7 +39,7 @@ class Noise(NamedTuple):
 
 
 class PanelSample(Sample):
-    """Its rows are the channels, date by date, so that a date is `width` rows."""
+    """A panel's sample. Its rows are the channels, date by date, so a date is `width` rows."""
 
     def _read(self, design: Design) -> None:
         if not design.intercept:
@@ -57,7 +57,7 @@ class PanelSample(Sample):
         self.rows = np.concatenate(self.channels / np.sqrt(self.sections.floor)[:, None])
         self.constant = -self.sections.present.sum() * math.log(2 * math.pi * self.unit**2) / 2
         self.constant -= self.n_fixed / 2 * math.log(n_dates)
-        # Few dates say little of the size of their shocks, so their breaks need more evidence.
+        # Few dates estimate the shocks' variance poorly, so their breaks need more evidence.
         surcharge = _SURCHARGE + _FEW_DATES * (1 + self.k) / n_dates
         penalty = math.log(n_dates) - self.k / 2 * math.log(self.width) + surcharge
         self.scoring = Scoring(1.0, self.k / 2, penalty)
@@ -124,7 +124,7 @@ class Channels(SegmentModel):
         return self.least_squares.scores(starts, stops)
 
     def _residuals(self, breaks: Breaks) -> Floats:
-        """Estimate the fixed coefficients under the noise as it is; return what is left (T, C)."""
+        """Estimate the fixed coefficients under the current noise; return the residuals (T, C)."""
         sample, k = self.own, self.sample.k
         starts, stops = bounds(breaks, sample.n_rows)
         factors, step = self._wide().factors(starts, stops), np.zeros(0)
@@ -141,7 +141,7 @@ class Channels(SegmentModel):
         )
 
     def _best_noise(self, residuals: Floats, breaks: Breaks) -> Noise:
-        """No channel varies less than its units' own noise makes it, in the short or long run."""
+        """Estimate the noise. Idiosyncratic errors bound its short- and long-run variance below."""
         sections, counts = self.own.sections, self.own.sections.present.sum(axis=0)
         floor, present, exposure = sections.floor, sections.present, sections.exposure
         shocks = np.zeros(floor.size)

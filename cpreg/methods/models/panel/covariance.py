@@ -11,7 +11,7 @@ _FEWEST_CLUSTERS = 10  # units
 
 
 def _positive_root(matrix: Floats, metric: Floats) -> Floats:
-    """A root of the part of a symmetric matrix that is positive, measured by a covariance."""
+    """A root of a symmetric matrix's positive part, in the metric of the covariance `metric`."""
     scale = np.sqrt(np.diag(metric)).clip(min=1e-150)
     sizes, axes = np.linalg.eigh(metric / np.outer(scale, scale))
     axes, roots = axes[:, kept := sizes > 1e-13 * sizes.max()], np.sqrt(sizes[kept])
@@ -31,7 +31,7 @@ def _through_dates(loadings: Floats, noise: Noise) -> Floats:
 
 
 def _unbiased(noise: Noise, plain: Noise, n_regimes: int) -> tuple[Noise, float]:
-    """The noise with what the regimes' fits took from it, and its degrees of freedom."""
+    """The noise corrected for the bias from fitting the regimes, and its degrees of freedom."""
     n_dates, rho = len(noise.deviations), noise.rho
     spare = max(n_dates - n_regimes, 1)
     shocks = (1 - (plain.deviations**2).sum(axis=0) / (noise.deviations**2).sum(axis=0)).clip(min=0)
@@ -42,7 +42,7 @@ def _unbiased(noise: Noise, plain: Noise, n_regimes: int) -> tuple[Noise, float]
 
 
 def covariance_parts(model: Channels, fit: Within) -> list[tuple[Floats, float]]:
-    """Roots (C, any number) of independent parts, each with its degrees of freedom."""
+    """Roots (C, any number) of the covariance's independent parts, with degrees of freedom."""
     panel, sections = model.own.panel, model.own.sections
     (n_dates, width), count, n_units = sections.present.shape, len(fit.places), panel.sizes.size
     loadings = -(sections.by_unit.T @ fit.means).reshape(n_dates, width, -1)
@@ -57,7 +57,7 @@ def covariance_parts(model: Channels, fit: Within) -> list[tuple[Floats, float]]
         return [(_positive_root(by_date, by_date), df)]
     scores = (panel.by_unit.multiply(fit.residuals) @ fit.stacked).toarray()
     scores = (scores - fit.means * (panel.by_unit @ fit.residuals)[:, None]) @ fit.inverse
-    # Residuals sum to zero within a unit, so its cluster says nothing of the level of them all.
+    # Residuals sum to zero within a unit, so clustering misses the overall level's variance.
     level = np.zeros(len(fit.beta))
     level[fit.places[:, 0]] = 1.0
     heights = (sections.rows[:, :, :1] / panel.sizes.sum()) * (np.arange(width) == 0)[:, None]

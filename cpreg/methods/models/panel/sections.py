@@ -17,27 +17,27 @@ from cpreg.core.segments import inverse_roots, segment_factors
 from cpreg.methods.models.conjugate import factor_rows
 from cpreg.methods.models.panel.within import Panel
 
-_RIDGE = 1e-7  # holds what the dates leave open of the units' effects at the fit without breaks
+_RIDGE = 1e-7  # shrinks unit effects that are not identified towards the fit without breaks
 _MOST_ITERATIONS = 500
-_LEAST_SPARE = 0.2  # the share of the rows that must be left to tell the units' own noise
+_LEAST_SPARE = 0.2  # the share of rows that must remain to estimate the idiosyncratic variance
 _RHOS = np.linspace(0, 0.995, 200)
 
 
 def mean_correlation(rho: Floats, length: Any) -> Floats:
-    """Among all pairs of so many rows of an AR(1): the variance of their mean, over that of one."""
+    """The mean correlation among `length` rows of an AR(1): their mean's variance over a row's."""
     return (1 + rho) / (length * (1 - rho)) - 2 * rho * (1 - np.abs(rho) ** length) / (
         length * (1 - rho)
     ) ** 2
 
 
 def step_variance(rho: Floats, length: float) -> Floats:
-    """That of the difference between the means of the halves of so many rows of variance 1."""
+    """The variance of the difference between the half-sample means of an AR(1) of variance 1."""
     return 4 * (mean_correlation(rho, max(length, 2) / 2) - mean_correlation(rho, max(length, 2)))
 
 
 def undemeaned(seen: Floats, length: float) -> tuple[Floats, Floats]:
-    """From the autocorrelation of so many rows less their mean: the true one, and the share of the
-    variance that was left."""
+    """The true autocorrelation, from that `seen` in `length` demeaned rows; and the share of the
+    variance that demeaning leaves."""
     left = 1 - mean_correlation(_RHOS, max(length, 3.0))
     rho = np.interp(seen, 1 - (1 - _RHOS) / left, _RHOS)
     return rho, np.interp(rho, _RHOS, left)
@@ -106,7 +106,7 @@ class Sections:
         return np.asarray(cg(normal, target, rtol=tolerance, atol=least, **options)[0])
 
     def _effects(self) -> Floats:
-        """Those of that fit, in which no break matters."""
+        """The units' effects when every date has its own coefficients, so that no break matters."""
         panel, whole = self.panel, self.panel.fit(())
         weighted = whole.residuals * np.sqrt(panel.weights)
         condensed = np.add.reduceat(self.basis * weighted[:, None], panel.starts[:-1]).ravel()
@@ -114,7 +114,7 @@ class Sections:
         return whole.effects + self._solved(target, 1e-10 * np.linalg.norm(weighted), 1e-9)
 
     def _chained(self, channel: int) -> float:
-        """What the errors of the effects add to the variance of a step, as a share of the rest.
+        """The variance that estimating the unit effects adds to a step, relative to the rest.
 
         Where units come and go, distant dates are compared through a chain of overlaps.
         """

@@ -11,7 +11,7 @@ from cpreg.design import Design
 from cpreg.design.collinear import check_collinearity
 from cpreg.methods.scaling import Scaled
 
-_DEPENDENT = 1e-11  # of a column's sum of squares
+_DEPENDENT = 1e-11  # a column is collinear if less than this share of its sum of squares is new
 
 
 class Within(NamedTuple):
@@ -27,7 +27,7 @@ class Within(NamedTuple):
 
 
 def _inverse(matrix: Floats, sizes: Floats) -> Floats:
-    """That of the columns which do not depend on earlier ones."""
+    """The inverse for the columns that are independent of earlier ones; zero for the rest."""
     rest, kept = matrix.copy(), np.zeros(len(matrix), bool)
     for j in range(len(matrix)):
         if rest[j, j] > _DEPENDENT * sizes[j]:
@@ -56,7 +56,7 @@ class Panel:
         cells = self.dates * self.sizes.size + self.units
         before = cells.searchsorted(cells - self.sizes.size)
         later = np.flatnonzero(cells[before] == cells - self.sizes.size)
-        self.pairs = before[later], later  # of a unit's rows at one date and the next
+        self.pairs = before[later], later  # a unit's rows at consecutive dates
 
     def _check(self, design: Design) -> None:
         name, (n, k) = design.layout.panel, self.x.shape
@@ -75,7 +75,7 @@ class Panel:
             check_collinearity(within, list(design.terms[1:]), False)
 
     def fit(self, breaks: tuple[int, ...]) -> Within:
-        """With breaks after so many dates."""
+        """The within fit, with `breaks` counted in dates."""
         (n, k), count, n_free = self.x.shape, len(breaks) + 1, int((~self.held).sum())
         places = np.empty((count, k), np.int64)
         places[:, ~self.held] = np.arange(count * n_free).reshape(count, n_free)
@@ -89,7 +89,7 @@ class Panel:
             whole[np.ix_(own, own)] += (self.x[rows].T * self.weights[rows]) @ self.x[rows]
         inverse = _inverse(whole - (means.T * self.sizes) @ means, np.diag(whole))
         beta, effects, residuals = np.zeros(len(whole)), np.zeros(self.sizes.size), self.y
-        for _ in range(2):  # the second round wins back the digits that cross-products lose
+        for _ in range(2):  # iterative refinement recovers the digits that cross-products lose
             beta += inverse @ (
                 stacked.T @ (self.weights * residuals) - means.T @ (self.by_unit @ residuals)
             )
