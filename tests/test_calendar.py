@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from pandas import offsets as o
 
-from cpreg import CpregWarning, cpreg
+from cpreg import CpregError, CpregWarning, cpreg
 
 HOLIDAYS = pd.date_range("2021-01-01", periods=400, freq="11D")
 OFFSETS = [
@@ -161,3 +161,19 @@ def test_a_gap_within_newdata_is_pointed_out(monthly):
         cpreg("y ~ 1", monthly, time="date", ar=1).forecast(
             newdata={"date": ["2010-01-01", "2010-05-01"]}
         )
+
+
+def test_lags_across_a_gap_in_regular_times_warn():
+    months = pd.period_range("2000-01", periods=120, freq="M")
+    y = pd.Series(np.random.default_rng(0).normal(size=120), months, name="y")
+    gapped = y.drop(months[30:42])
+    with pytest.warns(CpregWarning, match="jump from 2002-06 to 2003-07"):
+        cpreg("y ~ 1", gapped, ar=1)
+    cpreg("y ~ 1", gapped)  # no lags, no warning
+    cpreg("y ~ 1", y.set_axis(pd.bdate_range("2020-01-01", periods=120)), ar=1)
+
+
+def test_a_bad_date_is_found_below_blank_ones():
+    data = pd.DataFrame({"t": ["2020-01-01", None, "2020-01-03", "soon"], "y": [1, None, 2, 3]})
+    with pytest.raises(CpregError, match="'soon' in row 4"):
+        cpreg("y ~ 1", data, time="t")

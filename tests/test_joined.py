@@ -219,7 +219,7 @@ def test_limits_that_decide_and_outliers_are_told():
         joined(data, max_breaks=1)
     with pytest.warns(CpregWarning, match="min_size=50 decides"):
         joined(data, min_size=50)
-    with pytest.warns(CpregWarning, match="may follow an outlier"):
+    with pytest.warns(CpregWarning, match="may be due to an outlier"):
         joined(data.assign(y=data.y + 25 * (data.index == 60)))
 
 

@@ -30,6 +30,9 @@ def need(package):
 def assert_bp_is_strucchange(formula, data, **options):
     theirs = r.breakpoints(formula, data, **options)
     assert cpreg(formula, data, "bp", **options).positions == theirs.positions[theirs.chosen].item()
+    table = cpreg(formula, data, "bp", **options).diagnostics
+    for name in ("rss", "bic"):
+        assert table.value[table.statistic == name].tolist() == pytest.approx(theirs[name].tolist())
     for row in theirs.itertuples():
         ours = cpreg(formula, data, "bp", n_breaks=row.n_breaks, **options).models.iloc[0]
         assert ours.positions == row.positions

@@ -225,7 +225,7 @@ def test_a_dummy_that_is_constant_in_a_window(vcov):
     with pytest.warns(CpregWarning) as said:
         found = break_tests("y ~ d", frame, vcov, n_boot=99)
     assert "d is constant" in str(said[0].message)
-    assert any("limits do not hold" in str(own.message) for own in said) == (vcov == "iid")
+    assert any("are then invalid" in str(own.message) for own in said) == (vcov == "iid")
     assert np.isfinite(found.tests.statistic).all() and found.tests.p_value.min() > 0.01
     if vcov == "iid":
         x = sm.add_constant(frame.d).to_numpy()

@@ -104,7 +104,7 @@ class Feed:
         return Feed(design, source, times[-n:], self.count + len(new), last), rows
 
     def _latest(self, new: pd.DataFrame) -> Design:
-        """The design against which new times are checked. Any lag turns on the check for gaps."""
+        """The design against which new times are checked."""
         design = self.design
         named = design.times.name is not None and design.times.name in new.columns
         time = design.times.name if design.time is None and named else design.time

@@ -89,7 +89,7 @@ def read_source(
     if formula.calls:
         formula = parse_formula(text, known, unused, roles_of(formula, visible))
     if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
-        warn(f"The '.' includes the column {strays[0]!r}, which is often a file's row numbers.")
+        warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
     scope = borrow(formula, visible, known, len(data))
     columns, kinds = {}, {}
     for i, name in enumerate(formula.columns):

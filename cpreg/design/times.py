@@ -247,8 +247,9 @@ def _parse_text(text: list[str], where: str, rows: Sequence[int]) -> pd.Index:
     if not whole:
         row = max((int(dates.isna().argmax()) for dates in readings.values()), default=0)
         raise CpregError(
-            f"{where} cannot be read as times: see {text[row]!r} in row {rows[row] + 1}. {_CONVERT} "
-            "If it does not hold times, name the time column with time=, or reset the index."
+            f"{where} cannot be read as times: see {text[row]!r} in row {rows[row] + 1}. "
+            f"{_CONVERT} If it does not hold times, name the time column with time=, or reset the "
+            "index."
         )
     for other in whole[1:]:
         if (differ := other != whole[0]).any():

@@ -182,8 +182,8 @@ class PanelPosterior(ListedPosterior):
         if any(self.design.lags):
             bias = panel.sizes.size / panel.y.size
             told += (
-                f" They leave out that the lags' sum is too low, by {bias:.2g} to {2 * bias:.2g} "
-                "(Nickell, 1981)."
+                " They ignore the downward bias in the sum of the lags' coefficients, of "
+                f"{bias:.2g} to {2 * bias:.2g} (Nickell, 1981)."
             )
         return told
 

@@ -74,7 +74,7 @@ def beyond_limits(
     if found.no_room:
         return [
             "No break was looked for: the data has too few times for two regimes of this model. "
-            "Terms that go by time alone need many, unless they are fixed."
+            "Terms that vary only over time need many: drop them, or name them in fixed=."
         ]
     told, quiet = [], replace(settings, progress=False)
     lifted = {

@@ -54,9 +54,7 @@ class Plan:
             "garch",
             "student",
         }:
-            raise CpregError(
-                "A list of errors can join 'ar', 'garch' and 'student', and no others."
-            )
+            raise CpregError("A list of errors can combine only 'ar', 'garch' and 'student'.")
         steps = {
             name: METHODS[name].options(**{key: options[key] for key in options if key in own})
             for name, own in taken.items()

@@ -65,8 +65,18 @@ def breakpoints(
 ) -> pd.DataFrame:
     """`strucchange::breakpoints` on cpreg's design. The arguments are those of `cpreg`.
 
+    The method is that of Bai and Perron (2003), as Zeileis, Kleiber, Krämer and Hornik (2003)
+    programmed it.
+
     Returns:
         `n_breaks, rss, bic, chosen, positions`: a row for each number of breaks.
+
+    Examples:
+        >>> from cpreg import r
+        >>> from statsmodels.datasets import nile
+        >>> data = nile.load_pandas().data
+        >>> r.breakpoints("volume ~ 1", data).query("chosen").positions.tolist()
+        [(28,)]
     """
     given = Call.of(formula, time=time, ar=ar, min_size=min_size, max_breaks=max_breaks)
     design = given.design(as_frame(data, formula), caller_names())
@@ -79,6 +89,9 @@ def breakpoints(
 def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: Any) -> pd.DataFrame:
     """A fit's breaks beside R's, each scored by the same MDL marginal likelihood.
 
+    The score is (9) of Ardia, Dufays and Ordás Criado (2023), Linking Frequentist and Bayesian
+    Change-Point Methods.
+
     Args:
         fit: Any fit.
         methods: "strucchange", "wbsts" or both. strucchange gets the fit's `min_size` (the
@@ -87,6 +100,13 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
 
     Returns:
         `source, method, n_breaks, log_ml, weight, positions`, the fit's own row first.
+
+    Examples:
+        >>> from cpreg import cpreg, r
+        >>> from statsmodels.datasets import nile
+        >>> data = nile.load_pandas().data
+        >>> r.compare(cpreg("volume ~ 1", data), "strucchange").positions.tolist()
+        [(28,), (28,)]
     """
     if not isinstance(fit, Fit):
         raise CpregError(f"compare takes a Fit, not {type(fit).__name__}.")
@@ -139,7 +159,17 @@ def mcs(
     seed: int = 0,
     bootstrap: str = "stationary",
 ) -> pd.DataFrame:
-    """`rugarch::mcsTest`, with the arguments and the frame of `cpreg.mcs`."""
+    """`rugarch::mcsTest`, with the arguments and the frame of `cpreg.mcs`.
+
+    The method is that of Hansen, Lunde and Nason (2011), The Model Confidence Set.
+
+    Examples:
+        >>> import numpy as np
+        >>> from cpreg import r
+        >>> errors = np.random.default_rng(0).normal(size=(200, 3)) * [1, 1, 2]
+        >>> r.mcs(errors**2).included.tolist()
+        [True, True, False]
+    """
     names, values = read_losses(losses)
     alpha, n_boot, block = check_settings(len(values), alpha, statistic, n_boot, block, bootstrap)
     # rugarch divides by zero on identical columns, so each goes once, in the order given.

@@ -69,6 +69,13 @@ class Fits(Mapping[Any, Fit]):
 
     Its frames are those of a `Fit`, with the key columns in front. With several key columns a key
     is a tuple.
+
+    Examples:
+        >>> from cpreg import cpreg, simulate
+        >>> data = simulate({"x": [1, 3]}, n=200, breaks=[120])
+        >>> fits = cpreg("y ~ x", data.assign(half=["early"] * 80 + ["late"] * 120), by="half")
+        >>> fits.positions
+        {'early': (), 'late': (39,)}
     """
 
     def __init__(

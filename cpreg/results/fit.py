@@ -42,6 +42,16 @@ class Fit:
     """A fitted change-point regression, as `cpreg` returns it.
 
     Costly frames are computed on first use, and each access gives a frame of your own.
+
+    Examples:
+        >>> from cpreg import cpreg, simulate
+        >>> fit = cpreg("y ~ 1", simulate({"Intercept": [0, 3]}, n=100, breaks=[60]))
+        >>> fit.positions
+        (60,)
+        >>> fit.segments[["start", "end", "n"]]
+           start  end   n
+        0      1   60  60
+        1     61  100  40
     """
 
     def __init__(
@@ -226,7 +236,15 @@ class Fit:
         return frames.paths_frame(self._design, self._parameters, *self._paths)
 
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
-        """Joint posterior draws of breaks and parameters. By default the seed is the fit's."""
+        """Joint posterior draws of breaks and parameters. By default the seed is the fit's.
+
+        Examples:
+            >>> from cpreg import cpreg, simulate
+            >>> fit = cpreg("y ~ 1", simulate({"Intercept": [0, 3]}, n=100, breaks=[60]))
+            >>> last = fit.draws(2000).query("end == 100 and term == 'Intercept'")
+            >>> print(last.value.median().round())
+            3.0
+        """
         n = check_whole("n", n, 1)
         check_held(n * self._values_per_draw)
         return frames.draws_frame(
@@ -263,6 +281,15 @@ class Fit:
             newdata: A frame of the future regressors. Lags of the response are iterated. Along a
                 regressor, joined lines and pooled ties predict at any of its values.
             future_break: Whether to allow for one more break, like those of the past.
+
+        Examples:
+            >>> from cpreg import cpreg, simulate
+            >>> data = simulate({"x": [1, 3]}, n=200, breaks=[120])
+            >>> ahead = cpreg("y ~ x", data).forecast(newdata={"x": [0, 1]})
+            >>> ahead[["mean", "lower", "upper"]].round(1)
+               mean  lower  upper
+            0  -0.1   -2.0    1.8
+            1   2.7    0.8    4.6
         """
         future = future_rows(self._design, horizon, newdata)
         steps, predictive = self._predict(future, future_break)
@@ -351,6 +378,12 @@ class Fit:
         """A new fit, to the data with later rows appended.
 
         The method "sparse" moves its particles forward. The others are fitted again.
+
+        Examples:
+            >>> from cpreg import cpreg, simulate
+            >>> fit = cpreg("y ~ 1", simulate({"Intercept": [0, 3]}, n=100, breaks=[60]))
+            >>> fit.update({"y": [9.1, 8.4, 9.6, 8.8, 9.3]}).positions
+            (60, 100)
         """
         return self._update(self, new_rows).at_level(self._level)
 
@@ -415,6 +448,12 @@ class Fit:
         A term that the segment cannot tell from the others is left out. Offsets and the fixed
         terms' part are taken from the response, and with weights the result is that of `WLS`. With
         a family it is that of `GLM`, which has no remedy for separation.
+
+        Examples:
+            >>> from cpreg import cpreg, simulate
+            >>> fit = cpreg("y ~ 1", simulate({"Intercept": [0, 3]}, n=100, breaks=[60]))
+            >>> fit.ols(2, cov_type="HAC", cov_kwds={"maxlags": 2}).bse.round(2).tolist()
+            [0.16]
         """
         design = self._design
         if design.layout.continuous or design.layout.panel is not None:

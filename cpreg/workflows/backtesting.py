@@ -70,6 +70,8 @@ def backtest(
 
     Future values of the response are hidden. Those of other regressors are taken as known.
 
+    The models are compared by the confidence set of Hansen, Lunde and Nason (2011).
+
     Args:
         formula: The formula.
         data: The frame.
@@ -85,6 +87,14 @@ def backtest(
         n_jobs: The number of worker processes; -1 for all cores. By default joblib's setting.
         progress: As in `cpreg`.
         **arguments: Arguments of `cpreg` for all models, such as `time`, `ar`, `level` and `seed`.
+
+    Examples:
+        >>> from cpreg import backtest, simulate
+        >>> data = simulate({"Intercept": [0, 3]}, n=100, breaks=[60])
+        >>> backtest("y ~ 1", data, start=80).scores[["model", "rmsfe", "included"]].round(1)
+              model  rmsfe  included
+        0     cpreg    1.0      True
+        1  no_break    2.1     False
     """
     check_choice("point", point, ["mean", "median"])
     check_choice("loss", loss, ["squared", "absolute", "log"])

@@ -30,6 +30,8 @@ def mcs(
 ) -> pd.DataFrame:
     """The set of models that holds the best one with probability at least 1 - alpha.
 
+    The method is that of Hansen, Lunde and Nason (2011), The Model Confidence Set.
+
     Args:
         losses: A frame or matrix with a column for each model and a row for each time, in order.
         alpha: The size of the tests.
@@ -42,6 +44,13 @@ def mcs(
     Returns:
         `model, p_value, included`, in the order of the columns. Models with the same losses get
         the same p-value.
+
+    Examples:
+        >>> import numpy as np
+        >>> from cpreg import mcs
+        >>> errors = np.random.default_rng(0).normal(size=(200, 3)) * [1, 1, 2]
+        >>> mcs(errors**2).included.tolist()
+        [True, True, False]
     """
     names, values = read_losses(losses)
     alpha, n_boot, block = check_settings(len(values), alpha, statistic, n_boot, block, bootstrap)

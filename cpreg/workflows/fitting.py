@@ -99,6 +99,9 @@ def cpreg(
 ) -> Fit | Fits:
     """Fit a regression whose coefficients and variance change at unknown times.
 
+    The default method is that of Ardia, Dufays and Ordás Criado (2023), Linking Frequentist and
+    Bayesian Change-Point Methods. The manual's pages on the other methods name their papers.
+
     Args:
         formula: A patsy formula, with `lag(x, k)`, `trend()`, `season()`, `offset(x)`, `.` and
             backticks. It is run as code.
@@ -143,6 +146,16 @@ def cpreg(
 
     Raises:
         CpregError: A `ValueError` that says what is wrong with the input.
+
+    Examples:
+        >>> from cpreg import cpreg
+        >>> from statsmodels.datasets import nile
+        >>> data = nile.load_pandas().data
+        >>> fit = cpreg("volume ~ 1", data, time="year")
+        >>> fit.breaks.time.tolist()
+        [1898]
+        >>> fit.coefficients.estimate.round().tolist()
+        [1098.0, 850.0]
     """
     call = Call.of(
         formula,

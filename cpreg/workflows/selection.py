@@ -32,8 +32,18 @@ def combine(fits: Iterable[Fit]) -> Fit:
     Each fit brings its best model, or all its models if it is itself a mixture. A segmentation
     that several found counts once. The level and the seed are the first fit's.
 
+    The weights are the posterior probabilities (6) of Ardia, Dufays and Ordás Criado (2023),
+    Linking Frequentist and Bayesian Change-Point Methods.
+
     Args:
         fits: Fits by the MDL methods to the same rows of the same response. Their terms may differ.
+
+    Examples:
+        >>> from cpreg import combine, cpreg, simulate
+        >>> data = simulate({"x": [1, 3]}, n=200, breaks=[120])
+        >>> both = combine([cpreg("y ~ x", data), cpreg("y ~ 1", data)])
+        >>> both.models.formula[0]
+        'y ~ x'
     """
     fits = as_list(fits)
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
@@ -64,6 +74,9 @@ def search(
 ) -> Fit:
     """Fit every subset of a formula's terms on a common sample, and weight the results.
 
+    The weights are the posterior probabilities (6) of Ardia, Dufays and Ordás Criado (2023),
+    Linking Frequentist and Bayesian Change-Point Methods.
+
     Args:
         formula: The largest model.
         data: The frame.
@@ -76,6 +89,13 @@ def search(
     Returns:
         A fit whose `models` has every model found and whose `inclusion` says how probable each
         term is. In `paths()` and `draws()` a term is zero in the models that lack it.
+
+    Examples:
+        >>> from cpreg import search, simulate
+        >>> data = simulate({"a": [1, -1], "b": 0}, n=200, breaks=[120])
+        >>> found = search("y ~ a + b", data)
+        >>> found.inclusion.query("probability > 0.5").term.tolist()
+        ['Intercept', 'a']
     """
     always = read_lags(arguments.pop("ar", 0))
     orders = [read_lags(ar, "ar_orders") for ar in as_list(0 if ar_orders is None else ar_orders)]

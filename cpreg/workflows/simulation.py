@@ -29,6 +29,9 @@ def simulate(
 ) -> pd.DataFrame:
     """Simulate a regression with breaks.
 
+    The named processes are those of Ardia, Dufays and Ordás Criado (2023), of Dufays, Houndetoungan
+    and Coën (2022), and of Bauwens and Rombouts (2009).
+
     Args:
         process: The name of one of the papers' processes, such as "B", or your own coefficients:
             a mapping from each term to one value, or to a value for each regime. `Intercept`,
@@ -45,6 +48,12 @@ def simulate(
     Returns:
         A frame of `y` and the regressors. Its `attrs` hold the truth: `formula` (lags included),
         `breaks` and `coefficients`.
+
+    Examples:
+        >>> from cpreg import simulate
+        >>> data = simulate({"Intercept": [0, 2], "ar1": 0.5, "x": 1}, n=200, breaks=[120])
+        >>> data.shape, data.attrs["formula"]
+        ((200, 2), 'y ~ x + lag(y, 1)')
     """
     rng = np.random.default_rng(check_whole("seed", seed))
     data = None if data is None else as_frame(data)

@@ -85,6 +85,14 @@ def break_tests(  # type: ignore[misc]
 
     Returns:
         A `BreakTests`; with `by`, a `GroupedTests`.
+
+    Examples:
+        >>> from cpreg import break_tests
+        >>> from statsmodels.datasets import nile
+        >>> data = nile.load_pandas().data
+        >>> tests = break_tests("volume ~ 1", data, vcov="iid").tests
+        >>> print(tests.query("test == 'sup_f'").statistic.iloc[0].round(2))
+        75.93
     """
     from cpreg.workflows.testing import Testing
 
@@ -126,6 +134,14 @@ def monitor(
 
     Returns:
         A `Monitor`, whose `update` takes the new rows.
+
+    Examples:
+        >>> from cpreg import monitor
+        >>> from statsmodels.datasets import nile
+        >>> data = nile.load_pandas().data
+        >>> watch = monitor("volume ~ 1", data[:25], time="year", vcov="iid")
+        >>> print(watch.update(data[25:]).alarm_time)
+        1904
     """
     from cpreg.methods.stability.boundary import Detector
     from cpreg.workflows.testing import doubts_of_history

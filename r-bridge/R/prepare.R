@@ -6,7 +6,7 @@ expanded <- function(formula, data, spare) {
   terms <- evaluated(stats::terms(formula, data = columns, simplify = TRUE))
   for (name in intersect(c("X", "...1", "V1", "rownames"), all.vars(attr(terms, "variables")))) {
     if (is.numeric(columns[[name]]) && !is.unsorted(columns[[name]], strictly = TRUE) %in% c(TRUE, NA) && all(columns[[name]] %% 1 == 0)) {
-      caution("The '.' includes the column '", name, "', which looks like row numbers. Read the file with row.names = 1.")
+      caution("The '.' takes in the column '", name, "', which looks like row numbers. Read the file with row.names = 1.")
     }
   }
   stats::formula(terms)

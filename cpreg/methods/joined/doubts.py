@@ -30,13 +30,13 @@ def joined_doubts(model: JoinedLines, best: Solution, log_bf: Floats) -> str | N
     spikes = (lengths[1:] < _SPIKE) & (lengths[:-1] < _SPIKE)
     if spikes.any() or min(lengths[0], lengths[-1]) < _SPIKE < model.n_rows / 10:
         return (
-            f"{opening} a regime of {lengths.min()} rows may follow an outlier. If so, raise "
+            f"{opening} a regime of {lengths.min()} rows may be due to an outlier. If so, raise "
             "min_size or drop that row."
         )
     if (steep := lengths[1:-1] < _SPIKE).any() and model.n_rows > 10 * _SPIKE:
         j = int(steep.argmax()) + 1
         return (
-            f"Knots {j} and {j + 1} are so close that the line all but jumps. A fit without "
+            f"Knots {j} and {j + 1} are so close that the line nearly jumps. A fit without "
             "continuous=True may suit the data better."
         )
     return None

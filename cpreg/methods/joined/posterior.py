@@ -257,5 +257,5 @@ class JoinedPosterior(ListedPosterior):
         model = self.best.model
         perfect = self.best.solution.squares <= model.floor * model.n_rows
         return self.best.unidentified() + (
-            perfect_fit(model.floor * model.unit**2) if perfect else []
+            perfect_fit(model.floor * (model.unit * model.typical) ** 2) if perfect else []
         )

@@ -20,7 +20,7 @@ def _given(model: JoinedLines, settings: Settings) -> Knots:
     cuts = np.array(settings.known, np.int64)
     knots = model.x[cuts - 1] if settings.knots is None else np.array(settings.knots)
     if knots.size and knots[0] <= model.x[0]:
-        raise CpregError("A knot at the first row bends nothing. Drop it.")
+        raise CpregError("A knot at the first row cannot change the slope. Drop it.")
     return Knots(model, model.at(knots, cuts), 1, True)
 
 

@@ -70,7 +70,7 @@ def _within(problem: Problem, total: float, backward: bool, report: Report) -> T
         if left_out <= LEFT_OUT:
             return table
         level -= math.log(left_out / LEFT_OUT) + 1
-    warn(f"The probabilities may be off by up to {left_out:.1g}.")
+    warn(f"The probabilities may be off by up to {left_out:.1g}, as their sum was cut short.")
     return table
 
 

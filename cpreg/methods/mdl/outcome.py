@@ -24,8 +24,8 @@ from cpreg.methods.searches.shared import Candidates, profiled, proposing, tries
 
 def _too_few(name: str, problem: Problem) -> CpregError:
     return CpregError(
-        f"{name} found too few breaks for n_breaks={problem.limits.fewest}. Use a method that "
-        "refines, or method='gmdl'."
+        f"{name} found too few breaks for n_breaks={problem.limits.fewest}. Use "
+        "method='gmdl' or 'pgmdl'."
     )
 
 

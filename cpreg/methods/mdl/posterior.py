@@ -302,7 +302,7 @@ class SummedPosterior(SubsetPosterior):
         try:
             _ = self.sums
         except TooManyCounts as error:
-            warn(f"{error} Dates and draws are given the best number, {len(self.breaks):,}.")
+            warn(f"{error} Dates and draws assume the best number, {len(self.breaks):,}.")
             return MixturePosterior(self.method, self.design, [self.best])
         return None
 

@@ -34,6 +34,6 @@ def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:
     if not (shared or (len(breaks) > 2 and brief.mean() > 0.5)):
         return None
     return (
-        f"{DOUBT}: they take the rows of one time for independent, and those seem to share an "
-        "error. Average the rows of each time, or name their units with panel=."
+        f"{DOUBT}: they assume that rows of one time are independent, and those seem to "
+        "share an error. Average the rows of each time, or name their units with panel=."
     )

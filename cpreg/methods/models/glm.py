@@ -276,7 +276,7 @@ class Glm(SegmentModel):
 
     def notes(self, breaks: Breaks) -> list[str]:
         alike = self._separated(breaks)[0]
-        what = "no events, or nothing but" if self.family.binomial else "no events"
+        what = "only failures or only successes" if self.family.binomial else "no events"
         return [f"Segment {listing(alike)} has {what}. {_HALF_AN_EVENT}"] * bool(alike)
 
     def cautions(self, breaks: Breaks) -> list[str]:

@@ -27,7 +27,7 @@ class Space:
         if p > MOST_CHANGES:
             raise CpregError(
                 f"{dates.size} candidate breaks by {k} terms make {p:,} possible changes, and the "
-                f"limit is {MOST_CHANGES:,}. Set max_breaks, or use fewer terms."
+                f"limit is {MOST_CHANGES:,}. Use fewer candidate breaks or fewer terms."
             )
         self._gram = regression.moments(dates.repeat(k)[None], np.tile(np.arange(k), dates.size))[
             0

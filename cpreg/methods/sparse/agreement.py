@@ -51,5 +51,5 @@ def unsettled(errors: list[Diagnostic]) -> list[str]:
     )
     return [
         f"The particles have not settled: the probabilities of {what} have a Monte Carlo error of "
-        f"{worst.value:.2f}, so another seed may tell another story. Raise n_moves or n_particles."
+        f"{worst.value:.2f}, so another seed may give other results. Raise n_moves or n_particles."
     ]

@@ -56,7 +56,7 @@ def warnings_of(
     if regression.degenerate and not outcome.n_boot:
         found.append(
             "A break at some date cannot be told from a term of the formula, such as a dummy. The "
-            'limits do not hold then, and p_values="bootstrap" does.'
+            'asymptotic p-values are then invalid: use p_values="bootstrap".'
         )
     e = regression.residuals()
     broken = [regression.wald(e, np.array([breaks]))[1][0] for breaks in outcome.models]

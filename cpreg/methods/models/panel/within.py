@@ -69,7 +69,7 @@ class Panel:
         if (flat := np.abs(within).max(axis=0) <= 1e-9 * np.abs(self.x[:, 1:]).max(axis=0)).any():
             raise CpregError(
                 f"The term {design.terms[1 + int(flat.argmax())]} is constant within each unit of "
-                f"{name!r}, whose intercepts take it in. Drop it from the formula."
+                f"{name!r}, and so collinear with their intercepts. Drop it from the formula."
             )
         if k > 2:
             check_collinearity(within, list(design.terms[1:]), False)
