@@ -189,3 +189,15 @@ def test_paths_have_those_intervals_and_a_stationary_series_keeps_the_papers():
         assert fit.coefficients[ends].equals(papers.coefficients[ends]) != moved
         off = (fit.paths()[ends][:2] - fit.coefficients[ends]).abs().max(axis=1)
         assert (off < 0.02 * fit.coefficients.std_error).all()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_cells_of_dates_give_the_intervals_of_all_dates(count, monkeypatch):
+    """With one break cells lose nothing. With two, an end may move by a part of a cell."""
+    data = simulate({"Intercept": [0, 0.25, 0]}, n=6000, breaks=[2000, 4000])[: 2000 + 2000 * count]
+    whole = cpreg("y ~ 1", data, n_breaks=count).breaks
+    monkeypatch.setattr("cpreg.methods.mdl.dates._MOST_DATES", 50)
+    coarse = cpreg("y ~ 1", data, n_breaks=count).breaks
+    gaps = (coarse[["lower", "upper"]] - whole[["lower", "upper"]]).abs().to_numpy()
+    assert (whole.upper - whole.lower).min() > 100
+    assert gaps.max() <= 10 * (count - 1)

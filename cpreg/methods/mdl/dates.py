@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.common.errors import warn
 from cpreg.common.lazy import special
 from cpreg.core.backward import sample_starts
 from cpreg.core.jit import LOW
@@ -49,36 +48,42 @@ def log_prior(problem: Problem, breaks: Breaks, i: int, dates: Ints) -> Floats:
     return np.maximum(logs - logs.max(), -1e100)
 
 
-def _worthwhile(problem: Problem, breaks: Breaks, i: int, support: Ints) -> Ints:
-    """Indices of the dates of break i whose probability is not negligible."""
-    if support.size <= 64:
-        return np.arange(support.size)
-    edges = [0, *breaks, problem.n_rows]
-    # Regimes shorter than min_size count here, since the neighbouring break may move.
-    gains = problem.gains(edges[i], edges[i + 2], 1)
-    profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
-    own = support.searchsorted(breaks[i])
-    kept = np.flatnonzero(profile >= profile[own] - _HOPELESS)
-    if kept.size > _MOST_DATES:
-        kept = np.union1d(kept[np.argsort(-profile[kept])[:_MOST_DATES]], [own])
-        if (lost := 1 - normalised(profile)[kept].sum()) > 1e-3:
-            warn(
-                f"The date of break {i + 1} is very uncertain. Its interval leaves out the least "
-                f"likely dates, which hold about {lost:.1%} of the probability."
-            )
-    return kept
+class _Cells:
+    """The dates of break i whose probability is not negligible.
+
+    Where they are too many, neighbours form a cell. Its likeliest date stands for it in the sums,
+    and its probability is shared out as it would be with the other breaks in place.
+    """
+
+    def __init__(self, problem: Problem, breaks: Breaks, i: int, support: Ints) -> None:
+        self.dates, profile = support, np.zeros(support.size)
+        if support.size > 64:
+            edges = [0, *breaks, problem.n_rows]
+            # Regimes shorter than min_size count here, since the neighbouring break may move.
+            gains = problem.gains(edges[i], edges[i + 2], 1)
+            profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
+            kept = profile >= profile[support.searchsorted(breaks[i])] - _HOPELESS
+            self.dates, profile = support[kept], profile[kept]
+        self._width = -(-self.dates.size // _MOST_DATES)
+        padding = np.full(-self.dates.size % self._width, -np.inf)
+        grid = np.append(profile, padding).reshape(-1, self._width)
+        self.chosen = self.dates[self._width * np.arange(len(grid)) + grid.argmax(axis=1)]
+        odds = np.exp(grid - grid.max(axis=1, keepdims=True))
+        self._shares = odds / odds.sum(axis=1, keepdims=True)
+        self.bonus = log_prior(problem, breaks, i, self.chosen) + np.log(odds.sum(axis=1))
+
+    def shared_out(self, probability: Floats) -> Floats:
+        """The probability of each date, from that of each cell."""
+        return np.asarray((probability[:, None] * self._shares).ravel()[: self.dates.size])
 
 
-def _date_graph(problem: Problem, breaks: Breaks) -> Graph:
+def _date_graph(problem: Problem, cells: list[_Cells]) -> Graph:
     """The graph whose paths are the segmentations in the support of the date posterior (19)."""
-    dates = [
-        support[_worthwhile(problem, breaks, i, support)]
-        for i, support in enumerate(supports(problem, breaks))
-    ]
+    dates = [own.chosen for own in cells]
     positions = np.concatenate([[0], *dates, [problem.n_rows]]).astype(np.int64)
-    layers = np.repeat(np.arange(len(breaks) + 2), [1, *map(len, dates), 1])
+    layers = np.repeat(np.arange(len(cells) + 2), [1, *map(len, dates), 1])
     rows, weights, offsets = condense(problem.rows, positions)
-    priors = [log_prior(problem, breaks, i, kept) for i, kept in enumerate(dates)]
+    priors = [own.bonus for own in cells]
     expiry, bonus = layer_expiry(positions, layers), np.concatenate([[0.0], *priors, [0.0]])
     size = problem.limits.min_size
     return Graph(rows, weights, offsets, positions, layers, layers, expiry, bonus, size)
@@ -119,7 +124,10 @@ class ChainDates:
 
     def __init__(self, problem: Problem, breaks: Breaks) -> None:
         self._problem, self._n_segments = problem, len(breaks) + 1
-        self._graph = _date_graph(problem, breaks)
+        self._cells = [
+            _Cells(problem, breaks, i, own) for i, own in enumerate(supports(problem, breaks))
+        ]
+        self._graph = _date_graph(problem, self._cells)
         self._forward = run_sweep(problem, self._graph, NO_PRUNING, summed=True)
 
     @cached_property
@@ -131,8 +139,8 @@ class ChainDates:
 
     def marginals(self) -> list[tuple[Ints, Floats]]:
         cuts = np.flatnonzero(np.diff(self._graph.most)) + 1
-        dates, scores = np.split(self._graph.positions, cuts), np.split(self._through, cuts)
-        return [(dates[i], normalised(scores[i])) for i in range(1, self._n_segments)]
+        pairs = zip(self._cells, np.split(self._through, cuts)[1:-1], strict=True)
+        return [(own.dates, own.shared_out(normalised(scores))) for own, scores in pairs]
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
         counts = np.full(n, self._n_segments)
