@@ -336,11 +336,17 @@ def test_too_many_uncertain_breaks_are_named_and_leave_forecasts_working(monkeyp
     fit = cpreg("y ~ 1", np.random.default_rng(0).normal(size=3000).cumsum(), errors="normal")
     with pytest.raises(CpregError, match="too many uncertain breaks"):
         fit.n_breaks_probability()
-    with pytest.warns(CpregWarning, match=f"given the best number, {len(fit.positions)}"):
+    with pytest.warns(CpregWarning, match=f"assume the best number, {len(fit.positions)}"):
         assert np.isfinite(fit.forecast(2)["mean"]).all()
     with pytest.warns(CpregWarning, match="Only the best model"):
         assert "breaks" in str(fit.summary()) and len(fit.models) == 1
     assert fit.break_probability().probability.sum() == pytest.approx(len(fit.positions))
+
+
+def test_too_many_breaks_under_the_wrong_errors_do_not_stop_the_choice_of_errors(monkeypatch):
+    monkeypatch.setattr(counts, "_MOST_SCORES", 0)
+    walk = np.random.default_rng(0).normal(size=3000).cumsum() + 20 * (np.arange(3000) >= 1800)
+    assert cpreg("y ~ 1", walk, errors="auto").positions == (1800,)
 
 
 def test_terms_collinear_in_short_regimes_leave_probabilities_and_draws_whole():

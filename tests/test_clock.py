@@ -103,7 +103,7 @@ def test_the_users_own_names_keep_their_meaning():
 
 
 def test_seasons_that_the_times_cannot_tell(nile):
-    with pytest.raises(CpregError, match=r"no dates.*season\(12\)"):
+    with pytest.raises(CpregError, match=r"not dates.*season\(12\)"):
         cpreg("volume ~ season()", nile, time="year")
     with pytest.raises(CpregError, match="a year or more apart"):
         cpreg("y ~ season()", pd.Series(noise(), pd.period_range("1900", periods=N, freq="Y")))

@@ -250,9 +250,9 @@ def test_regimes_of_zeros_are_finite(family, formula):
         {"y": np.r_[rng.binomial(8, 0.6, 60), np.zeros(50)], "x": rng.normal(size=110), "n": 8}
     )
     fit = fitted(family, data, formula)
-    assert fit.positions == (60,) and "Segment 2 has no events" in " ".join(
-        str(fit.summary()).split()
-    )
+    told = "only failures" if family == "binomial" else "no events"
+    assert fit.positions == (60,)
+    assert f"Segment 2 has {told}" in " ".join(str(fit.summary()).split())
     assert (
         np.isfinite(fit.coefficients.iloc[:, 2:]).all(axis=None)
         and np.isfinite(fit.paths().estimate).all()

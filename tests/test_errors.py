@@ -319,7 +319,7 @@ def test_the_one_call_decides_on_the_trend():
     ("options", "message"),
     [
         ({"errors": "arr"}, "Did you mean 'ar'"),
-        ({"errors": ["auto", "ar"]}, "can join"),
+        ({"errors": ["auto", "ar"]}, "can combine"),
         ({"errors": ["garch", "student"], "df": 1.5}, "between 2 and"),
         ({"errors": "ar", "df": 4}, "df needs"),
         ({"errors": "ar", "sampler": "dream"}, "dream"),

@@ -228,7 +228,7 @@ def test_names_of_fixed_terms():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ x", {"fixed": "X"}, "no term.*Did you mean 'x'"),
+        ("y ~ x", {"fixed": "X"}, "not a term.*Did you mean 'x'"),
         ("y ~ x", {"fixed": 1}, "name of a term"),
         ("y ~ x", {"fixed": ["x", "Intercept", "sigma2"]}, "nothing can break"),
         ("y ~ x", {"fixed": ["x", "Intercept"], "method": "bp"}, "nothing can break"),

@@ -81,7 +81,7 @@ def test_the_summary_repeats_the_warning():
 
 
 def chance(report):
-    return float(re.search(r"at least one break is (0\.\d+)", str(report))[1])
+    return float(re.search(r"at least one break is (0\.\d+)", " ".join(str(report).split()))[1])
 
 
 def test_driver_deaths_probably_break_though_the_best_model_does_not():

@@ -7,7 +7,7 @@ import pytest
 from oracles import mdl_scorer, posterior_a23, random_regression, spans
 from scipy import integrate, stats
 
-from cpreg import CpregError, cpreg
+from cpreg import CpregError, cpreg, simulate
 
 FRAMES = ["breaks", "segments", "coefficients", "changes", "models"]
 
@@ -124,3 +124,11 @@ def test_plot_marks_the_break(gdp):
     (axes,) = cpreg("growth ~ 1", gdp, ar=1).plot().axes
     marked = [line.get_xdata()[0] for line in axes.lines if line.get_label().startswith("break")]
     assert marked == [pd.Timestamp("1983-04-01")]
+
+
+def test_a_summary_lists_many_fixed_terms_once_and_explains_the_intercept():
+    data = simulate({"Intercept": [0, 5]}, n=120, breaks=[60])
+    text = str(cpreg("y ~ trend() + season(6)", data, fixed="season(6)").summary())
+    assert text.split("Fixed terms")[1].count("season(6)") == 5 == text.count("season(6)[")
+    assert "not the jump" in " ".join(text.split())
+    assert "not the jump" not in str(cpreg("y ~ trend()", data, fixed="trend()").summary())

@@ -40,6 +40,11 @@ class Plan:
         valid = list(dict.fromkeys(option for name in names for option in taken[name]))
         label = "+".join(dict.fromkeys(asked))
         for option in options:
+            if option == "errors" and option not in valid:
+                raise CpregError(
+                    f"Method {label!r} has no option 'errors'. Find the dates by the default "
+                    "method with errors=, and give them to this one as breaks=fit.positions."
+                )
             if option not in valid:
                 close = nearest(option, valid + _SHARED)
                 raise CpregError(

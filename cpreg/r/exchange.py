@@ -120,14 +120,6 @@ def _report(summary: Summary) -> str:
     return str(summary._reworded(in_r_words))
 
 
-def _held(fit: Fit) -> list[str]:
-    """The terms that `fixed` names."""
-    held = fit._posterior.held()
-    return (
-        [] if held is None else [term for term, own in zip(fit._terms, held, strict=False) if own]
-    )
-
-
 def _figure(fit: Fit) -> dict[str, Any]:
     """What R's figure of the data needs, where the frames do not tell it."""
     design = fit._design
@@ -177,7 +169,7 @@ def encode(value: Any) -> Any:
             tables |= {
                 "verdict": in_r_words(value._verdict),
                 "given": value._asked.dates_given,
-                "held": _held(value),
+                "held": value._held,
                 **_figure(value),
             }
         return {

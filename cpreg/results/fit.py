@@ -146,6 +146,12 @@ class Fit:
         included = self._posterior.included()
         return [] if included is None else np.array(self._design.terms)[~included].tolist()
 
+    @property
+    def _held(self) -> list[str]:
+        """The terms that `fixed` names."""
+        held = self._posterior.held()
+        return [] if held is None else [t for t, own in zip(self._terms, held, strict=False) if own]
+
     def _of_best_model(self, frame: pd.DataFrame) -> pd.DataFrame:
         absent = self._absent
         return frame[~frame.term.isin(absent)].reset_index(drop=True) if absent else frame

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cpreg.results.fit import Fit
 
 Section = tuple[str, pd.DataFrame]
+_MOST_FIXED = 3  # terms that stand among the regimes; more get a table of their own
 
 
 class Summary:
@@ -154,6 +155,12 @@ def _notes(fit: "Fit") -> list[str]:
             "The best single model has no break, and yet one is probable: a weak break can lie in "
             "many places, each a little probable. n_breaks=1 shows the likeliest."
         )
+    breaking = set(fit._terms) - {*fit._held, *fit._absent}
+    if fit.positions and {"Intercept", "trend()"} <= breaking and not fit._design.layout.continuous:
+        notes.append(
+            "Intercept is each line's value at the first row, so its change is not the jump at "
+            'the break. To measure a shift of the level alone, fit with fixed="trend()".'
+        )
     return notes if fit._asked.doubted else notes + residual_notes(fit)
 
 
@@ -173,7 +180,12 @@ def summarise(fit: "Fit") -> Summary:
             0, f"Coefficients are {'log odds' if family.binomial else 'logs of the mean'}."
         )
     title = f"Regimes (standard errors in brackets{'; a dash is no change' if still else ''})"
-    sections.append((title, _regimes_table(fit.segments, fit.coefficients, still)))
+    coefficients, held = fit.coefficients, fit._held
+    shared = coefficients.term.isin(held) & (_MOST_FIXED < len(held) < len(fit._terms))
+    sections.append((title, _regimes_table(fit.segments, coefficients[~shared], still)))
+    if shared.any():
+        once = coefficients[shared].drop_duplicates("term").set_index("term")
+        sections.append(("Fixed terms", once[["estimate", "std_error"]].map(_number).reset_index()))
     if len(moved := selected.drop(idle.index)):
         numbers = {name: moved[name].map(_number) for name in ("estimate", "lower", "upper")}
         sections.append(

@@ -19,12 +19,12 @@ def on_files(files: Files, config: Any) -> Files:
     return files
 
 
+def _formula(found: re.Match[str]) -> str:
+    markup = convert(found[1], display="block").replace("\\_", "_")  # left escaped in \text
+    return f'<div class="formula">{markup}</div>'
+
+
 def on_page_markdown(markdown: str, **context: Any) -> str:
     """Mend the links between the two folders, and set formulas as MathML, which needs no script."""
     markdown = re.sub(r"\]\(((?:\.\./)*)(?:\.\./(?=vignettes/)|docs/)", r"](\1", markdown)
-    return re.sub(
-        r"^\$\$(.+?)\$\$$",
-        lambda found: f'<div class="formula">{convert(found[1], display="block")}</div>',
-        markdown,
-        flags=re.DOTALL | re.MULTILINE,
-    )
+    return re.sub(r"^\$\$(.+?)\$\$$", _formula, markdown, flags=re.DOTALL | re.MULTILINE)

@@ -222,6 +222,7 @@ df.residual.cpreg <- function(object, ...) {
 }
 
 anova.cpreg <- function(object, ...) {
+  if (any(nzchar(...names()))) no_more(...)
   fail("An F test is not valid at estimated dates. Use cpreg_break_tests(), or compare the fits' $log_ml.")
 }
 

@@ -20,6 +20,7 @@ from cpreg.methods.searches.problem import Problem
 DOUBT = "Some breaks may be false"
 _CAUSES = ("are autocorrelated", "have heavy tails or outliers", "have clusters of volatility")
 _LEAST_GAINS = (5.0, 2.0)  # log likelihood gains of AR and heavy tails, rare under the null
+_LONG = 100_000  # rows, beyond which trying every model of the errors takes minutes
 _SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
 
 
@@ -34,13 +35,14 @@ def _gains(problem: Problem, breaks: Breaks) -> Floats:
     return residual_gains(problem.rows, solve(factors), stops, variances)
 
 
-def _call(problem: Problem, persistent: bool) -> str:
+def _call(problem: Problem, autocorrelated: bool, persistent: bool) -> str:
     design = problem.design
+    errors = 'errors="ar"' if autocorrelated and problem.n_rows > _LONG else 'errors="auto"'
     if not persistent or "trend()" in design.formula or not design.intercept:
-        return 'Fit again with errors="auto"'
+        return f"Fit again with {errors}"
     bare = re.fullmatch(r"(.*)~\s*1\s*", design.formula)
     formula = f"{bare[1].strip()} ~ trend()" if bare else f"{design.formula} + trend()"
-    return f'The series may trend too, so fit again with the formula "{formula}" and errors="auto"'
+    return f'The series may trend too, so fit again with the formula "{formula}" and {errors}'
 
 
 def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
@@ -73,5 +75,5 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
     cause = int(rivals.argmax())
     return (
         f"{DOUBT}: they assume independent normal errors, and the errors {_CAUSES[cause]}. "
-        f"{_call(problem, cause == 0 and without[0] > 0.8)}."
+        f"{_call(problem, cause == 0, cause == 0 and without[0] > 0.8)}."
     )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Ints
+from cpreg.core.bounded.counts import TooManyCounts
 from cpreg.core.scan import split_gains
 from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches import scans
@@ -148,7 +149,10 @@ def profile_fast(
     """The outer loop for a model whose scores are fast. A plain one needs a single search."""
 
     def search(own: Problem) -> list[Scored]:
-        return best_models(own, candidates(own), margin)
+        try:
+            return best_models(own, candidates(own), margin)
+        except TooManyCounts:  # of the runners-up, as when wrong errors give thousands of breaks
+            return best_models(own, candidates(own))
 
     if refines and not problem.plain:
         return _settled(problem, candidates, **options)

@@ -31,6 +31,7 @@ test_that("no method swallows an argument", {
   objects <- list(
     cpreg = fit, cpreg_fits = cpreg(y ~ x, two_groups(), by = "id"), summary.cpreg = summary(fit),
     cpreg_break_tests = cpreg_break_tests(y ~ x, d, "iid"), cpreg_forecast = predict(cpreg(Nile ~ 1), horizon = 2),
+    cpreg_backtest = cpreg_backtest(y ~ x, d, start = 148),
     cpreg_monitor = update(cpreg_monitor(y ~ x, d[1:60, ]), d[61:70, ])
   )
   methods <- getNamespaceInfo("cpreg", "S3methods")

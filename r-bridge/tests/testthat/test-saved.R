@@ -19,4 +19,25 @@ test_that("fits of format 1 are made again with the defaults that they had", {
   expect_equal(saved$groups$fit$fit("a")$positions, saved$single$fit$positions)
   later <- suppressWarnings(saved$single$fit$update(data.frame(y = 6, x = 0)))
   expect_equal(glance(later)$min_size, glance(saved$single$fit)$min_size)
+  today <- cpreg(formula(saved$single$fit), model.frame(saved$single$fit))
+  expect_lt(glance(today)$min_size, glance(later)$min_size)
+})
+
+# format-2.rds has fits of format 2 to simulated data of every kind, and a monitor of format 1.
+second <- readRDS(test_path("format-2.rds"))
+
+test_that("fits of format 2 open without Python, and are made again with it", {
+  for (one in second$fits) expect_output(print(summary(one$fit)), "log marginal likelihood")
+  need_python()
+  for (one in second$fits) {
+    expect_silent(again <- one$fit$break_probability())
+    expect_equal(again, one$probability, tolerance = 1e-4)
+    expect_equal(predict(one$fit, one$new), one$forecast, tolerance = 1e-4)
+  }
+})
+
+test_that("a saved monitor goes on to the same alarm", {
+  expect_output(print(second$monitor$watch), "No alarm")
+  need_python()
+  expect_equal(update(second$monitor$watch, second$monitor$later)$alarm, second$monitor$alarm)
 })
