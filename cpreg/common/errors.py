@@ -21,7 +21,7 @@ class CpregError(ValueError):
 
 
 class CpregWarning(UserWarning):
-    """Something was dropped, sorted or approximated."""
+    """Rows were dropped or sorted, or a limit or an assumption may decide the answer."""
 
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)

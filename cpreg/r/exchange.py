@@ -153,12 +153,12 @@ def encode(value: Any) -> Any:
         return encode(vars(value))
     if isinstance(value, BreakTests | GroupedTests):
         return encode({**_facts(value), "summary": _report(value.summary())})
-    if isinstance(value, Monitor):  # its process grows, and crosses only when it is asked for
+    if isinstance(value, Monitor):  # its process grows, so R gets that only on request
         alarm = pd.DataFrame({"position": [value.alarm], "time": [value.alarm_time]}).dropna()
         reply = encode({"alarm": alarm, "summary": _report(value.summary()), "object": None})
         return {**reply, "items": [*reply["items"][:2], value]}
     if isinstance(value, Fit | Fits):
-        # Whatever the class has crosses, so that a new frame or method needs no change in R.
+        # Every public member is sent, so that a new frame or method needs no change in R.
         report = (
             _report(value.summary())
             if isinstance(value, Fit)
@@ -203,7 +203,7 @@ def time_ranks(data: pd.DataFrame, time: str) -> tuple[int, ...]:
 def clock_column(data: pd.DataFrame, n_past: int, name: str, *arguments: Any) -> pd.DataFrame:
     """`trend()` or `season()` for the times in the one column. Those after `n_past` are future."""
     past, future = data.iloc[:n_past], data.iloc[n_past:]
-    with held_warnings():  # the fit gives them
+    with held_warnings():  # the fit itself warns of the times
         times = read_times(past, data.columns[0]).labels
         known = len(future) and future.notna().all(axis=None)
         ahead = (

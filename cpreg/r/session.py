@@ -50,7 +50,7 @@ def _r_found() -> bool:
     try:
         from rpy2 import situation
     except ImportError:
-        return sys.platform == "win32"  # it cannot be told, so rpy2 is the first thing to ask for
+        return sys.platform == "win32"  # without rpy2 that is unknown, so report the missing rpy2
     with contextlib.redirect_stderr(io.StringIO()):
         return bool(situation.get_r_home())
 

@@ -13,7 +13,7 @@ _DRAWS = 4000
 
 
 def _drawn_root(fit: Fit) -> Floats:
-    """From the draws that have as many regimes as the best model."""
+    """A square root of the covariance, from the draws with the best model's number of regimes."""
     draws, count = fit._posterior.draw(_DRAWS, fit._rng()), len(fit.positions) + 1
     alike = np.bincount(draws.draw)[draws.draw] == count
     if alike.sum() < 100 * count:
@@ -23,7 +23,7 @@ def _drawn_root(fit: Fit) -> Floats:
 
 
 def covariance(fit: Fit) -> pd.DataFrame:
-    """That of `coefficients`, whose standard errors it has."""
+    """The covariance of the estimates in `coefficients`, scaled to their standard errors."""
     if fit._posterior.criterion == "none":
         raise CpregError("vcov does not work with coefficients that drift. See $paths().")
     root = fit._posterior.coefficient_root()
@@ -56,9 +56,8 @@ def likelihood(fit: Fit | Fits) -> dict[str, float]:
     count = fit.coefficients.groupby("term").estimate.nunique().sum() + m * (
         not fit._asked.dates_given
     )
-    count -= (
-        m * fit._design.layout.continuous
-    )  # a knot and a slope leave the next intercept no choice
+    # In joined lines, a knot and a slope determine the next intercept.
+    count -= m * fit._design.layout.continuous
     if (effects := posterior.unit_effects()) is not None:
         count += effects.size - 1
     if (family := posterior.family) is not None:

@@ -1,4 +1,4 @@
-"""What the frames of a fit with a family have beyond the others'."""
+"""The columns that only fits of counts and shares have."""
 
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def events_of(fit: "Fit") -> tuple[Floats, Floats, Floats]:
-    """Those observed, those fitted, and the trials."""
+    """Each row's observed events, fitted events and trials."""
     design, family = fit._design, fit._posterior.family
     trials = np.ones(len(design.y)) if design.weights is None else design.weights
     scale = trials if family is not None and family.shares else 1.0

@@ -19,7 +19,7 @@ class Curves(NamedTuple):
     lines: pd.DataFrame
     marks: pd.DataFrame
     label: str
-    points: bool  # whether the data is drawn as such, and not as a line
+    points: bool  # whether the data is drawn as points, and not as a line
 
 
 def shown_rows(fit: "Fit") -> pd.DataFrame:
@@ -29,7 +29,7 @@ def shown_rows(fit: "Fit") -> pd.DataFrame:
 
 
 def as_points(fit: "Fit") -> bool:
-    """Whether the data is no series to draw a line through."""
+    """Whether to draw the data as points, because it is not a time series."""
     design = fit._design
     return bool(design.time_terms) or design.cuts is not None or fit._posterior.errors == "binomial"
 

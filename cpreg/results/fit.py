@@ -272,7 +272,7 @@ class Fit:
 
     @staticmethod
     def _n_draws(future: Future) -> int:
-        """A wide panel makes do with fewer, as its quantiles do not come from them."""
+        """The number of draws. A wide panel gets fewer, as its quantiles do not need them."""
         return (
             DRAWS if future.units is None else min(max(_PANEL_DRAWS // len(future.x), 100), DRAWS)
         )
@@ -333,7 +333,7 @@ class Fit:
         """
         values = [check_between("Each observed value", value) for value in as_list(observed)]
         if isinstance(observed, pd.Series) and newdata is None:
-            with suppress(CpregError):  # its index may be no times, or no later ones
+            with suppress(CpregError):  # its index may not hold times, or not later ones
                 if in_time_order(self._design, observed.to_frame(), "observed")[1] is not None:
                     newdata = observed.to_frame().iloc[:, :0]
         shared = self._design.cuts is not None and (
@@ -481,4 +481,4 @@ class Fit:
         return ols_result(y, x, weights, design.intercept and "Intercept" in x, options)
 
 
-Update = Callable[[Fit, Any], Fit]  # how a fit comes by its successor; whoever made it knows
+Update = Callable[[Fit, Any], Fit]  # refits with new rows; given by whatever made the fit

@@ -186,7 +186,7 @@ def diagnostics_frame(found: list[Diagnostic]) -> pd.DataFrame:
 
 
 def with_units(frame: pd.DataFrame, design: Design, codes: Ints | None) -> pd.DataFrame:
-    """The frame with each row's unit, in a panel. A column of that name gives way to "unit"."""
+    """The frame with each row's unit, in a panel. If its name is taken, it is "unit"."""
     if codes is None:
         return frame
     name = str(design.layout.panel)

@@ -45,7 +45,7 @@ class _Noise:
 
 
 def _skipped(design: Design, future: Future, process: Errors | None) -> Ints:
-    """The rows through which errors with a memory go on unseen, before each future row."""
+    """How many unobserved rows precede each future row; autocorrelated errors run through them."""
     if process is None or not (process.ar.size or process.garch[:, 1].any()):
         return np.zeros(len(future.x), np.int64)
     places = len(design.times) + rows_ahead(design.distinct_times, future.times)
@@ -153,7 +153,7 @@ def predict(
 
 
 def _without_explosions(design: Design, values: Floats, rng: np.random.Generator) -> Ints:
-    """Each draw's index, or another's in its place. A few explosive ones would swamp the mean."""
+    """Indices of the draws, with explosive ones replaced, as a few would swamp the mean."""
     tame, kept = tame_draws(values, design.x, design.y, design.lags), np.arange(len(values))
     if tame.size < 0.01 * kept.size:
         warn("The last regime is explosive, and so is the forecast.")

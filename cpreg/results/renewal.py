@@ -12,7 +12,7 @@ FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three 
 
 
 def check_renews(posterior: Posterior, name: str) -> None:
-    """Refuse to imagine a future break where the regimes cannot be drawn one by one."""
+    """Refuse a future break where the regimes cannot be drawn one by one."""
     if posterior.no_renewal:
         raise CpregError(f"{name} does not work with {posterior.no_renewal}.")
 
@@ -24,7 +24,7 @@ def learnt_regimes(
 
     Coefficients are independent normals, as in (20), but with the regressors centred, so that their
     origin does not matter. The variance is inverse gamma with the pooled variance as its mean and
-    the regimes' own dispersion; (20) as printed is m + 1 times too small, and all but a point.
+    the regimes' own dispersion; (20) as printed is m + 1 times too small, with almost no spread.
     """
     estimates = posterior.regimes(0.5).estimate
     starts, stops = bounds(posterior.breaks, len(design.y))

@@ -1,4 +1,4 @@
-"""Forecasts whose errors have no memory: of counts, and at any value of a threshold."""
+"""Forecasts with independent errors: of counts, and at any value of a threshold."""
 
 from collections.abc import Iterator
 

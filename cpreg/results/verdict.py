@@ -7,7 +7,7 @@ from cpreg.inference.posterior import Posterior
 
 
 class Asked(NamedTuple):
-    """What the call settled, so that the data did not."""
+    """What the user's arguments fixed, and so was not estimated."""
 
     dates_given: bool = False
     count_given: bool = False

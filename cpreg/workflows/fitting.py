@@ -1,4 +1,4 @@
-"""The call."""
+"""The function `cpreg`."""
 
 from collections.abc import Sequence
 from typing import Any, overload

@@ -41,7 +41,7 @@ def _run_batch(
                 order, labels = times.rows(rows).arranged_for(call.layout)
                 own = source.rows(rows if order is None else stop - size + order).without_absent()
                 outcome = work(evaluate_design(own, lags, labels, call.time))
-            except Exception as error:  # whatever befalls one group, the others are kept
+            except Exception as error:  # one group's failure must not lose the others
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)
         found.append((outcome, said))
     return found

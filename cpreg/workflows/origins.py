@@ -74,7 +74,7 @@ class Contender:
                     f"{origin}): {error}"
                 ) from None
         if origins[-1] + horizons[0] == len(self.times) and self.call.settings.n_breaks != 0:
-            # The last fit speaks for all.
+            # Only the last fit is checked for doubtful breaks.
             for doubt in self.call.doubts(designs[-1], posteriors[-1]):
                 warn(doubt)
         if window is None:

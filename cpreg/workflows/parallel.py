@@ -1,4 +1,4 @@
-"""The one way in which work is spread: joblib, on whichever backend is active."""
+"""Running tasks in parallel: joblib, on whichever backend is active."""
 
 import os
 import platform

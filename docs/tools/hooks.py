@@ -20,7 +20,8 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def _formula(found: re.Match[str]) -> str:
-    markup = convert(found[1], display="block").replace("\\_", "_")  # left escaped in \text
+    spaced = found[1].replace("\\ln ", "\\ln\\, ")  # which the converter would run together
+    markup = convert(spaced, display="block").replace("\\_", "_")  # left escaped in \text
     return f'<div class="formula">{markup}</div>'
 
 

@@ -1,11 +1,14 @@
 """The 817-origin backtest of inflation, beside 817 separate fits and forecasts."""
 
 import time
+import warnings
 
 import pandas as pd
 from timing import data_file
 
-from cpreg import backtest, cpreg
+from cpreg import CpregWarning, backtest, cpreg
+
+warnings.simplefilter("ignore", CpregWarning)
 
 
 def main():
