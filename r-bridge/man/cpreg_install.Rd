@@ -35,6 +35,8 @@ invisibly. \code{cpreg_available} says whether a matching Python package is in p
 nothing and starts no Python, unless your own \code{py_require} asks for that.
 }
 \examples{
+\donttest{% Python takes some seconds to answer
 cpreg_available()
+}
 \dontrun{cpreg_install()}
 }
