@@ -12,6 +12,7 @@ from cpreg.methods.mdl.binding import limit_cautions
 from cpreg.methods.mdl.count_doubts import count_doubts
 from cpreg.methods.mdl.doubts import doubts
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.mdl.swing_doubts import swing_doubts
 from cpreg.methods.mdl.tie_doubts import tie_doubts
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
@@ -92,20 +93,28 @@ class Plan:
         variance_breaks = any(METHODS[name].variance_breaks for name in self.steps)
         return limit_cautions(design, settings, posterior, variance_breaks)
 
+    @property
+    def models_errors(self) -> bool:
+        """Whether the errors were given a model other than the independent normal one."""
+        return any(getattr(own, "errors", "normal") != "normal" for own in self.steps.values())
+
     def doubts(self, settings: Settings, posterior: Posterior, searched: bool) -> list[str]:
         """Any warning that the errors are not as assumed. `searched`: the dates were not given."""
         counted = searched and settings.n_breaks is None
         chosen = any(METHODS[name].variance_breaks for name in self.steps)  # the criterion chose
         if not isinstance(posterior, MdlPosterior):
-            doubt = posterior.doubt() if counted else None
+            doubt = posterior.doubt() if counted and not self.models_errors else None
         elif posterior.family is not None:
             doubt = count_doubts(posterior.best.problem, posterior.breaks, counted)
         elif not (chosen and counted):
             doubt = None
         elif posterior.design.cuts is not None:
-            doubt = tie_doubts(posterior.best.problem, posterior.breaks)
+            found = posterior.best.problem, posterior.breaks
+            doubt = None if self.models_errors else tie_doubts(*found)
         else:
-            doubt = doubts(posterior.best.problem, posterior.breaks, posterior.log_ml)
+            found = posterior.best.problem, posterior.breaks
+            doubt = None if self.models_errors else doubts(*found, posterior.log_ml)
+            doubt = doubt or swing_doubts(*found)
         return [doubt] if doubt else []
 
     def run(self, design: Design, settings: Settings) -> Posterior:

@@ -45,9 +45,9 @@ class Call:
     break_times: Any
     level: float
     weights: str | None = None
-    checks_errors: bool = True  # unless the user has chosen their model
+    checks_errors: bool = True  # unless the user said errors="normal"
     layout: Layout = USUAL
-    checks_family: bool = True  # likewise
+    checks_family: bool = True  # unless the user has chosen a model
 
     @classmethod
     def of(
@@ -100,7 +100,8 @@ class Call:
             plan.check_takes(name)
         layout = Layout.of(family, continuous, ties, panel)
         check_layout(layout, plan.steps, weights)
-        checks = errors is None, layout, family is None and errors is None and not layout.models
+        usual = family is None and errors is None and not layout.models
+        checks = errors is None or plan.models_errors, layout, usual
         return cls(formula, time, ar, plan, settings, given[0], given[1], level, weights, *checks)
 
     def quiet(self) -> "Call":

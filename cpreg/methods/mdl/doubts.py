@@ -21,7 +21,7 @@ DOUBT = "Some breaks may be false"
 _CAUSES = ("are autocorrelated", "have heavy tails or outliers", "have clusters of volatility")
 _LEAST_GAINS = (5.0, 2.0)  # log likelihood gains of AR and heavy tails, rare under the null
 _LONG = 100_000  # rows, beyond which trying every model of the errors takes minutes
-_SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
+SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
 
 
 def _gains(problem: Problem, breaks: Breaks) -> Floats:
@@ -67,7 +67,7 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
         discount = max(((1 + rho) / (1 - rho)) ** 2, 1 + 100 * max(within[2:4]) / n, 3.0)
         price = problem.model.sample.penalties(np.array([n // (len(breaks) + 1)]))[0]
         weakest = problem.log_bf(breaks).min() if problem.plain else lead
-        safe = (weakest + price) / discount > price + _SAFE
+        safe = (weakest + price) / discount > price + SAFE
         if safe and (rivals[1] <= 0 or not problem.short(breaks).any()):
             return None
     if problem.rss(breaks) <= n * floor:  # a perfect fit has no errors to test
