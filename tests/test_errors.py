@@ -380,3 +380,12 @@ def test_a_persistent_level_has_a_credible_interval():
     unemployment = sm.datasets.macrodata.load_pandas().data
     level = cpreg("unemp ~ 1", unemployment, errors="auto").coefficients.iloc[0]
     assert 0 < level.lower < 5.9 < level.upper < 12
+
+
+def test_a_step_among_the_regressors_measures_a_jump_in_a_random_walk():
+    y, after = ar(120, 0).cumsum() + step(120, 8), np.arange(120) >= 60
+    fit = cpreg("y ~ trend() + after", {"y": y, "after": after}, errors="ar", max_breaks=0)
+    ours = fit.coefficients.set_index("term").loc["after"]
+    pulse = sm.OLS(np.diff(y), sm.add_constant(np.diff(1.0 * after))).fit()
+    assert ours.estimate == pytest.approx(pulse.params[1], abs=pulse.bse[1] / 4)
+    assert ours.std_error == pytest.approx(pulse.bse[1], rel=0.15)

@@ -273,3 +273,11 @@ def test_signs_of_a_misread_file_are_pointed_out(monthly):
 @pytest.mark.filterwarnings("error")
 def test_a_period_names_the_date_within_it(gdp):
     assert cpreg("growth ~ 1", gdp.to_timestamp(), break_times=["1983Q2"]).positions == (97,)
+
+
+def test_a_log_of_zero_and_a_joined_family_name_a_way_out():
+    data = {"dose": np.arange(10), "y": [1, 1, 0, 2, 1, 5, 9, 14, 18, 19]}
+    with pytest.raises(CpregError, match="use log1p"):
+        cpreg("y ~ log(dose)", data, time="dose", continuous=True)
+    with pytest.raises(CpregError, match="use ties='pool' with the family"):
+        cpreg("y ~ dose", data, time="dose", continuous=True, family="poisson")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import limited
+from scipy.signal import lfilter
 from test_short_regimes import MDL, late_break, noise
 
 from cpreg import CpregWarning, combine, cpreg, r, search, simulate
@@ -160,3 +161,15 @@ def test_levels_that_look_alike_are_named(monthly, dtype):
     for options in ({"formula": "y ~ g"}, {"formula": "y ~ x", "by": "g"}):
         with pytest.warns(CpregWarning, match="'g'.* 'north ' .*spell them alike|'g'.*'north '"):
             cpreg(data=data, max_breaks=0, **options)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ x"])
+def test_a_spike_under_an_autoregression_is_to_be_dropped(formula):
+    shocks, x = np.random.default_rng(0).normal(size=(2, 2000))
+    data = {"y": lfilter([1], [1, -0.9], shocks), "x": x}
+    data["y"][700] += 200
+    (message,) = said(formula, data, errors="ar")
+    assert "to NaN" in message and "student" not in message
+    data["y"][700] = np.nan
+    with pytest.warns(UserWarning, match="Dropped 1 of"):
+        assert cpreg(formula, data, errors="ar").positions == ()

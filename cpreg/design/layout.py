@@ -35,7 +35,9 @@ class Layout:
             )
         layout = cls(family, continuous, panel, pooled)
         if len(named := layout.models) > 1:
-            raise CpregError(f"{named[0]} does not work with {named[1]}. Drop one.")
+            jumps = " For a threshold at which the mean may jump, use ties='pool' with the family."
+            hint = jumps * (continuous and panel is None)
+            raise CpregError(f"{named[0]} does not work with {named[1]}. Drop one.{hint}")
         return layout
 
     @property

@@ -10,6 +10,7 @@ _PHRASES = {
     "wrap it in C()": "wrap it in factor()",
     "decimal=',' or thousands=','": 'dec = ",", or remove the commas',
     "set it to NaN": "set it to NA",
+    "set them to NaN": "set them to NA",
     "True or False": "TRUE or FALSE",
     "True, False or": "TRUE, FALSE or",
     "{'local': {'method': 'pgmdl'}}": 'list(local = list(method = "pgmdl"))',

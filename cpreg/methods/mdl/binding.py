@@ -95,15 +95,19 @@ def _limit(settings: Settings, size: int) -> str:
 
 
 def _remedy(judge: Problem, rows: int) -> str:
-    if rows >= judge.model.sample.least_size:
-        return f"Lower min_size to {rows}."
+    # Under an autoregression an outlier is two large innovations, and so looks like a short regime.
+    modelled = bool(judge.model.parts) and not judge.model.family
+    if rows >= (least := judge.model.sample.least_size):
+        outlier = " If there is an outlier, set it to NaN instead." * (modelled and rows == least)
+        return f"Lower min_size to {rows}.{outlier}"
     if judge.model.family:
         return (
             f"That is too few for {judge.k} coefficients. Use fewer terms, or wait for more rows."
         )
+    advice = "set them to NaN" if modelled else "use errors='student'"
     return (
         f"That is too few for {judge.k} coefficient{'s' * (judge.k > 1)} and a variance. If they "
-        "are outliers, use errors='student'; if not, use fewer terms or wait for more rows."
+        f"are outliers, {advice}; if not, use fewer terms or wait for more rows."
     )
 
 
