@@ -173,3 +173,9 @@ def test_a_spike_under_an_autoregression_is_to_be_dropped(formula):
     data["y"][700] = np.nan
     with pytest.warns(UserWarning, match="Dropped 1 of"):
         assert cpreg(formula, data, errors="ar").positions == ()
+
+
+def test_a_last_row_that_leaps_is_not_sent_to_student_errors_from_an_autoregression():
+    y = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=2000))
+    y[-1] += 200
+    assert "set them to NaN" in said("y ~ 1", y, errors="ar")[0]

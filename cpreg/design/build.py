@@ -133,11 +133,10 @@ def _check_finite(name: str, values: Values, times: pd.Index) -> None:
         row = int(np.argwhere(huge)[0, 0])
         what = "infinite" if np.isinf(values[row]).any() else "too large to square"
         zero = name.startswith(("log(", "np.log(")) and np.isneginf(values[row]).any()
+        hint = " To keep a zero, use log1p in place of log." if zero else ""
         raise CpregError(
             f"{name!r} is {what} in row {row + 1} (time {times[row]}). Correct the value, or set "
-            "it to NaN to drop the row."
-            + " To keep a zero, use log1p in place of log."
-            * bool(zero)
+            f"it to NaN to drop the row.{hint}"
         )
 
 
