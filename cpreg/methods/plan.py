@@ -102,18 +102,18 @@ class Plan:
         """Any warning that the errors are not as assumed. `searched`: the dates were not given."""
         counted = searched and settings.n_breaks is None
         chosen = any(METHODS[name].variance_breaks for name in self.steps)  # the criterion chose
+        plain = not self.models_errors  # only the check for slow swings holds under other errors
         if not isinstance(posterior, MdlPosterior):
-            doubt = posterior.doubt() if counted and not self.models_errors else None
+            doubt = posterior.doubt() if counted and plain else None
         elif posterior.family is not None:
             doubt = count_doubts(posterior.best.problem, posterior.breaks, counted)
         elif not (chosen and counted):
             doubt = None
         elif posterior.design.cuts is not None:
-            found = posterior.best.problem, posterior.breaks
-            doubt = None if self.models_errors else tie_doubts(*found)
+            doubt = tie_doubts(posterior.best.problem, posterior.breaks) if plain else None
         else:
             found = posterior.best.problem, posterior.breaks
-            doubt = None if self.models_errors else doubts(*found, posterior.log_ml)
+            doubt = doubts(*found, posterior.log_ml) if plain else None
             doubt = doubt or swing_doubts(*found)
         return [doubt] if doubt else []
 

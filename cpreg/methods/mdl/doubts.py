@@ -21,7 +21,7 @@ DOUBT = "Some breaks may be false"
 _CAUSES = ("are autocorrelated", "have heavy tails or outliers", "have clusters of volatility")
 _LEAST_GAINS = (5.0, 2.0)  # log likelihood gains of AR and heavy tails, rare under the null
 _LONG = 100_000  # rows, beyond which trying every model of the errors takes minutes
-SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
+_SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is discounted
 
 
 def _gains(problem: Problem, breaks: Breaks) -> Floats:
@@ -33,6 +33,12 @@ def _gains(problem: Problem, breaks: Breaks) -> Floats:
         usual = np.average(variances[~short], weights=(stops - starts)[~short])
         variances = np.where(short, np.minimum(variances, usual), variances)
     return residual_gains(problem.rows, solve(factors), stops, variances)
+
+
+def survives(problem: Problem, breaks: Breaks, log_bf: float, discount: float) -> bool:
+    """Whether a break of that evidence is still strong once its log likelihood is discounted."""
+    price = problem.model.sample.penalties(np.array([problem.n_rows // (len(breaks) + 1)]))[0]
+    return bool((log_bf + price) / discount > price + _SAFE)
 
 
 def _call(problem: Problem, autocorrelated: bool, persistent: bool) -> str:
@@ -65,9 +71,8 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
             return None
         rho = max(within[0], 0.0)
         discount = max(((1 + rho) / (1 - rho)) ** 2, 1 + 100 * max(within[2:4]) / n, 3.0)
-        price = problem.model.sample.penalties(np.array([n // (len(breaks) + 1)]))[0]
         weakest = problem.log_bf(breaks).min() if problem.plain else lead
-        safe = (weakest + price) / discount > price + SAFE
+        safe = survives(problem, breaks, weakest, discount)
         if safe and (rivals[1] <= 0 or not problem.short(breaks).any()):
             return None
     if problem.rss(breaks) <= n * floor:  # a perfect fit has no errors to test

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
-from cpreg.core.segments import solve
 from cpreg.inference.posterior import bounds
-from cpreg.methods.mdl.doubts import DOUBT, SAFE
+from cpreg.methods.mdl.doubts import DOUBT, survives
 from cpreg.methods.searches.problem import Problem
 
 _CLEAR = 4.0  # standard errors of an autocorrelation; several sizes of block are tried
@@ -31,9 +30,8 @@ class _Swing(NamedTuple):
 def _innovations(problem: Problem, breaks: Breaks) -> Floats:
     """The whitened residuals, each regime's with variance 1 before they are capped."""
     squares, (starts, stops) = problem.model.least_squares, bounds(breaks, problem.n_rows)
-    lengths, found = stops - starts, squares.rows[:, -1].copy()
-    for column, coefficients in enumerate(solve(squares.factors(starts, stops)).T):
-        found -= squares.rows[:, column] * coefficients.repeat(lengths)
+    lengths = stops - starts
+    found = squares.residuals(squares.factors(starts, stops), lengths)
     if "ar" in problem.model.parts:  # the filter of a regime's first rows reaches across its break
         first = (starts[:, None] + np.arange(problem.model.least_rows)).ravel()
         found[first[first < found.size]] = 0.0
@@ -55,12 +53,11 @@ def _swings(innovations: Floats) -> list[_Swing]:
     return found
 
 
-def _survives(problem: Problem, breaks: Breaks, discount: float) -> bool:
-    """Whether every break is still strong once its gain in log likelihood is discounted."""
+def _weakest(problem: Problem, breaks: Breaks) -> float:
+    """The least evidence for a break. `log_bf` would refit the errors' model for each."""
     (starts, stops), model = bounds(breaks, problem.n_rows), problem.model
     apart, joined = model.scores(starts, stops), model.scores(starts[:-1], stops[1:])
-    price = model.sample.penalties(np.array([problem.n_rows // starts.size]))[0]
-    return bool(((apart[:-1] + apart[1:] - joined).min() + price) / discount > price + SAFE)
+    return float((apart[:-1] + apart[1:] - joined).min())
 
 
 def swing_doubts(problem: Problem, breaks: Breaks) -> str | None:
@@ -68,8 +65,9 @@ def swing_doubts(problem: Problem, breaks: Breaks) -> str | None:
     asked = set(problem.options.errors.split("+")) - {"normal"}
     if not breaks or problem.n_rows < (_FEWEST_BLOCKS if asked else _LONG):
         return None
-    swings = _swings(_innovations(problem, breaks))
-    if not swings or _survives(problem, breaks, max(swing.discount for swing in swings)):
+    if not (swings := _swings(_innovations(problem, breaks))):
+        return None
+    if survives(problem, breaks, _weakest(problem, breaks), max(s.discount for s in swings)):
         return None
     if problem.rss(breaks) <= problem.n_rows * problem.model.sample.scoring.floor:
         return None  # a perfect fit has no errors to test

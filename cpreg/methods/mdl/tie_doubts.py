@@ -4,7 +4,6 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks
 from cpreg.common.lazy import special
-from cpreg.core.segments import solve
 from cpreg.inference.posterior import bounds
 from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.methods.searches.problem import Problem
@@ -15,16 +14,13 @@ _FEW_DATES = 4  # times in a regime; several regimes this short may only be shar
 
 def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:
     """The warning, by an analysis of the variance of the residuals among and within times."""
-    cuts, rows, n = problem.model.sample.cuts, problem.rows, problem.n_rows
+    cuts, squares, n = problem.model.sample.cuts, problem.model.least_squares, problem.n_rows
     if not breaks or cuts is None:
         return None
     starts, stops = bounds(breaks, n)
-    factors, firsts = problem.model.least_squares.factors(starts, stops), np.append(0, cuts)
+    factors, firsts = squares.factors(starts, stops), np.append(0, cuts)
     spread = np.sqrt(np.maximum(factors[:, -1, -1] / (stops - starts), problem.scoring.floor))
-    residuals = rows[:, -1] - (rows[:, :-1] * solve(factors).repeat(stops - starts, axis=0)).sum(
-        axis=1
-    )
-    residuals /= spread.repeat(stops - starts)
+    residuals = squares.residuals(factors, stops - starts) / spread.repeat(stops - starts)
     among = np.sum(np.add.reduceat(residuals, firsts) ** 2 / np.diff(firsts, append=n))
     dfs, within = (firsts.size - starts.size, n - firsts.size), residuals @ residuals - among
     if within <= 1e-9 * among or among == 0:  # mere copies of rows, or a perfect fit

@@ -38,6 +38,13 @@ class LeastSquares(NamedTuple):
         """Each segment's Givens factor."""
         return restarted_factors(self.rows, self.restart, starts, stops)
 
+    def residuals(self, factors: Floats, lengths: Ints) -> Floats:
+        """Each row's residual, from the factors and lengths of a segmentation's regimes."""
+        found = self.rows[:, -1].copy()
+        for column, coefficients in enumerate(solve(factors).T):
+            found -= self.rows[:, column] * coefficients.repeat(lengths)
+        return found
+
     def scores(self, starts: Ints, stops: Ints) -> Floats:
         """Each segment's share of the criterion."""
         return segment_score(self.factors(starts, stops)[:, -1, -1], stops - starts, self.scoring)

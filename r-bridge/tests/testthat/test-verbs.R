@@ -87,7 +87,7 @@ test_that("a segment has the user's formula and data", {
   expect_equal(anova(ours), anova(theirs))
   expect_equal(coef(update(ours, . ~ . + a.b)), coef(update(theirs, . ~ . + a.b)))
   d$late <- ifelse(1:150 > 100, "yes", "no") # one level in the first regime
-  expect_equal(coef(cpreg(y ~ late, d, breaks = 90)$ols(1))[[1]], mean(d$y[1:90]))
+  expect_equal(unname(coef(cpreg(y ~ late, d, breaks = 90)$ols(1))), c(mean(d$y[1:90]), NA))
 })
 
 test_that("the lesser verbs are those of lm", {
