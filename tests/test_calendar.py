@@ -157,7 +157,7 @@ def test_an_index_of_mere_names_leaves_the_rows_as_they_stand(nile):
 
 
 def test_a_gap_within_newdata_is_pointed_out(monthly):
-    with pytest.warns(CpregWarning, match="2010-05-01.* the next period is 2010-02"):
+    with pytest.warns(CpregWarning, match="jump from 2010-01-01.* to 2010-05-01"):
         cpreg("y ~ 1", monthly, time="date", ar=1).forecast(
             newdata={"date": ["2010-01-01", "2010-05-01"]}
         )

@@ -112,7 +112,7 @@ def test_missing_values_are_skipped_and_keep_their_positions(feed):
         whole, each = first.update(feed[60:68]), singly(first, feed[60:68])
     pd.testing.assert_frame_equal(whole.process, each.process)
     assert whole.process.position.tolist() == [61, 62, 63, 66, 67, 68]
-    with pytest.warns(CpregWarning, match="as if there were no gap"):
+    with pytest.warns(CpregWarning, match="Skipped 1 new rows"):
         first.update(feed[61:62])
 
 
@@ -157,12 +157,12 @@ def test_the_plot_and_the_summary_show_the_alarm(feed):
     assert lines[-1].get_xdata()[0] == later.alarm_time
 
 
-def test_a_gap_in_the_times_keeps_the_seasons_and_warns_of_lags(feed):
+def test_a_gap_in_the_times_keeps_the_seasons_and_costs_the_lags_a_row(feed):
     feed["y"] = 5 * np.sin(np.arange(200) * np.pi / 6) + 0.1 * feed.x
     rows = feed[60:].drop(feed.index[[65, 66, 150]])
     by_rows, by_month = (singly(monitor(f"y ~ season({p})", feed[:60]), rows) for p in (12, ""))
     pd.testing.assert_frame_equal(by_rows.process, by_month.process)
-    with pytest.warns(CpregWarning, match="as if there were no gap"):
+    with pytest.warns(CpregWarning, match="Skipped 1 new rows"):
         monitor("x ~ lag(w)", feed[:60]).update(feed[62:64])
 
 

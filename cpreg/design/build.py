@@ -12,23 +12,23 @@ from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.counts import checked_counts
 from cpreg.design.design import Design, looks_back
+from cpreg.design.file_layout import warn_of_total
 from cpreg.design.layout import USUAL, Layout
-from cpreg.design.limits import check_width
+from cpreg.design.limits import MOST_TERMS, check_width
 from cpreg.design.matrix import build_matrices, offset_of
 from cpreg.design.source import Source, Values, read_source, with_unit_column
-from cpreg.design.ties import check_lags, clock_of, in_unit_order
+from cpreg.design.ties import ACROSS_ROWS, check_lags, clock_of, in_unit_order
 from cpreg.design.times import order_rows
 from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
 
 LARGEST = 1e150  # squares of anything larger overflow
 _COUNTED = "Positions still count those rows."
-_RARE_GAPS = 5  # more are the rhythm of the series, as weekends and nights are
 
 
 def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
     """The lags that an order or a list of lags stands for."""
     if np.ndim(ar) == 0 and not isinstance(ar, set | frozenset):
-        return tuple(range(1, check_whole(name, ar, most=10_000) + 1))
+        return tuple(range(1, check_whole(name, ar, most=MOST_TERMS) + 1))
     return tuple(sorted({check_whole(f"Each lag in {name}", lag, 1) for lag in as_list(ar)}))
 
 
@@ -53,21 +53,27 @@ def build_design(
     source = read_source(text, data, [time], visible, weights, layout)
     order, times = order_rows(data, time, layout)
     source = source if order is None else source.rows(order)
-    design = evaluate_design(source, all_lags(source, ar), times, time)
-    if design.has_lags and not layout.pooled and (time is not None or times.dtype.kind not in "iu"):
-        _warn_of_gaps(times)
-    return design
+    if time is None and isinstance(
+        response := source.columns.get(source.formula.response.name), np.ndarray
+    ):
+        warn_of_total(source.formula.response.name, response)
+    return evaluate_design(source, all_lags(source, ar), times, time)
 
 
-def _warn_of_gaps(times: pd.Index) -> None:
-    """Lags go by rows, so warn if a series that is otherwise regular skips some periods."""
-    steps = np.diff(Clock(times).trend().to_numpy())
-    gaps = np.flatnonzero(np.abs(steps - 1) > 0.2)
-    if 0 < gaps.size <= min(_RARE_GAPS, steps.size // 15) and (steps[gaps] > 1.8).all():
+def _warn_of_gaps(source: Source, clock: Clock) -> None:
+    """Say what lags do at the first gap in the times."""
+    before, after = clock.labels_around(int(clock.gaps()[0]))
+    others = clock.gaps().size - 1
+    told = f"The times jump from {before} to {after}" + f", and in {others} other places" * (
+        others > 0
+    )
+    if by_rows := [code for code in source.formula.variables if ACROSS_ROWS.search(code)]:
         warn(
-            f"The times jump from {times[gaps[0]]} to {times[gaps[0] + 1]}, and lags are taken as "
-            "if there were no gap. Add the absent rows, with missing values."
+            f"{told}, and {source.formula.readable(by_rows[0])} is taken as if there were no gap. "
+            "Write it with lag(x, k), which counts steps of time."
         )
+    else:
+        warn(f"{told}. The rows whose lags fall into a gap are dropped. {_COUNTED}")
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
@@ -100,7 +106,9 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
     weights = None if source.weights is None else source.columns[source.weights]
     if weights is not None:
         absent |= np.isnan(weights)
-    _report_missing(source, dict(zip(names, variables, strict=True)), absent, times)
+    if gapped := bool((lags or any(map(looks_back, formula.variables))) and clock.gaps().size):
+        _warn_of_gaps(source, clock)
+    _report_missing(source, dict(zip(names, variables, strict=True)), absent, times, gapped)
     if weights is not None:
         absent |= _weightless(source.weights, weights, absent, times)
     rows = np.flatnonzero(~absent)
@@ -131,7 +139,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
 def _check_finite(name: str, values: Values, times: pd.Index) -> None:
     if isinstance(values, np.ndarray) and (huge := np.abs(values) > LARGEST).any():
         row = int(np.argwhere(huge)[0, 0])
-        what = "infinite" if np.isinf(values[row]).any() else "too large to square"
+        what = "infinite" if np.isinf(values[row]).any() else f"too large, beyond {LARGEST:g},"
         zero = name.startswith(("log(", "np.log(")) and np.isneginf(values[row]).any()
         hint = " To keep a zero, use log1p in place of log." if zero else ""
         raise CpregError(
@@ -155,16 +163,17 @@ def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Inde
 
 
 def _report_missing(
-    source: Source, variables: dict[str, Values], absent: Flags, times: pd.Index
+    source: Source, variables: dict[str, Values], absent: Flags, times: pd.Index, gapped: bool
 ) -> None:
-    """Warn of dropped rows, unless they are just those that lags cost at the start."""
+    """Warn of dropped rows, unless they are just those that lags cost at the start or at gaps."""
     if not absent.any() and absent.size:
         return
     gaps: list[str] = []
     first = int(absent.argmin()) if not absent.all() else absent.size
     # R computes its lags and differences itself, and so they can be among the data's columns.
     for name, values in [*source.columns.items(), *variables.items()]:
-        begin = (first if source.layout.panel is None else absent.size) if looks_back(name) else 0
+        anywhere = gapped or source.layout.panel is not None
+        begin = (absent.size if anywhere else first) if looks_back(name) else 0
         if name not in gaps and missing(values)[begin:].any():
             gaps.append(name)
     if absent.all():

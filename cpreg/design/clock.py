@@ -1,4 +1,4 @@
-"""`trend()` and `season()`: regressors that come from the rows' times."""
+"""`trend()`, `season()` and `lag()`: the terms that depend on the rows' times."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,184 +7,121 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, check_whole
-from cpreg.design.calendar import in_zone, rows_ahead
+from cpreg.design.spacing import DAY, Spacing
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _QUARTERS = ["Q1", "Q2", "Q3", "Q4"]
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _HOURS = [f"{hour}h" for hour in range(24)]
-_DAY = pd.Timedelta(days=1)
-
-
-def _usual(gaps: Any) -> Any:
-    """The lower median, which is one of the gaps."""
-    return np.sort(gaps)[(len(gaps) - 1) // 2]
-
-
-def _as_dates(times: pd.Index) -> Any:
-    """The times as naive local timestamps; None if they are neither dates nor periods."""
-    if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
-    return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else None
-
-
-def _months(dates: pd.DatetimeIndex) -> Floats:
-    return np.asarray(12.0 * dates.year + dates.month - 1)
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The times of the data's rows and of any future rows. The step comes from the data's."""
+    """The times of the data's rows and of any later rows. The step comes from the data's.
+
+    The later rows are those of a forecast, or with `skipped` the observed ones of a monitor.
+    """
 
     times: pd.Index
     ahead: pd.Index | None = None  # where these are missing, they go on at the usual step
-    skipped: int | None = None  # rows omitted before `ahead`, if known and `ahead` has no gaps
+    skipped: int | None = None  # the rows that a monitor has left out before `ahead`
 
     def __len__(self) -> int:
         return len(self.times) + (0 if self.ahead is None else len(self.ahead))
 
     def until(self, steps: int) -> "Clock":
-        """The clock with only the first `steps` future rows."""
+        """The clock with only the first `steps` later rows."""
         return replace(self, ahead=self.ahead[:steps] if steps and self.ahead is not None else None)
 
-    def earlier(self, lag: int) -> Ints:
-        """For each row, the one that is `lag` dates before it; -1 for none."""
-        return (np.arange(len(self)) - min(lag, len(self))).clip(min=-1)
-
-    def functions(self) -> dict[str, Any]:
-        """The formula functions that this clock overrides, by name."""
-        return {}
-
     @cached_property
-    def _span(self) -> pd.Timedelta | None:
-        """The median step between dates; None if the times are not dates."""
-        dates = _as_dates(self.times)
-        return None if dates is None else pd.Timedelta(_usual(np.diff(dates.to_numpy())))
-
-    @cached_property
-    def _monthly(self) -> bool:
-        """Whether the dates fall on about one day of the month, so that time counts in months."""
-        if not isinstance(self.times, pd.DatetimeIndex) or self._span < 27 * _DAY:
-            return False
-        return bool(np.ptp(self.times.day) <= 6 and np.diff(_months(self.times)).min() > 0)
-
-    @cached_property
-    def _per_year(self) -> int | None:
-        """The steps per year, if the times are decimal years such as 1983.25, perhaps rounded."""
-        if self.times.dtype.kind != "f":
-            return None
-        times = self.times.to_numpy(float)
-        count = round(1 / _usual(np.diff(times)))
-        ticks = (times - times[0]) * count
-        return count if count > 1 and np.abs(ticks - ticks.round()).max() < 0.1 else None
-
-    def _ticks(self, times: pd.Index) -> Floats:
-        """The time since the first row, in a uniform unit such as periods, months or seconds."""
-        first = self.times[:1]
-        if isinstance(times, pd.PeriodIndex):
-            return np.asarray(times.asi8 - first.asi8, float)
-        if self._monthly:
-            return _months(times) - _months(first)
-        if self._span is not None and self._span >= _DAY:  # ignore summer time in daily steps
-            times, first = _as_dates(times), _as_dates(first)
-        if times.dtype.kind in "mM":
-            return np.asarray((times - first[0]) / pd.Timedelta(seconds=1), float)
-        elapsed = np.asarray(times - first[0], float)
-        return (elapsed * self._per_year).round() if self._per_year else elapsed
-
-    def _next(self, count: int) -> pd.Index:
-        """Times at the usual step, without the weekdays and hours that the data always skips."""
-        times, steps = self.times, np.arange(1, count + 1)
-        if isinstance(times, pd.PeriodIndex):
-            ordinals = times.asi8[-1] + _usual(np.diff(times.asi8)) * steps
-            return pd.PeriodIndex.from_ordinals(ordinals, freq=times.freq)
-        if self._span is None:
-            step = 1 / self._per_year if self._per_year else _usual(np.diff(times.to_numpy()))
-            return times[[-1] * count] + step * steps
-        dates = _as_dates(times)
-        if self._monthly:
-            months = _months(dates)[-1] + _usual(np.diff(_months(dates))) * steps - 12 * 1970
-            later = pd.DatetimeIndex(months.astype(int).astype("datetime64[M]"))
-        else:
-            later = dates[-1] + self._span * pd.RangeIndex(1, count + 1)
-            if self._span <= _DAY and dates[-1] - dates[0] >= 14 * _DAY:
-                later = self._skipping(dates, count)
-        return in_zone(later, times.tz)
-
-    def _skipping(self, dates: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
-        def slots(some: pd.DatetimeIndex) -> Any:
-            return 24 * some.day_of_week + some.hour * (self._span < _DAY)
-
-        seen, found, last = np.unique(slots(dates)), dates[:0], dates[-1]
-        while len(found) < count:
-            batch = last + self._span * pd.RangeIndex(1, max(count, 10_000) + 1)
-            found, last = found.append(batch[np.isin(slots(batch), seen)]), batch[-1]
-        return found[:count]
-
-    @cached_property
-    def _all(self) -> pd.Index:
+    def _spacing(self) -> Spacing:
         if len(self.times) < 2:
             raise CpregError("Too few rows: trend() and season() need two times to find the step.")
+        return Spacing(self.times)
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The times of all rows."""
         if self.ahead is None:
             return self.times
-        ahead = self._next(len(self.ahead)) if self.ahead.hasnans else self.ahead
+        ahead = self._spacing.assumed(len(self.ahead)) if self.ahead.hasnans else self.ahead
         zone = getattr(self.times, "tz", None)
         return self.times.append(ahead if zone is None else ahead.tz_convert(zone))
 
-    def _decoded(self) -> "Clock":
-        """The clock in decimal years, if times are quarters (1990.2, 19902) or months (1990.02)."""
-        if self.times.dtype.kind not in "if" or len(self.times) < 5:
-            return self
-        for unit, base, count in ((1, 10, 4), (10, 10, 4), (1, 100, 12)):
-            codes = self.times.to_numpy(float) * base / unit
-            if not 1000 * base <= codes[0] <= codes[-1] < 3000 * base:
-                continue
-            whole = np.abs(codes - codes.round()).max() < 1e-6
-            if whole and set((codes.round() % base).tolist()) == set(range(1, count + 1)):
-                both = self.times if self.ahead is None else self.times.append(self.ahead)
-                years, parts = np.divmod((both.to_numpy(float) * base / unit).round(), base)
-                decoded, n = pd.Index(years + (parts - 1) / count), len(self.times)
-                return Clock(decoded[:n], None if self.ahead is None else decoded[n:])
-        return self
+    @cached_property
+    def places(self) -> Ints:
+        """Each row's time in the steps that lags count, from 0."""
+        if len(self.times) < 2 or (self.ahead is None and isinstance(self.times, pd.RangeIndex)):
+            return np.arange(len(self))
+        return np.append(0, self._spacing.steps_of_lags(self.labels, self.skipped).cumsum())
+
+    def gaps(self) -> Ints:
+        """The rows that follow a gap which lags do not pass over."""
+        return np.flatnonzero(np.diff(self.places) > 1) + 1
+
+    def labels_around(self, row: int) -> tuple[Any, Any]:
+        """The time before that of a row, and the row's own."""
+        return self.labels[row - 1], self.labels[row]
+
+    def _cells(self, places: Ints) -> Ints:
+        """What tells rows apart, given their places."""
+        return places
+
+    def _consecutive(self) -> Ints:
+        """The places that the rows would have if there were no gaps."""
+        return np.arange(len(self))
+
+    def _at_lag(self, places: Ints, lag: int) -> Ints:
+        return np.asarray(pd.Index(self._cells(places)).get_indexer(self._cells(places - lag)))
+
+    def earlier(self, lag: int) -> Ints:
+        """For each row, the one that is `lag` steps before it; -1 for none.
+
+        A forecast cannot drop a row, so its lags count rows where they would fall into a gap.
+        """
+        rows = self._at_lag(self.places, lag := min(lag, int(self.places.max(initial=0)) + 1))
+        if self.ahead is not None and self.skipped is None and self.gaps().size:
+            future = slice(len(self.times), None)
+            by_rows = self._at_lag(self._consecutive(), lag)[future]
+            rows[future] = np.where(rows[future] < 0, by_rows, rows[future])
+        return rows
+
+    def lag(self, values: Any, k: int = 1) -> pd.Series:
+        """`values`, `k` steps earlier."""
+        series, k = pd.Series(values), check_whole("The k of lag(x, k)", k)
+        if len(series) != len(self):
+            raise CpregError("The x of lag(x, k) must have a value for each row.")
+        return series.reset_index(drop=True).reindex(self.earlier(k)).set_axis(series.index)
 
     def trend(self) -> pd.Series:
         """The time since the first row, in units of the usual step."""
-        clock = self._decoded()
-        ticks = clock._ticks(clock._all)
-        return pd.Series(ticks / _usual(np.diff(ticks[: len(self.times)])))
+        return pd.Series(self._spacing.elapsed(self.labels))
 
     def season(self, period: Any = None) -> pd.Series:
-        """Each row's month, quarter, weekday or hour; or its place in a period of rows."""
+        """Each row's month, quarter, weekday or hour; or its place in a period of steps."""
         if period is None:
-            clock = self._decoded()
-            codes, names = clock._calendar_season(clock._all)
+            codes, names = self._calendar_season()
         else:
             period = check_whole("The period of season()", period, 2, 10_000)
-            rows = np.arange(len(self.times))
-            if self.ahead is not None and self.skipped is not None:
-                counted = np.append(rows, rows.size + self.skipped + np.arange(len(self.ahead)))
-                elapsed = self.trend().to_numpy().round().astype(int)  # counts the gaps too
-                rows = elapsed if np.array_equal(elapsed[: rows.size], rows) else counted
-            elif self.ahead is not None:
-                rows = np.append(rows, rows[-1] + rows_ahead(self.times, self.ahead))
-            codes, names = rows % period, list(range(1, period + 1))
+            steps = self._spacing.steps_of_season(period, self.labels, self.skipped)
+            codes, names = np.append(0, steps.cumsum()) % period, list(range(1, period + 1))
         return pd.Series(pd.Categorical.from_codes(np.asarray(codes, int), names))
 
-    def _calendar_season(self, times: pd.Index) -> tuple[Any, list[Any]]:
-        if count := self._per_year:
+    def _calendar_season(self) -> tuple[Any, list[Any]]:
+        times, span = self.labels, self._spacing.span
+        if count := self._spacing.per_year:
             names = {4: _QUARTERS, 12: _MONTHS}.get(count, list(range(1, count + 1)))
-            first = np.floor(self.times[0] * count + 0.1)
-            return (first + self._ticks(times)) % count, list(names)
-        if (span := self._span) is None or span > 300 * _DAY:
+            return self._spacing.part_of_year(times), list(names)
+        if span is None or span > 300 * DAY:
             found = "are a year or more apart" if span else "are not dates"
             raise CpregError(
                 f"season() cannot tell the season, since the times {found}. Name the dates with "
                 "time=, or give the period in rows, as in season(12)."
             )
-        if 80 * _DAY < span < 100 * _DAY:
+        if 80 * DAY < span < 100 * DAY:
             return times.quarter - 1, _QUARTERS
-        if span >= 7 * _DAY:
+        if span >= 7 * DAY:
             return times.month - 1, _MONTHS
-        return (times.day_of_week, _WEEKDAYS) if span > 20 * _DAY / 24 else (times.hour, _HOURS)
+        return (times.day_of_week, _WEEKDAYS) if span > 20 * DAY / 24 else (times.hour, _HOURS)

@@ -13,7 +13,7 @@ from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
 from cpreg.design.layout import Layout
 from cpreg.design.source import Source
-from cpreg.design.ties import clock_of, date_numbers
+from cpreg.design.ties import clock_of, date_numbers, units_of
 from cpreg.design.variables import evaluate_variables
 
 
@@ -51,6 +51,11 @@ class Design:
         """What kind of data this is."""
         return self.sources[0].layout
 
+    @property
+    def columns_used(self) -> list[object]:
+        """The names of the columns that later rows may need."""
+        return [self.time, self.times.name, *(name for own in self.sources for name in own.columns)]
+
     @cached_property
     def dates(self) -> Ints:
         """Each fitted row's place among the data's distinct times."""
@@ -83,8 +88,7 @@ class Design:
     @cached_property
     def units(self) -> pd.Categorical:
         """Each fitted row's unit, in a panel."""
-        units = pd.Categorical(self.sources[0].columns[str(self.layout.panel)])
-        return units[self.positions - 1].remove_unused_categories()
+        return units_of(self.sources[0])[self.positions - 1].remove_unused_categories()
 
     @cached_property
     def time_terms(self) -> list[int]:

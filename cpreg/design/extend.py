@@ -50,7 +50,8 @@ def with_rows(source: Source, new: pd.DataFrame) -> Source:
 def extend(design: Design, new_rows: Any) -> Design:
     """The design of the data with `new_rows` appended. Transforms learn again from all rows."""
     new, times = labelled(
-        design, with_unit_column(as_frame(new_rows, design.formula), design.layout)
+        design,
+        with_unit_column(as_frame(new_rows, design.formula, design.columns_used), design.layout),
     )
     (source,), lags = design.sources, tuple(lag for lag in design.lags if lag)
     source = with_rows(source, new)

@@ -38,7 +38,7 @@ def _as_rows(design: Design, new_rows: Any) -> pd.DataFrame:
     if isinstance(new_rows, Mapping) and all(map(pd.api.types.is_scalar, new_rows.values())):
         return pd.DataFrame([dict(new_rows)])
     lone = isinstance(new_rows, float | int | np.number)
-    return as_frame([new_rows] if lone else new_rows, design.formula)
+    return as_frame([new_rows] if lone else new_rows, design.formula, design.columns_used)
 
 
 def _by_number(latest: Design, new: pd.DataFrame) -> pd.DataFrame:
@@ -130,7 +130,8 @@ class Feed:
         found, whole = np.full((rows.size, len(design.terms) + 1), np.nan), ~absent[rows]
         if (rows := rows[whole]).size:
             x = build_matrices(source, variables, design.positions - 1).later(rows)
-            lagged = [variables[0][rows - lag] for lag in design.lags if lag]
+            response = np.append(variables[0], np.nan)
+            lagged = [response[clock.earlier(lag)[rows]] for lag in design.lags if lag]
             offset = offset_of(source, variables, rows)
             y = variables[0][rows] - (0.0 if offset is None else offset)
             found[whole] = np.column_stack([x, *lagged, y])

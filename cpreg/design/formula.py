@@ -90,6 +90,11 @@ class Formula:
         """The factors of the terms, and the offsets."""
         return [*(factor for term in self.terms for factor in term), *self.offsets]
 
+    def is_categorical(self, variable: int) -> bool:
+        """Whether some factor wraps this variable in `C()`."""
+        wrapped = re.compile(rf"\bC\(_variable{variable}_[,)]")
+        return any(wrapped.search(factor.code) for factor in self.right_factors)
+
     def is_column(self, code: str) -> bool:
         """Whether `code` is just a column's name."""
         return bool(_PLACEHOLDER.fullmatch(code))

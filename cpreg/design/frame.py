@@ -2,7 +2,6 @@
 
 import numbers
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -11,23 +10,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from cpreg.common.errors import CpregError, listing, nearest, warn
+from cpreg.common.errors import CpregError
+from cpreg.design.file_layout import unknown_column
+from cpreg.design.keys import read_keys, warn_of_similar_levels
+from cpreg.design.number_text import mostly_numbers, numbers_as_text, warn_of_thousands_points
+from cpreg.design.polars_frames import from_polars
 
-# A number as a spreadsheet or locale formats it: with currency signs, separators or percent.
-_DRESSED_NUMBER = re.compile(
-    r"[\s(]*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[%$€£¥)-]?\s*"
-)
-_MOST_LEVELS = 50  # of a text column that is not wrapped in C()
-
-
-def _from_polars(column: Any) -> Any:
-    """Convert a polars column without pyarrow, which polars' own conversion needs."""
-    if column.dtype.is_numeric() and not column.dtype.is_decimal():
-        return column.to_numpy()
-    kind = str(column.dtype)
-    if kind.startswith("Enum"):
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    return pd.Categorical(column.to_list()) if kind.startswith("Categorical") else column.to_list()
+_ALL_OTHERS = re.compile(r"(?<![\w.)\]])\.(?![\w.])")  # the "." of "y ~ ."
 
 
 def _from_sequence(data: Any) -> pd.Series | pd.DataFrame:
@@ -47,14 +36,18 @@ def _from_sequence(data: Any) -> pd.Series | pd.DataFrame:
     return pd.Series(data)
 
 
-def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
-    """`data` as a pandas frame, which is never written to. A nameless series is the response."""
+def as_frame(
+    data: Any, formula: object = "y", used: Iterable[object] | None = None
+) -> pd.DataFrame:
+    """`data` as a pandas frame, which is never written to. A nameless series is the response.
+
+    `used` has the call's formulas and the other columns that it names. If it is given, only those
+    columns are converted.
+    """
     if type(data).__module__.startswith("polars"):
-        data = data.collect() if hasattr(data, "collect") else data
-        if not hasattr(data, "get_columns"):
-            data = pd.Series(_from_polars(data), name=data.name or None)
-        else:
-            data = {column.name: _from_polars(column) for column in data.get_columns()}
+        texts = None if used is None else [str(text) for text in used if text is not None]
+        everything = texts is None or any(map(_ALL_OTHERS.search, texts))
+        data = from_polars(data, lambda name: everything or any(name in t for t in texts or ()))
     if isinstance(data, np.ndarray | list | tuple | range | pd.Index | ExtensionArray):
         data = _from_sequence(data)
     if isinstance(data, pd.Series):
@@ -76,26 +69,11 @@ def as_frame(data: Any, formula: object = "y") -> pd.DataFrame:
     return data
 
 
-def unknown_column(name: object, columns: Iterable[object]) -> CpregError:
-    """The error for a name that is no column."""
-    names = [str(column) for column in columns]
-    message = f"There is no column {name!r} in the data."
-    if len(names) == 1 and re.search(r"[;\t|]", names[0]):
-        return CpregError(f"{message} Its only column is {names[0]!r}: give read_csv the sep.")
-    if close := nearest(name, names):
-        written = "" if close.isidentifier() else f" In a formula, write it `{close}`."
-        message += f" Did you mean {close!r}?{written}"
-    message += f" The columns are {listing(map(repr, names), 12)}."
-    if sum(name.startswith("Unnamed: ") for name in names) > 1:
-        message += " If lines stand above the header, give read_csv skiprows."
-    return CpregError(message)
-
-
 def find_column(data: pd.DataFrame, name: object) -> pd.Series:
     """The one column called `name`."""
     matches = [label for label in data.columns if str(label) == str(name)]
     if not matches:
-        raise unknown_column(name, data.columns)
+        raise unknown_column(name, data)
     if len(matches) > 1:
         raise CpregError(f"The data has {len(matches)} columns called {name!r}. Rename them.")
     return data[matches[0]]
@@ -108,9 +86,7 @@ def read_column(column: pd.Series, *, as_category: bool) -> Any:
     """
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype):
-        values = column.array.copy()
-        warn_of_twins(column.name, values.remove_unused_categories().categories)
-        return values
+        return read_keys(column)
     if kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column.array.copy()
     if kind == "c":
@@ -123,6 +99,8 @@ def read_column(column: pd.Series, *, as_category: bool) -> Any:
             return _read_text(column, as_category)
         floats = np.full(len(column), np.nan)
         floats[column.notna().to_numpy()] = [float(value) for value in present]
+    if kind == "f" and not as_category:
+        warn_of_thousands_points(column.name, floats)
     return floats
 
 
@@ -130,47 +108,10 @@ def _read_text(column: pd.Series, as_category: bool) -> pd.Categorical:
     text = column.astype(object).map(str, na_action="ignore")
     text = text.mask(text.map(lambda value: isinstance(value, str) and not value.strip()))
     levels = text.dropna().unique()
-    if not as_category:
-        dressed = sum(bool(_DRESSED_NUMBER.fullmatch(level)) for level in levels)
-        if dressed and 2 * dressed >= len(levels):
-            raise _numbers_as_text(column.name, text)
-    warn_of_twins(column.name, levels)
+    if not as_category and mostly_numbers(levels):
+        raise numbers_as_text(column.name, text)
+    warn_of_similar_levels(column.name, levels)
     return pd.Categorical(text)
-
-
-def warn_of_twins(name: object, levels: Iterable[object]) -> None:
-    """Warn of levels that differ only in case, in spaces or in how an accent is encoded."""
-    spellings: dict[str, list[str]] = {}
-    for level in levels:
-        if isinstance(level, str):
-            plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
-            plain = "".join(filter(str.isprintable, plain)).rstrip(".")
-            spellings.setdefault(plain, []).append(level)
-    if twins := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
-        warn(
-            f"Column {name!r} has levels that look alike: {listing(twins, 4)}. "
-            "They count as different. If they are not, spell them alike."
-        )
-
-
-def _numbers_as_text(name: object, text: pd.Series) -> CpregError:
-    unreadable = text.notna() & pd.to_numeric(text, errors="coerce").isna()
-    row = int(np.argmax((unreadable if unreadable.any() else text.notna()).to_numpy()))
-    value = text.iloc[row]
-    if value.strip() == str(name).strip():
-        remedy = f"That repeats the header of a second table: keep the first {row} rows or fewer"
-    elif not unreadable.any():
-        remedy = "Convert it with pandas.to_numeric"
-    elif re.fullmatch(r"[-+\d.,\s]+", value) and "," in value:
-        remedy = "Read the file with decimal=',' or thousands=','"
-    elif _DRESSED_NUMBER.fullmatch(value):
-        remedy = "Strip the signs and separators, then convert it with pandas.to_numeric"
-    else:
-        remedy = f"If that marks a missing value, read the file with na_values=[{value!r}]"
-    return CpregError(
-        f"Column {name!r} holds numbers stored as text, such as {value!r} in row {row + 1}. "
-        f"{remedy}. If the values are categories, wrap the column in C()."
-    )
 
 
 def column_kind(column: pd.Series, values: Any) -> str:
@@ -180,16 +121,3 @@ def column_kind(column: pd.Series, values: Any) -> str:
     if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "boolean":
         return "bool"
     return {"b": "bool", "i": "int", "u": "int"}.get(column.dtype.kind, "")
-
-
-def check_levels(name: object, values: Any) -> None:
-    """Refuse a column with so many levels that it is unlikely to be meant as categorical."""
-    if not isinstance(values, pd.Categorical):
-        return
-    levels = values.remove_unused_categories().categories
-    if len(levels) > min(_MOST_LEVELS, max(2, len(values) // 2)):
-        raise CpregError(
-            f"Column {name!r} is text with {len(levels)} different values, such as {levels[0]!r}, "
-            "and each would become a dummy. Convert it to numbers, or wrap it in C() if you mean "
-            "categories."
-        )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import CpregError, listing
+from cpreg.common.errors import CpregError, listing, warn
 from cpreg.design.clock import Clock
 from cpreg.design.design import Design
 from cpreg.design.later import joined
@@ -72,6 +72,8 @@ def future_regressors(
         _check_known(extended, variables, clock, design.positions - 1)
         matrices = build_matrices(source, variables, design.positions - 1)
         columns.update(zip(matrices.names, matrices.later(ahead).T, strict=True))
+    if design.has_lags:
+        _warn_of_gap(design, clock)
     parents = np.full((horizon, len(design.terms)), -1)
     for j, (term, lag) in enumerate(zip(design.terms, design.lags, strict=True)):
         if lag:
@@ -91,10 +93,23 @@ def future_regressors(
     return Future(x, times, offset, weights, steps, parents, units)
 
 
+def _warn_of_gap(design: Design, clock: Clock) -> None:
+    """Warn if the lags of a forecast's rows may reach across a gap in the times."""
+    reach = max(*design.lags, design.dates[0], 1)  # lags cost as many dates at the start
+    gaps, first = clock.gaps(), clock.places[len(design.times)]
+    if (near := gaps[clock.places[gaps] > first - reach]).size:
+        before, after = clock.labels_around(int(near[-1]))
+        ahead = " Add the absent times to newdata." * bool(near[-1] >= len(design.times))
+        warn(
+            f"The times jump from {before} to {after}. Where a lag of the forecast falls into that "
+            f"gap, it is taken as if there were no gap.{ahead}"
+        )
+
+
 def _units(design: Design, given: dict[str, Values]) -> Ints | None:
     if (name := design.layout.panel) is None:
         return None
-    codes = design.units.categories.get_indexer(np.asarray(given[name]))
+    codes = design.units.categories.get_indexer(pd.Series(given[name]).astype(object))
     if (codes < 0).any():
         unit, known = (
             np.asarray(given[name]).tolist()[int(codes.argmin())],

@@ -7,7 +7,8 @@ import pandas as pd
 
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, warn
-from cpreg.design.frame import find_column, warn_of_twins
+from cpreg.design.frame import find_column
+from cpreg.design.keys import read_keys
 
 
 def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[Any, Ints]]:
@@ -21,12 +22,9 @@ def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[An
             for n in by
         }
     )
-    for name, values in table.items():
-        if values.dtype.kind == "O":
-            warn_of_twins(name, values.dropna().unique())
-    codes = (
-        table.groupby(list(table), sort=False, observed=True).ngroup().fillna(-1).to_numpy(np.int64)
-    )
+    levels = pd.DataFrame({name: read_keys(column) for name, column in table.items()})
+    grouped = levels.groupby(list(levels), sort=False, observed=True)
+    codes = grouped.ngroup().fillna(-1).to_numpy(np.int64)
     if lost := int((codes < 0).sum()):
         warn(f"Dropped {lost} rows that have no key in {', '.join(map(str, by))}.")
     order = np.argsort(codes, kind="stable")[lost:]

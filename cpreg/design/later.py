@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, held_warnings, warn
-from cpreg.design.calendar import next_times
+from cpreg.common.errors import CpregError, held_warnings
 from cpreg.design.design import Design
+from cpreg.design.keys import LargeIntegers, as_large_integers
 from cpreg.design.source import Values
 from cpreg.design.times import read_times
+
+_NUMBERS = (np.ndarray, LargeIntegers)
 
 
 def _is_dated(index: pd.Index) -> bool:
@@ -60,38 +62,21 @@ def in_time_order(design: Design, new: pd.DataFrame, name: str) -> tuple[Ints | 
         own = design.times.name if design.times.name in present else None
         with suppress(CpregError), held_warnings():
             order, times = _labels(design, new, own, name)
-    if times is not None and design.has_lags:
-        dates = times.unique()
-        expected = next_times(design.distinct_times, max(len(dates), 1))
-        _warn_of_gaps(dates, expected[: len(dates)], name)
     return order, times
-
-
-def _warn_of_gaps(times: pd.Index, expected: pd.Index, name: str) -> None:
-    if expected.hasnans or len(times) == 0:
-        return
-    slack = (
-        1e-3 * abs(expected[-1] - expected[0]) / len(times) + 1e-9
-        if times.dtype.kind == "f"
-        else None
-    )
-    late = times > (expected if slack is None else expected + slack)
-    if late.any():
-        row = int(late.argmax())
-        warn(
-            f"{name} has {times[row]}, but the next period is {expected[row]}. Lags are taken as "
-            "if there were no gap."
-        )
 
 
 def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:
     """A column with `horizon` more values, which are missing if `new` is None."""
     if new is None or pd.isna(new).all():
         new = pd.Series(old[:0]).reindex(range(horizon))
-    elif isinstance(old, np.ndarray) and not isinstance(new, np.ndarray):
+    elif isinstance(old, _NUMBERS) and not isinstance(new, _NUMBERS):
         raise CpregError(f"Column {name!r} must hold numbers in the new rows too.")
-    if isinstance(old, np.ndarray):
-        return np.concatenate([old, np.asarray(new, float)])
+    if isinstance(old, _NUMBERS):
+        if isinstance(old, LargeIntegers) or isinstance(new, LargeIntegers):
+            both = np.concatenate([np.asarray(old, object), np.asarray(new, object)])
+            if (exact := as_large_integers(pd.Series(both, dtype=object))) is not None:
+                return exact
+        return np.concatenate([np.asarray(old, float), np.asarray(new, float)])
     if isinstance(old, pd.Categorical):
         unseen = [v for v in pd.Series(new).dropna().unique() if v not in old.categories]
         old = old.add_categories(unseen)

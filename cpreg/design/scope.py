@@ -5,7 +5,7 @@ import importlib
 import inspect
 import pickle
 import sys
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Mapping, Sized
 from contextlib import suppress
 from types import FrameType, ModuleType
 from typing import Any
@@ -14,14 +14,9 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from cpreg.common.errors import CpregError, check_whole
+from cpreg.common.errors import CpregError
+from cpreg.design.file_layout import unknown_column
 from cpreg.design.formula import Formula, Roles
-from cpreg.design.frame import unknown_column
-
-
-def lag(values: pd.Series, k: int = 1) -> pd.Series:
-    """`values`, `k` rows earlier."""
-    return pd.Series(values).shift(check_whole("The k of lag(x, k)", k))
 
 
 def _c(values: Any, *more: Any, **options: Any) -> Any:
@@ -37,7 +32,7 @@ _PROVIDED: dict[str, Any] = {
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     **{name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt")},
     "np": np,
-    "lag": lag,
+    "lag": None,  # the clock of the rows supplies it
     "C": _c,
 }
 
@@ -121,9 +116,7 @@ def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
     return Roles(frozenset(learners), frozenset(own))
 
 
-def borrow(
-    formula: Formula, visible: Mapping[str, Any], columns: Iterable[object], n_rows: int
-) -> Scope:
+def borrow(formula: Formula, visible: Mapping[str, Any], data: pd.DataFrame) -> Scope:
     """Take the formula's names from `visible`. Data is refused: it would not be sorted by time."""
     borrowed = {}
     for name in formula.names:
@@ -135,7 +128,7 @@ def borrow(
         is_data = (
             isinstance(value, Sized)
             and not isinstance(value, str | Mapping | type)
-            and len(value) == n_rows
+            and len(value) == len(data)
         )
         if name == "offset" and name in formula.calls and not callable(value):
             raise CpregError("offset(x) must be a term by itself, with one argument.")
@@ -146,10 +139,10 @@ def borrow(
             )
         if name not in visible or is_data:
             dotted = [code for code in formula.bare if code.startswith(name + ".")]
-            raise unknown_column(dotted[0] if dotted else name, columns)
+            raise unknown_column(dotted[0] if dotted else name, data)
         borrowed[name] = value
     for code in formula.bare:
         if code.isidentifier():
-            raise unknown_column(code, columns)
+            raise unknown_column(code, data)
         raise CpregError(f"The term {code} uses no column of the data. Add it as a column.")
     return Scope(borrowed)

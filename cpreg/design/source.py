@@ -11,7 +11,8 @@ import pandas as pd
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design.formula import Formula, parse_formula
-from cpreg.design.frame import check_levels, column_kind, find_column, read_column, warn_of_twins
+from cpreg.design.frame import column_kind, find_column, read_column
+from cpreg.design.keys import check_levels, large_integers, read_keys
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.scope import Scope, borrow, roles_of
 
@@ -19,7 +20,7 @@ from cpreg.design.scope import Scope, borrow, roles_of
 TERM_GROUPS = "_cpreg_term_groups"
 ABSENT = sys.float_info.max  # a dummy's value throughout a group that lacks its level
 
-Values = Any  # one entry a row: floats with NaN for missing, or a Categorical
+Values = Any  # one entry a row: floats with NaN for missing, a Categorical or LargeIntegers
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,9 @@ def with_unit_column(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     return data.reset_index(layout.panel, drop=layout.panel in data)
 
 
-def read_units(column: pd.Series) -> pd.Categorical:
-    """A panel's unit column as a Categorical, whatever the type of its labels."""
-    try:
-        units = pd.Categorical(column.array.copy())
-    except TypeError as error:
-        raise CpregError(f"Column {column.name!r} cannot name units: {error}.") from None
-    warn_of_twins(column.name, units.categories if units.categories.dtype.kind == "O" else [])
-    return units
+def _read_variable(column: pd.Series, as_category: bool) -> Values:
+    exact = large_integers(column)
+    return read_column(column, as_category=as_category) if exact is None else exact
 
 
 def read_source(
@@ -90,11 +86,11 @@ def read_source(
         formula = parse_formula(text, known, unused, roles_of(formula, visible))
     if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
         warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
-    scope = borrow(formula, visible, known, len(data))
+    scope = borrow(formula, visible, data)
     columns, kinds = {}, {}
     for i, name in enumerate(formula.columns):
         column, as_category = find_column(data, name), name in formula.categories
-        columns[name] = read_column(column, as_category=as_category)
+        columns[name] = _read_variable(column, as_category)
         kinds[name] = column_kind(column, columns[name])
         if f"_column{i}_" in formula.variables and not as_category:
             check_levels(name, columns[name])
@@ -104,7 +100,7 @@ def read_source(
         if not isinstance(columns[weights], np.ndarray):
             raise CpregError(f"The weights in column {weights!r} must be numbers.")
     if layout.panel is not None and layout.panel not in columns:
-        columns[layout.panel], kinds[layout.panel] = read_units(find_column(data, layout.panel)), ""
+        columns[layout.panel], kinds[layout.panel] = read_keys(find_column(data, layout.panel)), ""
     groups = dict(data.attrs.get(TERM_GROUPS) or {})
     return Source(formula, columns, kinds, scope, weights, groups, layout)
 
@@ -113,5 +109,7 @@ def read_more(source: Source, new: pd.DataFrame, name: str) -> Values:
     """A column of later rows, read as the source's own was."""
     column = find_column(new, name)
     if name == source.layout.panel and name not in source.formula.columns:
-        return read_units(column)
-    return read_column(column, as_category=isinstance(source.columns[name], pd.Categorical))
+        return read_keys(column)
+    if name == source.weights:
+        return read_column(column, as_category=False)
+    return _read_variable(column, isinstance(source.columns[name], pd.Categorical))

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, check_whole
+from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
+from cpreg.design.keys import LargeIntegers, as_levels
 from cpreg.design.source import Source
 
-_ACROSS_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|expanding|ewm|cum\w+|[fb]fill)\(")
+ACROSS_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|expanding|ewm|cum\w+|[fb]fill)\(")
 
 
 def date_numbers(times: pd.Index) -> Ints:
@@ -21,9 +22,15 @@ def date_numbers(times: pd.Index) -> Ints:
     return np.append(0, np.cumsum(np.asarray(times[1:] != times[:-1])))[: len(times)]
 
 
+def units_of(source: Source) -> pd.Categorical:
+    """Each row's unit, in a panel."""
+    column = source.columns[str(source.layout.panel)]
+    return as_levels(column) if isinstance(column, LargeIntegers) else pd.Categorical(column)
+
+
 def unit_codes(source: Source) -> Ints:
     """A number for each row's unit; -1 where it has none."""
-    return np.asarray(pd.Categorical(source.columns[str(source.layout.panel)]).codes, np.int64)
+    return np.asarray(units_of(source).codes, np.int64)
 
 
 def in_unit_order(source: Source, times: pd.Index) -> Source:
@@ -49,7 +56,7 @@ def check_lags(source: Source, lags: tuple[int, ...]) -> None:
     """Refuse terms that would take a row of the same time, or of another unit, for a lag."""
     formula, panel = source.formula, source.layout.panel
     for code in formula.variables:
-        crosses = _ACROSS_ROWS.search(code) and ".groupby(" not in code
+        crosses = ACROSS_ROWS.search(code) and ".groupby(" not in code
         if panel is not None and crosses:
             raise CpregError(
                 f"{formula.readable(code)} would reach from one unit of the panel into another. "
@@ -93,18 +100,24 @@ class SharedClock(Clock):
         clock, place = self._of_dates
         return clock.season(period).take(place).reset_index(drop=True)
 
-    def earlier(self, lag: int) -> Ints:
-        if self.units is None:
-            return super().earlier(lag)
-        cells = self.dates * (count := self.units.max() + 1) + self.units
-        return np.asarray(pd.Index(cells).get_indexer(cells - min(lag, len(cells)) * count))
+    @cached_property
+    def places(self) -> Ints:
+        clock, place = self._of_dates
+        return clock.places[place]
 
-    def _lag(self, values: Any, k: int = 1) -> pd.Series:
-        rows = self.earlier(check_whole("The k of lag(x, k)", k))
-        return pd.Series(values).reset_index(drop=True).reindex(rows).reset_index(drop=True)
+    def gaps(self) -> Ints:
+        clock, place = self._of_dates
+        return np.asarray(place.searchsorted(clock.gaps()))
 
-    def functions(self) -> dict[str, Any]:
-        return {} if self.units is None else {"lag": self._lag}
+    def labels_around(self, row: int) -> tuple[Any, Any]:
+        clock, place = self._of_dates
+        return clock.labels_around(place[row])
+
+    def _cells(self, places: Ints) -> Ints:
+        return places if self.units is None else places * (self.units.max() + 1) + self.units
+
+    def _consecutive(self) -> Ints:
+        return self.dates
 
 
 def clock_of(

@@ -16,6 +16,7 @@ from pandas.tseries.api import guess_datetime_format
 from cpreg.common.arrays import Flags, Ints
 from cpreg.common.errors import CpregError, warn
 from cpreg.design.calendar import with_freq
+from cpreg.design.file_layout import outer_row_remedy
 from cpreg.design.frame import find_column
 from cpreg.design.layout import USUAL, Layout
 
@@ -25,6 +26,9 @@ _YEAR_LAST = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})(\D.*)?")
 _OFFSET = re.compile(r".*\d:\d\d.*(Z|[-+]\d\d(:?\d\d)?)")
 _TIME_NAME = re.compile(r"(?<![a-z])(date|datetime|time|year)(?![a-z])", re.IGNORECASE)
 _MANY = 2000  # rows
+_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")  # the day from which spreadsheets count
+_SERIALS = 25_569, 54_789  # the days of 1970 to 2049
+_DAYS_APART = (1, 2, 3, 4, 5, 7, 14, 28, 30, 30.5, 31, 91, 91.5, 92, 365, 365.5)
 SORTED = "Positions refer to the sorted rows."
 _CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
 
@@ -53,8 +57,11 @@ class Times:
         if where is None:  # old row numbers would give intervals such as "113 to 35"
             return None, pd.RangeIndex(len(labels))
         if self.stray.any():
-            row = self.stray.argmax() + 1
-            raise CpregError(f"{where} has no time in row {row}. Fill or drop that row.")
+            row = int(self.stray.argmax())
+            remedy = outer_row_remedy(row, len(labels)) if self.stray.sum() == 1 else None
+            raise CpregError(
+                f"{where} has no time in row {row + 1}. {remedy or 'Fill or drop that row.'}"
+            )
         timed = np.flatnonzero(labels.notna())
         if timed.size < len(labels):
             warn(f"Dropped {len(labels) - timed.size} empty rows.")
@@ -76,7 +83,25 @@ class Times:
         """`arranged`, with tied times allowed if the layout pools them. A panel must have times."""
         if self.where is None and layout.panel is not None:
             raise CpregError("panel needs the dates that its units share. Name them with time=.")
-        return self.arranged(pooled=layout.pooled)
+        order, labels = self.arranged(pooled=layout.pooled)
+        if self.where is not None and (layout.panel is not None or not layout.pooled):
+            _warn_of_serial_dates(labels, self.where)
+        return order, labels
+
+
+def _warn_of_serial_dates(labels: pd.Index, where: str) -> None:
+    """Warn of numbers that lie where a spreadsheet's dates do, and as far apart as dates are."""
+    if labels.dtype.kind not in "iuf" or len(labels) < 3:
+        return
+    if not _SERIALS[0] <= labels[0] < labels[-1] <= _SERIALS[1]:
+        return
+    if (step := np.median(np.diff(labels.unique()))) < 1 or step in _DAYS_APART:
+        first = _SERIAL_ORIGIN + pd.Timedelta(days=int(labels[0]))
+        warn(
+            f"{where} holds numbers such as {labels[0]:g}, which is how a spreadsheet stores "
+            f"{first.date()}. If they are dates, convert them with pandas.to_datetime(..., "
+            f"unit='D', origin='{_SERIAL_ORIGIN.date()}'). If not, subtract the first from them."
+        )
 
 
 def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Times:
@@ -91,7 +116,7 @@ def read_times(data: pd.DataFrame, time: object, keys: Sequence[Any] = ()) -> Ti
             data = data.reset_index(levels)
         if isinstance(data.index, pd.MultiIndex):
             raise CpregError("The index has several levels. Name the time with time=.")
-        if _counts_rows(data.index):
+        if counts_rows(data.index):
             return Times(data.index.copy(deep=True), None, stray)
         raw, where = data.index, "The index"
     elif not isinstance(time, str | numbers.Integral):
@@ -119,7 +144,7 @@ def order_rows(
     return times.arranged_for(layout)
 
 
-def _counts_rows(index: pd.Index) -> bool:
+def counts_rows(index: pd.Index) -> bool:
     """Whether an index is the row numbers that sorting, filtering or `concat` left behind."""
     if index.dtype.kind not in "iu" or index.name is not None or index.hasnans:
         return False
@@ -230,6 +255,13 @@ def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
 
 
 def _parse_text(text: list[str], where: str, rows: Sequence[int]) -> pd.Index:
+    if len(words := [i for i, value in enumerate(text) if not re.search(r"\d", value)]) == 1:
+        row = rows[words[0]]
+        if len(text) > 2 and (remedy := outer_row_remedy(row, rows[-1] + 1)):
+            raise CpregError(
+                f"{where} cannot be read as times: see {text[words[0]]!r} in row {row + 1}. "
+                + remedy
+            )
     if all(re.fullmatch(r"[-+]?\d+(\.\d+)?", value) for value in text):
         return _parse_numbers(pd.Index(pd.to_numeric(text)), where)
     quarters = [match for value in text if (match := _QUARTER.fullmatch(value))]

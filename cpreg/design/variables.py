@@ -1,5 +1,6 @@
 """Evaluating a formula's variables on all the rows of its columns."""
 
+import numbers
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from cpreg.common.arrays import Flags
 from cpreg.common.errors import CpregError
 from cpreg.design.clock import Clock
 from cpreg.design.formula import CLOCK
-from cpreg.design.frame import check_levels
+from cpreg.design.keys import LargeIntegers, as_levels, check_levels
 from cpreg.design.memory import Memory, has_rows, remembering
 from cpreg.design.source import Source, Values
 
@@ -28,6 +29,8 @@ class Constant:
 def _series(values: Values, kind: str, restored: tuple[str, ...]) -> pd.Series:
     """A copy of a column, of the kind that the user gave if that is among the `restored`."""
     series = pd.Series(values, copy=True)
+    if isinstance(values, LargeIntegers):
+        return series if "exact" in restored else series.astype(float)
     if kind not in restored:
         return series
     if kind == "text":
@@ -42,11 +45,14 @@ def _readings(code: str, kinds: set[str]) -> list[tuple[str, ...]]:
     """The sets of column kinds to restore before running code, in the order they are tried.
 
     Truth values and whole numbers are floats, so that sums count and powers cannot overflow, unless
-    the code needs them as they were: for `~b`, say, or as a mask.
+    the code needs them as they were: for `~b`, say, or as a mask. Integers too large for floats are
+    tried as Python's own first.
     """
     usual = [("text",), ("text", "bool"), ("text", "bool", "int"), ("text", "bool", "nullable")]
     if _LOOKUP.search(code):
         usual.insert(0, usual[1])
+    if "exact" in kinds:
+        usual.insert(0, ("text", "exact"))
     present = kinds | ({"nullable"} if "bool" in kinds else set())
     return list(dict.fromkeys(tuple(k for k in way if k in present) for way in [*usual, ()]))
 
@@ -60,9 +66,12 @@ def run_code(code: str, source: Source, clock: Clock, memory: Memory | None = No
     if code in used:
         return source.columns[used[code]]
     names = source.scope.names() | {CLOCK + name: getattr(clock, name) for name in formula.timed}
-    names |= clock.functions()
+    names["lag"] = clock.lag
+    kinds = {source.kinds[name] for name in used.values()}
+    if any(isinstance(source.columns[name], LargeIntegers) for name in used.values()):
+        kinds.add("exact")
     text, failures = code if memory is None else remembering(code), []
-    for restored in _readings(code, {source.kinds[name] for name in used.values()}):
+    for restored in _readings(code, kinds):
         try:
             columns = {
                 key: _series(source.columns[name], source.kinds[name], restored)
@@ -78,6 +87,16 @@ def run_code(code: str, source: Source, clock: Clock, memory: Memory | None = No
     raise CpregError(f"{formula.readable(code)} cannot be evaluated: {cause}") from failures[0]
 
 
+def _holds_python_numbers(result: Any, code: str, source: Source) -> bool:
+    """Whether `result` holds numbers that are objects because they come from `LargeIntegers`."""
+    columns = (source.columns[name] for name in source.formula.columns_of(code))
+    if result.dtype.kind != "O" or not any(isinstance(own, LargeIntegers) for own in columns):
+        return False
+    return not isinstance(result.dtype, pd.CategoricalDtype) and all(
+        isinstance(value, numbers.Real) for value in result
+    )
+
+
 def as_variable(result: Any, index: int, source: Source, n_rows: int) -> Values:
     """Convert the result of a variable's code to floats, a Categorical or a `Constant`."""
     formula = source.formula
@@ -91,13 +110,16 @@ def as_variable(result: Any, index: int, source: Source, n_rows: int) -> Values:
         result = np.full(n_rows, result)
     if isinstance(result, list | tuple | range):
         result = np.asarray(result) if np.ndim(result[0]) else pd.Series(list(result))
+    if _holds_python_numbers(result, code, source):
+        if formula.is_categorical(index):
+            return as_levels(result)
+        result = np.asarray(result, float)
     dtype = getattr(result, "dtype", None)
     kind = getattr(dtype, "kind", "f")
     if kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         raise CpregError(
             f"{name!r} holds dates, which cannot be a regressor. Name it with time=, and for a "
-            "trend "
-            "write trend()."
+            "trend write trend()."
         )
     if kind == "c":
         raise CpregError(f"{name} gives complex numbers. Take their real part.")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, check_whole
-from cpreg.design.calendar import next_times
 from cpreg.design.design import Design
 from cpreg.design.frame import as_frame, find_column
 from cpreg.design.later import in_time_order
 from cpreg.design.source import with_unit_column
+from cpreg.design.spacing import following
 from cpreg.design.ties import date_numbers
 
 LONGEST_HORIZON = 100_000
@@ -50,7 +50,7 @@ def wanted_rows(design: Design, horizon: Any, newdata: Any) -> Wanted:
     if newdata is None:
         new = None if panel is None else _every_unit(design, horizon)
     else:
-        new = with_unit_column(as_frame(newdata), design.layout)
+        new = with_unit_column(as_frame(newdata, used=design.columns_used), design.layout)
         if not len(new):
             raise CpregError("newdata has no rows.")
         if panel is not None:
@@ -81,5 +81,5 @@ def wanted_rows(design: Design, horizon: Any, newdata: Any) -> Wanted:
         raise CpregError("newdata has a unit twice at one time. Drop the repeats.")
     kept = slice(steps.searchsorted(horizon, "right"))
     if times is None:
-        times = next_times(design.distinct_times, horizon)[steps[kept] - 1]
+        times = following(design.distinct_times, horizon)[steps[kept] - 1]
     return Wanted(None if new is None else new.iloc[kept], times[kept], steps[kept], order)

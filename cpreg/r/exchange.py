@@ -17,7 +17,8 @@ import pandas as pd
 from cpreg.common.errors import CpregError, as_list, held_warnings
 from cpreg.design.calendar import next_times
 from cpreg.design.clock import Clock
-from cpreg.design.frame import check_levels, read_column
+from cpreg.design.frame import read_column
+from cpreg.design.keys import check_levels
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.source import TERM_GROUPS
 from cpreg.design.times import order_rows, read_times
