@@ -61,6 +61,23 @@ def test_both_packages_have_one_version():
     assert f"\nVersion: {cpreg.__version__}\n" in description
 
 
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("It has Timestamp('1983-01-31 00:00:00'), not", "It has 1983-01-31, not"),
+        ("Timestamp('2020-01-01 12:00:00+0000', tz='UTC')", "2020-01-01 12:00:00+0000"),
+        (
+            "Group (Period('1983-01', 'M'), np.True_, 'True'): no",
+            "Group (1983-01, TRUE, 'True'): no",
+        ),
+        ("The fit's unit np.float64(0.5) isn't", "The fit's unit 0.5 isn't"),
+        ("See '2020-01-01 00:00:00 NaT' in row 2.", "See '2020-01-01 00:00:00 NaT' in row 2."),
+    ],
+)
+def test_messages_show_values_as_r_does(message, expected):
+    assert in_r_words(message) == expected
+
+
 def test_messages_keep_the_users_text():
     message = "Column 'time=True' has 'None'. Pass refine=False or fixed=['a', 'b'], not None."
     expected = (

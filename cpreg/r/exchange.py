@@ -114,7 +114,10 @@ def _members(result: object, test: Any) -> list[str]:
 
 
 def _facts(value: object) -> dict[str, Any]:
-    return {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+    facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
+    if isinstance(value, Fits | GroupedTests):
+        facts["errors"] = value.errors.assign(reason=value.errors["reason"].map(in_r_words))
+    return facts
 
 
 def _report(summary: Summary) -> str:
@@ -190,8 +193,19 @@ def check_columns(data: pd.DataFrame) -> None:
         check_levels(name, read_column(column, as_category=False))
 
 
-def time_order(data: pd.DataFrame, time: str, pooled: bool = False) -> tuple[int, ...]:
-    """The rows in time order, from 1."""
+def time_order(
+    data: pd.DataFrame, time: str, pooled: bool = False, remedy: str | None = None
+) -> tuple[int, ...]:
+    """The rows in time order, from 1. `remedy` replaces `cpreg`'s advice on duplicate times."""
+    if remedy is not None and not pooled:
+        with held_warnings():  # ordering the rows gives them again
+            labels = read_times(data, time).labels
+        if len(repeated := labels[labels.duplicated() & labels.notna()]):
+            first, second = labels.get_indexer_for(repeated[:1])[:2] + 1
+            raise CpregError(
+                f"Column {time!r} has duplicate times: {repeated[0]} is in rows {first} and "
+                f"{second}. {remedy}"
+            )
     order = order_rows(data, time, Layout(pooled=pooled))[0]
     return tuple((np.arange(len(data)) if order is None else order) + 1)
 
@@ -252,7 +266,7 @@ def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:
         except Exception as error:
             unused = re.search(r"unexpected keyword argument ('\w+')", str(error))
             reply["error"] = (
-                f"{name}() has no argument {unused[1]}."
+                in_r_words(f"{name}() has no argument {unused[1]}.")
                 if unused
                 else f"{type(error).__name__}: {error}"
             )

@@ -6,6 +6,8 @@ _PHRASES = {
     "pandas.to_datetime(..., format=...)": "as.Date(..., format = ...)",
     ", or reset the index": "",
     "pandas.to_numeric": "as.numeric()",
+    "give read_csv the sep": "give read.csv the sep",
+    "give read_csv skiprows": "give read.csv skip =",
     "wrap the column in C()": "wrap the column in factor()",
     "wrap it in C()": "wrap it in factor()",
     "decimal=',' or thousands=','": 'dec = ",", or remove the commas',
@@ -29,11 +31,31 @@ _PHRASES = {
 _ARGUMENTS = (
     "alpha|ar|ar_orders|break_prior|break_times|breaks|burn_in|by|continuous|count_prior|df|errors|"
     "evaluate_at|family|fixed|horizon|horizons|ic|intervals|keep|max_breaks|method|min_size|n_boot|"
-    "n_breaks|n_iter|n_moves|n_particles|p_values|panel|prior|refine|sampler|search|start|ties|time|"
-    "trim|vcov|weights|window"
+    "n_breaks|n_iter|n_moves|n_particles|p_values|panel|penalty|prior|refine|sampler|search|start|"
+    "ties|time|trim|vcov|weights|window"
 )
 _LITERALS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "nan": "NA"}
 _VALUE = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|True\b|False\b|None\b|nan\b|[-\d.]*\d"""
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
+# How Python prints a value, and what R users see of it.
+_REPRS = {
+    r"\b(?:Timestamp|Period|Timedelta|np\.datetime64)\('([^']*)'(?:, (?:tz=)?'[^']*')?\)": r"\1",
+    r"\bnp\.(?:float|u?int)\d+\(([^()]*)\)": r"\1",
+    r"\bnp\.(True|False)_": r"\1",
+    r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?![-+]\d|\.\d)": "",
+    r"\bNaT\b": "NA",
+}
+
+
+def _unquoted(pattern: str, new: str, message: str) -> str:
+    """`re.sub`, but not within the user's quoted text."""
+    return re.sub(
+        f"{pattern}|(?P<quoted>{_QUOTED})", lambda m: m["quoted"] or m.expand(new), message
+    )
+
+
+def _key(match: re.Match[str]) -> str:
+    return re.sub(r"'[^']*'|\w+", lambda m: _LITERALS.get(m[0], m[0]), match[0])
 
 
 def _value(text: str) -> str:
@@ -44,6 +66,9 @@ def _value(text: str) -> str:
 
 def in_r_words(message: str) -> str:
     """With R's arguments, values and remedies. What is quoted of the user's data is left alone."""
+    for pattern, new in _REPRS.items():
+        message = _unquoted(pattern, new, message)
+    message = re.sub(r"(?<=Group )(?:True|False|\((?:'[^']*'|[^()'])*\))(?=:)", _key, message)
     for python, r in _PHRASES.items():
         message = message.replace(python, r)
     message = re.sub(r"na_values=(\[.*\])", lambda m: f"na.strings = {_value(m[1])}", message)
