@@ -17,7 +17,7 @@ no_more <- function(..., hints = character()) {
   fail("Unused argument ", paste(names, collapse = ", "), ".", if (length(hint)) paste0(" ", hint[[1]]))
 }
 
-refit_hints <- c(breaks = "For another number of breaks, use update(fit, n_breaks = ).")
+refit_hints <- c(breaks = "For another number of breaks, use update(fit, n_breaks = ), with breaks = NULL or break_times = NULL if those were given.")
 
 # A function of an argument's name and the data, which gives that argument of the calling function.
 # It is looked for among the data's columns first, as the subset and weights of lm() are.
@@ -67,21 +67,27 @@ family_name <- function(family) {
   family$family
 }
 
-# The options of a call as Python takes them.
-python_options <- function(options, design) {
+# The options of a call as Python takes them. `lacking` are the synonyms of arguments that the
+# called function does not have.
+python_options <- function(options, design, lacking = NULL) {
   wrong <- intersect(names(options), names(synonyms))
-  if (length(wrong)) fail("There is no argument ", wrong[1], ". Here that is ", synonyms[[wrong[1]]], ".")
+  if (length(wrong)) fail("There is no argument ", wrong[1], ".", if (!wrong[1] %in% lacking) paste0(" Here that is ", synonyms[[wrong[1]]], "."))
   if ("contrasts" %in% names(options)) fail("There is no argument contrasts. Set them on the factor, or with C() in the formula.")
   if (is.function(options[["vcov"]])) fail("vcov must be \"hac\", \"hc\" or \"iid\". For sandwich's, use fit$ols(segment).")
   if (!is.null(options[["family"]])) options$family <- family_name(options[["family"]])
   if (inherits(options[["fixed"]], "formula")) options$fixed <- labels(stats::terms(options[["fixed"]]))
+  if (is.character(options[["fixed"]])) {
+    dummies <- python_name(options$fixed) %in% names(design$data)
+    options$fixed[dummies] <- python_name(options$fixed[dummies])
+  }
   for (name in names(Filter(function(value) is.function(value) || inherits(value, "formula"), options))) {
     fail(name, " cannot be a function or a formula.")
   }
-  if (!is.null(options[["break_times"]])) options$break_times <- given_times(options[["break_times"]], design$clock)
+  row_times <- function(times) lapply(given_times(times, design$clock), date_of_period, if (!is.null(design$time)) design$data[[design$time]])
+  if (!is.null(options[["break_times"]])) options$break_times <- row_times(options[["break_times"]])
   start <- options[["start"]]
   if (length(start) > 1 || (length(start) && (is.object(start) || (is.numeric(start) && start >= nrow(design$data))))) {
-    options$start <- given_times(start, design$clock)[[1]]
+    options$start <- row_times(start)[[1]]
   }
   options
 }

@@ -4,7 +4,7 @@ cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...
                            subset, weights, offset, na.action) {
   formula <- as_formula(formula)
   read <- reader_of_arguments(formula)
-  design <- prepare(formula, data, read, list(...), FALSE)
+  design <- prepare(formula, data, read, list(...), "backtest")
   designs <- list(design)
   for (name in names(models)) {
     own <- models[[name]]
@@ -12,15 +12,20 @@ cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...
       reads <- function(argument, data) {
         if (argument == "weights" && !is.null(own[["weights"]])) list(value = own[["weights"]]) else read(argument, data)
       }
-      other <- prepare(stats::as.formula(own[["formula"]] %||% formula, env = parent.frame()), data, reads, utils::modifyList(list(...), own), FALSE)
+      other <- prepare(stats::as.formula(own[["formula"]] %||% formula, env = parent.frame()), data, reads, utils::modifyList(list(...), own), "backtest")
       other$suffix <- length(designs) # each model has its own offset and weights
+      shared <- intersect(names(attr(other$data, "groups_of_terms")), names(design$data))
+      other$clashes <- Filter(function(column) !isTRUE(all.equal(other$data[[column]], design$data[[column]], tolerance = 0)), shared)
+      groups <- suffixed(attr(other$data, "groups_of_terms"), other)
       designs <- c(designs, list(other))
       design$data[names(suffixed(other$data, other))] <- other$data
-      own$formula <- sub("`.offset`", paste0("`.offset", other$suffix, "`"), other$formula, fixed = TRUE)
+      attr(design$data, "groups_of_terms")[names(groups)] <- groups
+      written <- python_formula(structure(other$data, groups_of_terms = groups), other$terms, other$lags)
+      own$formula <- sub("`.offset`", paste0("`.offset", other$suffix, "`"), written, fixed = TRUE)
       weighted <- other$trials %||% other$weights
       if (!is.null(weighted)) own$weights <- names(suffixed(other$data[weighted], other))
     }
-    models[[name]] <- if (length(own)) python_options(own, design) else stats::setNames(list(), character())
+    models[[name]] <- if (length(own)) python_options(own, design, lacking = "index") else stats::setNames(list(), character())
   }
   learners <- Filter(learns_from_rows, designs)
   if (length(learners)) {
@@ -31,7 +36,7 @@ cpreg_backtest <- function(formula, data = NULL, models = NULL, time = NULL, ...
       )
     }
   }
-  found <- call_python("cpreg", "backtest", python_arguments(design, list(models = models, ...)), design)
+  found <- call_python("cpreg", "backtest", python_arguments(design, list(models = models, ...), lacking = "index"), design)
   structure(found, class = c("cpreg_backtest", "list"))
 }
 
@@ -58,9 +63,12 @@ plot.cpreg_backtest <- function(x, ...) {
   invisible(x)
 }
 
+# A model's columns, with new names for those that differ from another model's of the same name.
 suffixed <- function(columns, design) {
   own <- names(columns) %in% c(".offset", ".weights", ".trials")
   names(columns)[own] <- paste0(names(columns)[own], design$suffix)
+  clash <- names(columns) %in% design$clashes
+  if (any(clash)) names(columns)[clash] <- sprintf("%s (model %d)", names(columns)[clash], design$suffix)
   columns
 }
 

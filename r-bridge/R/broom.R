@@ -18,7 +18,7 @@ tidy.cpreg <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FAL
 
 glance.cpreg <- function(x, ...) {
   no_more(..., hints = refit_hints)
-  renamed(attr(x, "tables")$glance, c(n = "nobs", r_squared = "r.squared", rss = "deviance"))
+  renamed(with_own_formulas(attr(x, "tables")$glance, x), c(n = "nobs", r_squared = "r.squared", rss = "deviance"))
 }
 
 augment.cpreg <- function(x, data = NULL, newdata = NULL, ...) {
@@ -41,10 +41,10 @@ augment_new <- function(x, newdata) {
   data <- unpacked(newdata, all.vars(design$terms)[1])$data
   if (inherits(x, "cpreg_fits")) {
     need_columns(design$by, data, "newdata")
-    members <- split(seq_len(nrow(data)), group_numbers(data, design$by))
-    parts <- lapply(members, function(own) {
-      augment_new(do.call(one_fit, c(list(x), unname(as.list(data[own[1], design$by, drop = FALSE])))), data[own, , drop = FALSE])
-    })
+    numbers <- fitted_numbers(x, data[design$by])
+    if (anyNA(numbers)) fail("No such group was fitted as that of row ", which(is.na(numbers))[1], " of newdata; see $errors.")
+    members <- split(seq_along(numbers), numbers)
+    parts <- Map(function(fit, own) augment_new(fit, data[own, , drop = FALSE]), fits_at(x, sort(unique(numbers))), members)
     return(do.call(rbind, unname(parts))[order(unlist(members)), ])
   }
   found <- predict(x, newdata)
@@ -63,6 +63,6 @@ augment_new <- function(x, newdata) {
 # For new rows of a panel, in any order: how many dates ahead each lies.
 forecast_steps <- function(design, new) {
   time <- design$time
-  if (is.null(new[[time]])) return(stats::ave(seq_len(nrow(new)), new[[design$panel]], FUN = seq_along))
+  if (is.null(new[[time]])) return(count_within(new[[design$panel]]))
   call_python("cpreg.r.exchange", "time_ranks", list(new[time], time))
 }

@@ -16,7 +16,7 @@ with_clock <- function(terms, data, design, n_past = nrow(data), dates = NULL) {
       call_python("cpreg.r.exchange", "clock_column", list(labels, own[n_past], name, ...))[[1]][match(own, own[first])]
     }
     if (is.null(design$by)) return(one(seq_len(nrow(data)), n_past))
-    groups <- split(seq_len(nrow(data)), data[design$by], drop = TRUE)
+    groups <- group_members(data, design$by)
     parts <- lapply(groups, function(rows) tryCatch(one(rows, length(rows)), cpreg_error = identity))
     failed <- vapply(parts, inherits, NA, "cpreg_error")
     if (all(failed)) stop(parts[[1]])
@@ -32,13 +32,31 @@ with_clock <- function(terms, data, design, n_past = nrow(data), dates = NULL) {
   }
   scope <- sapply(c("trend", "season"), provide)
   if (!is.null(design$panel)) scope <- c(scope, within_units(data[[design$panel]], dates_of(seq_len(nrow(data)))))
+  if (length(design$clock$variables) && !is.null(data[[time_column]])) scope <- c(scope, across_gaps(data[[time_column]], design$clock, outer))
   environment(terms) <- list2env(scope, parent = outer)
   terms
 }
 
+# time() and cycle() for the variables of a ts whose rows have gaps, and so are no ts any more.
+across_gaps <- function(labels, clock, outer) {
+  times <- function() {
+    ahead <- is.na(labels)
+    if (any(ahead)) labels[ahead] <- next_labels(labels[!ahead], clock, sum(ahead))
+    label_numbers(labels, clock)
+  }
+  provide <- function(name, values) {
+    own <- get0(name, outer, mode = "function", ifnotfound = getExportedValue("stats", name))
+    function(x, ...) {
+      of_series <- !missing(x) && any(all.vars(substitute(x)) %in% clock$variables) && !stats::is.ts(x)
+      if (of_series && !...length() && identical(own, getExportedValue("stats", name))) values() else own(x, ...)
+    }
+  }
+  list(time = provide("time", times), cycle = provide("cycle", function() round(times() %% 1 * clock$frequency) %% clock$frequency + 1))
+}
+
 within_units <- function(units, dates) {
   step <- length(units)
-  cells <- match(units, units) + as.numeric(step) * dates
+  cells <- key_numbers(units) + as.numeric(step) * dates
   earlier <- function(x, k = 1) {
     x[match(cells - checked_lag(k) * step, cells)]
   }

@@ -1,7 +1,7 @@
 # The functions that fit. Methods and their options pass through to Python unread.
 
 fit_with <- function(name, design, options, call) {
-  arguments <- python_arguments(design, options)
+  arguments <- python_arguments(design, options, lacking = if (name == "search") c("index", "seg.Z"))
   fit <- remember(call_python("cpreg", name, arguments, design), name, arguments, list(design))
   if (!grepl("cpreg", deparse1(call[[1]]), fixed = TRUE)) call[[1]] <- as.name(sub("search", "cpreg_search", name)) # as from lapply()
   assign("call", call, attr(fit, "origin"))
@@ -12,14 +12,14 @@ cpreg <- function(formula, data = NULL, method = "auto", time = NULL, by = NULL,
                   panel, subset, weights, offset, na.action) {
   formula <- as_formula(formula)
   read <- reader_of_arguments(formula)
-  fit_with("cpreg", prepare(formula, data, read, list(...)), list(method = method, ...), match.call())
+  fit_with("cpreg", prepare(formula, data, read, list(...), "cpreg"), list(method = method, ...), match.call())
 }
 
 cpreg_search <- function(formula, data = NULL, method = "auto", time = NULL, ...,
                          subset, weights, offset, na.action) {
   formula <- as_formula(formula)
   read <- reader_of_arguments(formula)
-  fit_with("search", prepare(formula, data, read, list(...), FALSE), list(method = method, ...), match.call())
+  fit_with("search", prepare(formula, data, read, list(...), "search"), list(method = method, ...), match.call())
 }
 
 cpreg_combine <- function(...) {

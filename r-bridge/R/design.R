@@ -1,17 +1,14 @@
 # An R formula keeps R's meaning because R evaluates it. Python gets plain numeric columns.
 
-plain_name <- function(x) gsub("`", "", x, fixed = TRUE)
-
-ticked <- function(x) ifelse(grepl("^[A-Za-z][A-Za-z0-9_]*$", x), x, paste0("`", x, "`"))
-
-regressors <- function(terms, frame, contrasts = NULL) {
+# `taken` and `known` are as for regressor_names().
+regressors <- function(terms, frame, contrasts = NULL, taken = NULL, known = NULL) {
   lone <- names(Filter(function(column) is.factor(column) && nlevels(column) == 1, frame))
   for (name in lone) attr(frame[[name]], "contrasts") <- matrix(1, dimnames = rep(list(levels(frame[[name]])), 2))
   x <- evaluated(stats::model.matrix(terms, frame, contrasts[!names(contrasts) %in% lone]))
   kept <- attr(x, "assign") > 0
   columns <- lapply(which(kept), function(j) unname(x[, j]))
-  names(columns) <- plain_name(colnames(x)[kept])
   groups <- plain_name(attr(terms, "term.labels")[attr(x, "assign")[kept]])
+  names(columns) <- regressor_names(as.character(colnames(x)[kept]), groups, terms, taken, known)
   list(columns = columns, groups = stats::setNames(groups, names(columns)), contrasts = attr(x, "contrasts"))
 }
 
@@ -22,7 +19,7 @@ offset_column <- function(frame) {
 
 # Blank text as missing. Python checks that the text which becomes dummies is no number in disguise.
 checked_text <- function(data, terms, check) {
-  text <- names(Filter(function(column) is.character(column) || is.factor(column), data[intersect(all.vars(terms), names(data))]))
+  text <- names(Filter(is_text, data[intersect(all.vars(terms), names(data))]))
   for (name in text) data[[name]][trimws(data[[name]]) == ""] <- NA
   variables <- as.list(attr(terms, "variables"))[-1]
   as_category <- vapply(variables, function(v) is.call(v) && grepl("factor|ordered|relevel|%in%|[=!]=", deparse1(v)), NA)
@@ -31,13 +28,19 @@ checked_text <- function(data, terms, check) {
   data
 }
 
+# A factor with these levels, of which one may be NA, as after addNA(). Missing values stay missing.
+with_levels <- function(x, levels) {
+  codes <- replace(match(as.character(x), levels), is.na(x), NA)
+  structure(codes, levels = levels, class = c(if (is.ordered(x)) "ordered", "factor"))
+}
+
 # A model frame without the levels that no complete row has, as that of lm() is.
 with_used_levels <- function(frame, in_group) {
   complete <- stats::complete.cases(frame)
-  for (name in names(Filter(function(column) is.character(column) || is.factor(column), frame[-1]))) {
-    used <- levels(factor(frame[[name]][complete]))
+  for (name in names(Filter(is_text, frame[-1]))) {
+    used <- levels(factor(frame[[name]][complete], exclude = NULL))
     if (any(complete) && !identical(used, levels(frame[[name]]))) {
-      frame[[name]] <- factor(frame[[name]], used)
+      frame[[name]] <- with_levels(frame[[name]], used)
     }
     if (length(used) == 1 && !in_group) {
       fail("The term ", name, " has the one level '", used, "' in the complete rows. Drop it.")
@@ -72,12 +75,25 @@ response_columns <- function(frame, spec) {
   c(stats::setNames(list(as.numeric(y)), name), trials)
 }
 
+# A value that a term such as addNA(g) replaces is not missing. The columns `needed` are in no term.
+refuse_missing <- function(data, frame, needed) {
+  lacking <- names(Filter(anyNA, c(data[!stats::complete.cases(frame), , drop = FALSE], data[needed])))
+  if (length(lacking)) fail("na.action is na.fail, and values are missing in '", lacking[1], "'.")
+}
+
+# Whether Python can read a column as dates, so as to warn if they are out of order.
+holds_dates <- function(column) {
+  if (!inherits(column, c("Date", "POSIXct")) || !is.numeric(unclass(column)) || !is.null(dim(column))) return(FALSE)
+  all(abs(as.numeric(column)) * (if (inherits(column, "Date")) 86400 else 1) < 2^63 / 1e9, na.rm = TRUE)
+}
+
 specified <- c("time", "clock", "by", "panel", "weights", "code_of_weights", "pooled", "binomial", "missing", "shown", "in_group")
 
 # What Python is given (`formula`, `data`), and what is needed to evaluate new data. `spec` has the
 # `specified` parts, as a design has too. `rows` are those to fit, in order. As in lm(), terms learn
 # from all of `data`, unless they go by the order of its rows.
 make_design <- function(formula, data, spec, rows = seq_len(nrow(data))) {
+  known <- names(spec[["data"]])
   spec <- stats::setNames(spec[specified], specified)
   if (length(rows) == nrow(data) || reads_order(formula) || !is.null(spec$by)) {
     data <- data[rows, , drop = FALSE]
@@ -93,14 +109,13 @@ make_design <- function(formula, data, spec, rows = seq_len(nrow(data))) {
   frame <- with_used_levels(frame[rows, , drop = FALSE], isTRUE(spec$in_group))
   data <- data[rows, , drop = FALSE]
   past <- data[intersect(c(all.vars(terms), spec$weights, spec$panel), names(data))]
-  if (identical(spec$missing, "fail") && anyNA(past)) {
-    fail("na.action is na.fail, and values are missing in '", names(Filter(anyNA, past))[1], "'.")
-  }
+  if (identical(spec$missing, "fail")) refuse_missing(past, frame, c(spec$weights, spec$panel))
   y <- response_columns(frame, spec)
-  x <- regressors(terms, frame)
+  taken <- c(names(y), spec$time, spec$by, spec$panel, spec$weights, "Intercept", "sigma2")
+  x <- regressors(terms, frame, taken = taken, known = known)
   if (isTRUE(spec$in_group)) x <- without_aliased(x, frame, attr(terms, "intercept"))
   table <- list2DF(c(y[1], x$columns, offset_column(frame), y[-1]))
-  dated <- if (is.null(spec$time)) names(Filter(function(column) inherits(column, c("Date", "POSIXct")), data))
+  dated <- if (is.null(spec$time)) names(Filter(holds_dates, data))
   for (name in setdiff(c(spec$time, spec$by, spec$panel, spec$weights, dated), names(table))) table[[name]] <- data[[name]]
   attr(table, "groups_of_terms") <- x$groups
   c(spec, list(

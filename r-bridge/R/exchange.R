@@ -7,8 +7,7 @@ encode_dict <- function(x) {
 }
 
 encode_column <- function(x) {
-  if (inherits(x, c("yearmon", "yearqtr"))) x <- zoo::as.Date(x)
-  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  x <- as_exchanged(x)
   if (is.character(x)) {
     return(list(kind = "text", values = as.list(enc2utf8(as.vector(x))), missing = as.list(unname(is.na(x)))))
   }
@@ -16,13 +15,14 @@ encode_column <- function(x) {
   column <- list(kind = "number", values = as.list(as.numeric(x)))
   if (is.factor(x)) {
     column$kind <- "factor"
-    column$levels <- as.list(enc2utf8(levels(x)))
+    column$levels <- as.list(enc2utf8(level_names(x)))
   } else if (inherits(x, "Date")) {
     column$kind <- "date"
   } else if (inherits(x, "POSIXct")) {
     zone <- c(attr(x, "tzone"), "")[1]
     if (zone == "") zone <- suppressWarnings(Sys.timezone())
     column$kind <- "time"
+    column$values <- as.list(to_microseconds(x))
     column$zone <- if (zone %in% OlsonNames()) zone else "UTC"
   } else if (is.logical(x) || is.integer(x)) {
     column$kind <- typeof(x)
@@ -51,6 +51,11 @@ encode <- function(x) {
   encode_column(x)
 }
 
+with_r_names <- function(frame) {
+  if (is.character(frame[["term"]])) frame$term <- r_name(frame$term)
+  frame
+}
+
 # With the `clock` of a design, periods become the times that its data had.
 decode <- function(x, clock = NULL) {
   if (!is.list(x) || is.null(x[["kind"]])) return(x)
@@ -63,7 +68,7 @@ decode <- function(x, clock = NULL) {
   switch(x[["kind"]],
     list = items(),
     dict = named(),
-    frame = list2DF(named()),
+    frame = with_r_names(list2DF(named())),
     result = new_fit(x, clock),
     number = numbers(),
     integer = as.integer(numbers()),

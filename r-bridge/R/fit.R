@@ -46,6 +46,11 @@ python_object <- function(fit) {
 translated <- function(fit, newdata, horizon) {
   if (is.null(newdata) && !(is.numeric(horizon) && length(horizon) == 1 && horizon >= 1)) return(NULL)
   columns <- do.call(c, lapply(attr(fit, "origin")$designs, future_table, newdata, horizon))
+  for (i in which(duplicated(names(columns)))) {
+    if (!isTRUE(all.equal(columns[[i]], columns[[names(columns)[i]]]))) {
+      fail("The combined fits have different columns called '", names(columns)[i], "'. Rename one, or forecast each fit on its own.")
+    }
+  }
   list2DF(columns[!duplicated(names(columns))])
 }
 
@@ -102,6 +107,7 @@ python_method <- function(fit, name) {
       other
     },
     update = function(new_rows) updated(fit, new_rows),
+    glance = function(...) with_own_formulas(ask(...), fit),
     plot = function(...) plot(fit, ...),
     summary = function() summary(fit),
     ols = function(segment) segment_model(fit, segment),
@@ -110,5 +116,11 @@ python_method <- function(fit, name) {
 }
 
 `$.cpreg` <- function(x, name) {
-  if (name %in% attr(x, "methods")) python_method(x, name) else if (name == "call") getCall(x) else x[[name]]
+  if (name %in% attr(x, "methods")) return(python_method(x, name))
+  switch(name,
+    call = getCall(x),
+    formula = own_formulas(x[[name]], x),
+    models = with_own_formulas(x[[name]], x),
+    x[[name]]
+  )
 }

@@ -4,8 +4,8 @@
 blank_rows <- function(design, horizon) {
   if (is.null(design$panel)) return(data.frame(row.names = seq_len(horizon)))
   times <- design$data[[design$time]]
-  units <- design$data[[design$panel]][times == times[length(times)]]
-  stats::setNames(data.frame(rep(units, horizon)), design$panel)
+  last <- which(times == times[length(times)])
+  list2DF(stats::setNames(list(design$data[[design$panel]][rep(last, horizon)]), design$panel))
 }
 
 # The design's rows, and after them the new ones without their response.
@@ -19,7 +19,7 @@ with_future <- function(design, new) {
       fail("Column '", name, "' of newdata must hold numbers, as in the data.")
     }
     if (is.factor(past[[name]])) {
-      rows[[name]] <- factor(c(as.character(past[[name]]), as.character(column)), union(levels(past[[name]]), as.character(column)))
+      rows[[name]] <- c(past[[name]], column)
     } else if (is.matrix(past[[name]])) {
       rows[[name]][ahead, ] <- column
     } else {
@@ -39,7 +39,7 @@ dates_ahead <- function(design, new) {
   steps <- if (!is.null(new[[design$time]])) {
     date_numbers(new[[design$time]])
   } else {
-    stats::ave(seq_len(nrow(new)), new[[design$panel %||% ""]] %||% numeric(nrow(new)), FUN = seq_along)
+    count_within(new[[design$panel %||% ""]] %||% numeric(nrow(new)))
   }
   past <- date_numbers(design$data[[design$time]])
   c(past, max(past) + steps)
@@ -50,11 +50,13 @@ later_columns <- function(design, terms, rows, n_past, dates = NULL) {
   timed <- with_clock(terms, rows, design, n_past, dates)
   frame <- evaluated(suppressWarnings(stats::model.frame(timed, dressed(rows, design), na.action = stats::na.pass)))
   for (name in intersect(names(design$levels), names(frame))) {
-    unseen <- setdiff(stats::na.omit(as.character(frame[[name]][-seq_len(n_past)])), design$levels[[name]])
+    later <- frame[[name]][-seq_len(n_past)]
+    unseen <- setdiff(as.character(later[!is.na(later)]), design$levels[[name]])
     if (length(unseen)) fail("The term ", name, " has the new level '", unseen[1], "', which the fit never saw.")
-    frame[[name]] <- factor(frame[[name]], design$levels[[name]])
+    frame[[name]] <- with_levels(frame[[name]], design$levels[[name]])
   }
-  columns <- c(if (attr(terms, "response")) response_columns(frame, design), regressors(terms, frame, design$contrasts)$columns, offset_column(frame))
+  x <- regressors(terms, frame, design$contrasts, known = names(design$data))
+  columns <- c(if (attr(terms, "response")) response_columns(frame, design), x$columns, offset_column(frame))
   columns[names(columns) %in% names(design$data)]
 }
 

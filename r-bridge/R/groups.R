@@ -2,17 +2,12 @@
 
 absent <- .Machine$double.xmax # the value of a dummy whose level a group lacks
 
-group_numbers <- function(data, by) {
-  keys <- do.call(paste, c(unname(as.list(data[by])), sep = "\r"))
-  match(keys, unique(keys))
-}
-
 # The rows group by group, each in the order in which Python has them.
 group_order <- function(data, spec) {
   groups <- group_numbers(data, spec$by)
   time <- spec$time
   ranks <- if (is.null(time)) groups else call_python("cpreg.r.exchange", "time_ranks", list(data[time], time))
-  rows <- order(groups, ranks, if (is.null(spec$panel)) groups else data[[spec$panel]], method = "radix")
+  rows <- order(groups, ranks, if (is.null(spec$panel)) groups else unit_ranks(data[[spec$panel]]), method = "radix")
   if (!spec$pooled && !identical(order(groups), rows)) {
     caution("Column '", spec$clock$column %||% time, "' is not in time order, so the rows were sorted. Positions refer to the sorted rows.")
   }
@@ -22,7 +17,7 @@ group_order <- function(data, spec) {
 # Each group's terms are evaluated on its own rows, so that nothing reaches from one to the next.
 grouped_design <- function(formula, data, spec, rows) {
   design <- make_design(formula, data, spec, rows)
-  members <- split(seq_along(rows), group_numbers(design$data, spec$by))
+  members <- group_members(design$data, spec$by)
   variables <- as.list(attr(design$terms, "variables"))[-1]
   if (all(vapply(variables, is.name, NA))) { # these need a second look only where a level is absent
     complete <- stats::complete.cases(design$past)
@@ -55,33 +50,43 @@ group_design <- function(design, rows) {
 
 fitted_keys <- function(fits) attr(fits, "tables")$glance[design_of(fits)$by]
 
-key_labels <- function(keys) do.call(paste, c(unname(as.list(keys)), sep = "."))
-
-rows_of_key <- function(data, key) {
-  Reduce(`&`, Map(function(column, value) as.character(column) %in% as.character(value), data[names(key)], key))
+# The places among the fitted groups of those that are named; NA for any other.
+fitted_numbers <- function(fits, groups) {
+  design <- design_of(fits)
+  chosen_groups(groups, fitted_keys(fits), design$data[design$by])
 }
 
 one_fit <- function(fits, ...) {
-  keys <- fitted_keys(fits)
-  if (...length() != ncol(keys)) fail("Give a value for each of ", paste(names(keys), collapse = ", "), ".")
-  number <- which(rows_of_key(keys, stats::setNames(list(...), names(keys))))
-  if (length(number) != 1) fail("No such group was fitted; see $errors.")
-  fit_number(fits, number)
+  by <- design_of(fits)$by
+  key <- list(...)
+  if (length(key) != length(by) || any(lengths(key) != 1)) fail("Give a value for each of ", paste(by, collapse = ", "), ".")
+  if (!setequal(names(key), by)) names(key) <- by
+  number <- fitted_numbers(fits, list2DF(key))
+  if (is.na(number)) fail("No such group was fitted; see $errors.")
+  fits_at(fits, number)[[1]]
 }
 
-fit_number <- function(fits, number) {
+# The fits at some places among the fitted groups.
+fits_at <- function(fits, numbers) {
   design <- design_of(fits)
-  design <- group_design(design, which(rows_of_key(design$data, fitted_keys(fits)[number, , drop = FALSE])))
-  arguments <- list(fits, number)
-  remember(call_python("cpreg.r.exchange", "fit_number", arguments, design), "fit_number", arguments, list(design))
+  groups <- group_numbers(design$data, design$by)
+  members <- split(seq_along(groups), groups)[groups[match_keys(fitted_keys(fits), design$data[design$by])]]
+  lapply(numbers, function(number) {
+    own <- group_design(design, members[[number]])
+    arguments <- list(fits, number)
+    remember(call_python("cpreg.r.exchange", "fit_number", arguments, own), "fit_number", arguments, list(own))
+  })
 }
 
-# The groups' fits by their labels: those in `groups`, or all.
-each_fit <- function(fits, groups = NULL) {
+# The groups' fits by their labels: those in `groups`, or else the first `most`.
+each_fit <- function(fits, groups = NULL, most = Inf) {
   labels <- key_labels(fitted_keys(fits))
-  numbers <- if (is.null(groups)) seq_along(labels) else match(as.character(groups), labels)
-  if (anyNA(numbers)) fail("No group '", groups[is.na(numbers)][1], "' was fitted; see $errors.")
-  stats::setNames(lapply(numbers, fit_number, fits = fits), labels[numbers])
+  numbers <- if (is.null(groups)) seq_len(min(length(labels), most)) else fitted_numbers(fits, groups)
+  if (anyNA(numbers)) {
+    given <- if (is.data.frame(groups)) key_labels(groups[design_of(fits)$by]) else key_text(groups)
+    fail("No group '", given[is.na(numbers)][1], "' was fitted; see $errors.")
+  }
+  stats::setNames(fits_at(fits, numbers), labels[numbers])
 }
 
 `$.cpreg_fits` <- function(x, name) {

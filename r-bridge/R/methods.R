@@ -1,8 +1,7 @@
 # R's generics, for one fit and for those of groups. What needs Python says so.
 
 shown_formula <- function(fit) {
-  design <- design_of(fit)
-  if (attr(fit, "origin")$name == "combine") fit[["formula"]] else deparse1(design$shown %||% design$source)
+  if (attr(fit, "origin")$name == "combine") own_formulas(fit[["formula"]], fit) else written_formula(design_of(fit))
 }
 
 print.cpreg <- function(x, digits = 4, ...) {
@@ -46,7 +45,7 @@ summary.cpreg <- function(object, ...) {
 summary.cpreg_fits <- function(object, groups = NULL, ...) {
   no_more(..., hints = refit_hints)
   labels <- key_labels(fitted_keys(object))
-  fits <- each_fit(object, groups %||% utils::head(labels, 20))
+  fits <- each_fit(object, groups, 20)
   texts <- sprintf("Group %s\n%s", names(fits), vapply(fits, function(fit) summary(fit)$text, ""))
   more <- if (is.null(groups) && length(labels) > 20) paste(length(labels) - 20, "more groups: name them with groups =.")
   failed <- if (nrow(object$errors)) paste(nrow(object$errors), "groups failed: see $errors.")
@@ -137,9 +136,8 @@ formula.cpreg <- function(x, ...) {
 design_rows <- function(fit) {
   rows <- attr(fit, "tables")$augment
   if (!inherits(fit, "cpreg_fits")) return(rows$position)
-  data <- design_of(fit)$data
   by <- design_of(fit)$by
-  match(do.call(paste, c(unname(as.list(rows[by])), sep = "\r")), do.call(paste, c(unname(as.list(data[by])), sep = "\r"))) + rows$position - 1L
+  match_keys(rows[by], design_of(fit)$data[by]) + rows$position - 1L
 }
 
 # Values for the rows of augment(), lined up with the data as they are by lm().
@@ -158,6 +156,9 @@ lined_up <- function(fit, values) {
   series %||% if (is.null(design$row_names)) values else values[order(design$origins[rows])]
 }
 
+# The code that gives one regime as an lm, for messages.
+one_regime <- function(fit) if (inherits(fit, "cpreg_fits")) "fits$fit(key)$ols(segment)" else "fit$ols(segment)"
+
 fitted.cpreg <- function(object, ...) {
   no_more(..., hints = refit_hints)
   lined_up(object, attr(object, "tables")$augment$fitted)
@@ -165,7 +166,7 @@ fitted.cpreg <- function(object, ...) {
 
 residuals.cpreg <- function(object, type = "response", ...) {
   no_more(..., hints = refit_hints)
-  if (!identical(type, "response")) fail("type must be \"response\". For others, use residuals(fit$ols(segment), type).")
+  if (!identical(type, "response")) fail("type must be \"response\". For others, use residuals(", one_regime(object), ", type).")
   lined_up(object, attr(object, "tables")$augment$residual)
 }
 
@@ -221,14 +222,9 @@ df.residual.cpreg <- function(object, ...) {
   nobs(object) - nrow(unique(rows[!is.na(rows$estimate), own])) - max(length(units) - 1, 0)
 }
 
-anova.cpreg <- function(object, ...) {
-  if (any(nzchar(...names()))) no_more(...)
-  fail("An F test is not valid at estimated dates. Use cpreg_break_tests(), or compare the fits' $log_ml.")
-}
-
 coeftest.cpreg <- function(x, vcov. = NULL, df = NULL, ...) {
   no_more(...)
-  if (!is.null(vcov.)) fail("For another covariance, test one regime: coeftest(fit$ols(segment), vcov.).")
+  if (!is.null(vcov.)) fail("For another covariance, test one regime: coeftest(", one_regime(x), ", vcov.).")
   estimates <- stats::setNames(x[["coefficients"]]$estimate, coefficient_labels(x))
   lmtest::coeftest(list(coefficients = estimates), vcov(x), df %||% Inf)
 }

@@ -15,10 +15,11 @@ clock_of <- function(design) if (is.null(design$time)) ".row" else design$time
 
 cpreg_monitor <- function(formula, history = NULL, alpha = 0.05, time = NULL, ..., subset, weights, offset, na.action) {
   if ("by" %in% ...names()) fail("A monitor follows one series. Make one for each group.")
+  if (inherits(history, "formula")) fail("The formula comes first. In a pipe, write history = ., or history = _ after |>.")
   formula <- as_formula(formula)
   read <- reader_of_arguments(formula)
-  design <- prepare(formula, history, read, list(...), FALSE)
-  arguments <- python_arguments(design, list(alpha = alpha, ...))
+  design <- prepare(formula, history, read, list(...), "monitor")
+  arguments <- python_arguments(design, list(alpha = alpha, ...), lacking = setdiff(names(synonyms), "order.by"))
   rows <- design$past
   rows[[clock_of(design)]] <- if (is.null(design$time)) seq_len(nrow(rows)) else design$data[[design$time]]
   state <- list(design = design, arguments = arguments, rows = rows, fed = list(), format = 1)
@@ -40,7 +41,7 @@ monitor_object <- function(monitor) {
   origin$object
 }
 
-# The new rows with their times, which go on by the last step where they are row numbers or a ts's.
+# The new rows with their times, which go on by the usual step where they are row numbers or a ts's.
 timed_rows <- function(design, rows, new_rows) {
   clock <- clock_of(design)
   new <- later_rows(new_rows, design)

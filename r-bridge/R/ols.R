@@ -1,5 +1,19 @@
 # One segment as an lm, or with a family as a glm, so that other packages can work on it.
 
+errors_of <- function(fit) attr(fit, "tables")$glance$errors %||% "normal"
+
+# The columns of a fit's formulas, with the lags of `ar`, and with successes as shares.
+columns_of_fit <- function(fit) {
+  design <- design_of(fit)
+  table <- do.call(cbind, lapply(attr(fit, "origin")$designs, `[[`, "data"))
+  table <- table[!duplicated(names(table))]
+  for (term in setdiff(grep("^ar[0-9]+$", colnames(coef(fit)), value = TRUE), names(table))) {
+    table[[term]] <- shifted(table[[1]], as.numeric(sub("ar", "", term)))
+  }
+  if (errors_of(fit) == "binomial" && max(table[[1]], na.rm = TRUE) > 1) table[[1]] <- table[[1]] / table[[design$trials %||% design$weights]]
+  table
+}
+
 segment_model <- function(fit, segment) {
   rows <- attr(fit, "tables")$augment
   design <- design_of(fit)
@@ -7,19 +21,14 @@ segment_model <- function(fit, segment) {
   if (!is.null(design$panel) || !is.null(fit[["breaks"]]$knot)) {
     fail("ols does not work with joined lines or a panel: no regime is fitted alone.")
   }
-  table <- do.call(cbind, lapply(attr(fit, "origin")$designs, `[[`, "data"))
-  table <- table[!duplicated(names(table))]
-  estimates <- stats::setNames(coef(fit)[segment, ], colnames(coef(fit)))
-  for (term in setdiff(grep("^ar[0-9]+$", names(estimates), value = TRUE), names(table))) {
-    table[[term]] <- shifted(table[[1]], as.numeric(sub("ar", "", term)))
-  }
+  table <- columns_of_fit(fit)
+  estimates <- stats::setNames(coef(fit)[segment, ], python_name(colnames(coef(fit))))
   held <- setdiff(intersect(attr(fit, "tables")$held, names(estimates)), if (all(names(estimates) %in% attr(fit, "tables")$held)) names(estimates))
   for (term in held) table$.offset <- (table$.offset %||% 0) + estimates[[term]] * (table[[term]] %||% 1)
   terms <- setdiff(names(estimates), held)
-  right <- c(if (!"Intercept" %in% terms) "0", ticked(intersect(terms, names(table))), if (!is.null(table$.offset)) "offset(.offset)")
-  errors <- attr(fit, "tables")$glance$errors %||% "normal"
+  right <- c(if (!"Intercept" %in% terms) "0", ticked(gsub("\\", "\\\\", intersect(terms, names(table)), fixed = TRUE)), if (!is.null(table$.offset)) "offset(.offset)")
+  errors <- errors_of(fit)
   weights <- design$trials %||% design$weights
-  if (errors == "binomial" && max(table[[1]], na.rm = TRUE) > 1) table[[1]] <- table[[1]] / table[[weights]]
   # The call holds its rows, so that update() and the tests that refit find them from anywhere.
   store <- list2env(list(segment = table[rows$position[rows$segment == segment], , drop = FALSE]), parent = emptyenv())
   formula <- stats::reformulate(if (length(right)) right else "1", as.name(names(table)[1]), env = asNamespace("stats"))

@@ -184,9 +184,9 @@ plot.cpreg <- function(x, kind = c("series", "paths", "probability", "changes", 
 
 # The first twelve groups, unless others are named.
 shown_fits <- function(fits, groups) {
-  labels <- key_labels(fitted_keys(fits))
-  if (is.null(groups) && length(labels) > 12) message("Showing 12 of ", length(labels), " groups. Name others with groups =.")
-  each_fit(fits, groups %||% utils::head(labels, 12))
+  count <- nrow(fitted_keys(fits))
+  if (is.null(groups) && count > 12) message("Showing 12 of ", count, " groups. Name others with groups =.")
+  each_fit(fits, groups, 12)
 }
 
 plot.cpreg_fits <- function(x, kind = "series", groups = NULL, ...) {
@@ -195,9 +195,10 @@ plot.cpreg_fits <- function(x, kind = "series", groups = NULL, ...) {
     old <- graphics::par(mfrow = grDevices::n2mfrow(length(fits)), mar = c(2.2, 4, 2, 1))
     on.exit(graphics::par(old))
   }
-  for (label in names(fits)) {
+  for (i in seq_along(fits)) {
+    label <- names(fits)[i]
     extra <- utils::modifyList(if (kind == "paths") list(ylab = label) else list(main = label), list(...))
-    do.call(plot, c(list(fits[[label]], kind), extra))
+    do.call(plot, c(list(fits[[i]], kind), extra))
   }
   invisible(x)
 }

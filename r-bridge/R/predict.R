@@ -25,18 +25,27 @@ predict.cpreg <- function(object, newdata = NULL, horizon = n.ahead, future_brea
 predict.cpreg_fits <- function(object, newdata = NULL, horizon = n.ahead, ..., n.ahead = NULL) {
   if (is.null(newdata) && is.null(horizon)) return(fitted(object, ...))
   keys <- fitted_keys(object)
-  keyed <- all(names(keys) %in% names(newdata))
-  forecasts <- lapply(seq_len(nrow(keys)), function(i) {
-    key <- keys[i, , drop = FALSE]
-    own <- if (keyed) newdata[rows_of_key(newdata, key), , drop = FALSE] else newdata
-    if (!keyed || nrow(own)) cbind(key, predict(fit_number(object, i), own, horizon, ...), row.names = NULL)
-  })
-  if (keyed && !all(known <- key_labels(newdata[names(keys)]) %in% key_labels(keys))) {
-    caution("newdata has rows of groups that were not fitted, such as row ", which(!known)[1], ". They get no forecast.")
+  if (is.list(newdata) && !is.data.frame(newdata)) newdata <- unpacked(newdata, NULL)$data
+  keyed <- names(keys) %in% names(newdata)
+  if (any(keyed) && !all(keyed)) {
+    caution("newdata lacks the key '", names(keys)[!keyed][1], "', so every group gets all of its rows. Add that column to give each its own.")
   }
-  if (keyed && is.unsorted(match(key_labels(newdata[names(keys)]), key_labels(keys)), na.rm = TRUE)) {
-    caution("The forecasts come group by group, and newdata does not. augment(fit, newdata = ) keeps its order.")
+  wanted <- seq_len(nrow(keys))
+  if (all(keyed)) {
+    newdata <- with_usable_columns(newdata)
+    numbers <- fitted_numbers(object, newdata[names(keys)])
+    wanted <- sort(unique(numbers))
+    if (anyNA(numbers)) {
+      caution("newdata has rows of groups that were not fitted, such as row ", which(is.na(numbers))[1], ". They get no forecast.")
+    }
+    if (is.unsorted(numbers, na.rm = TRUE)) {
+      caution("The forecasts come group by group, and newdata does not. augment(fit, newdata = ) keeps its order.")
+    }
   }
+  forecasts <- Map(function(fit, i) {
+    own <- if (all(keyed)) newdata[which(numbers == i), , drop = FALSE] else newdata
+    cbind(keys[i, , drop = FALSE], predict(fit, own, horizon, ...), row.names = NULL)
+  }, fits_at(object, wanted), wanted)
   do.call(rbind, forecasts)
 }
 

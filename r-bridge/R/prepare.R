@@ -39,9 +39,19 @@ with_row_values <- function(table, read) {
   table
 }
 
-# `read` is a reader_of_arguments(), and `options` has the call's other arguments.
-prepare <- function(formula, data, read, options, takes_by = TRUE) {
-  if (inherits(data, "formula")) fail("The formula comes first. In a pipe, write cpreg(y ~ x, data = .), or data = _ after |>.")
+# The advice on duplicate times of the functions that lack some of cpreg()'s arguments.
+remedies_for_ties <- list(
+  search = "Keep such rows in one regime with ties = \"pool\", or drop the repeats.",
+  backtest = "Backtest each series on its own, or drop the repeats.",
+  break_tests = "Test each series with by =, or drop the repeats.",
+  monitor = "Make a monitor for each series, or drop the repeats."
+)
+
+# `read` is a reader_of_arguments(), and `options` has the call's other arguments. `caller` is
+# the name of the Python function that is to get the design.
+prepare <- function(formula, data, read, options, caller) {
+  takes_by <- caller %in% c("cpreg", "break_tests")
+  if (inherits(data, "formula")) fail("The formula comes first. In a pipe, write data = ., or data = _ after |>.")
   if (!inherits(formula, "formula") || length(formula) != 3) fail("The formula needs a response, as in y ~ x.")
   table <- gathered(formula, data)
   panel <- column_names(read, "panel", table$data)
@@ -62,7 +72,7 @@ prepare <- function(formula, data, read, options, takes_by = TRUE) {
   subset <- read("subset", dressed(table$data, spec))$value
   rows <- kept_rows(subset, table$data)
   kept <- table$data[rows, , drop = FALSE]
-  rows <- rows[if (length(by)) group_order(kept, spec) else time_order(kept, spec)]
+  rows <- rows[if (length(by)) group_order(kept, spec) else time_order(kept, spec, remedies_for_ties[[caller]])]
   design <- (if (length(by)) grouped_design else make_design)(source, table$data, spec, rows)
   if (length(by) || spec$pooled || !is.null(subset)) design$row_names <- row.names(table$data)[rows]
   design$others <- table$data[rows, setdiff(names(table$data), names(design$past)), drop = FALSE] # for $ols()
@@ -72,9 +82,9 @@ prepare <- function(formula, data, read, options, takes_by = TRUE) {
 }
 
 # What Python's functions are called with.
-python_arguments <- function(design, options) {
+python_arguments <- function(design, options, lacking = NULL) {
   own <- list(time = design$time, by = design$by, panel = design$panel, weights = design$trials %||% design$weights)
-  c(list(design$formula, design$data), Filter(Negate(is.null), own), python_options(options, design))
+  c(list(design$formula, design$data), Filter(Negate(is.null), own), python_options(options, design, lacking))
 }
 
 as_formula <- function(formula) {

@@ -4,12 +4,29 @@ fail <- function(...) stop(errorCondition(paste0(...), class = "cpreg_error"))
 
 caution <- function(...) warning(warningCondition(paste0(...), class = "cpreg_warning"))
 
-# Python's text, with the user's formula in place of the one that was made from it.
+written_formula <- function(design) deparse1(design$shown %||% design$source)
+
+# Python's formulas for a fit, with the user's in place of those that were made from them.
+own_formulas <- function(formulas, fit) {
+  for (design in attr(fit, "origin")$designs) formulas[formulas == design$formula] <- written_formula(design)
+  formulas
+}
+
+with_own_formulas <- function(frame, fit) {
+  if (!is.null(frame[["formula"]])) frame$formula <- own_formulas(frame$formula, fit)
+  frame
+}
+
+# Python's text, with the user's formula and weights in place of those that were made from them.
 in_own_words <- function(text, design) {
   if (is.null(design)) return(text)
-  text <- sub(paste0(": ", design$formula), paste0(": ", deparse1(design$shown %||% design$source)), text, fixed = TRUE)
-  advised <- paste0("\"", design$formula, " + trend()\"")
-  sub(advised, paste(deparse1(design$shown %||% design$source), "+ trend()"), text, fixed = TRUE)
+  written <- written_formula(design)
+  swap <- function(text, old, new) sub(old, new, text, fixed = TRUE)
+  text <- swap(text, paste0(": ", design$formula), paste0(": ", written))
+  text <- swap(text, paste0("\"", design$formula, " + trend()\""), paste(written, "+ trend()"))
+  bare <- paste0("\"", ticked(names(design$data)[1]), " ~ trend()\"")
+  text <- swap(text, bare, paste(deparse1((design$shown %||% design$source)[[2]]), "~ trend()"))
+  swap(text, "offset(log(.weights))", paste0("offset(log(", deparse1(design$code_of_weights %||% quote(exposure)), "))"))
 }
 
 # Call `name` of a Python module or object. Named arguments go as keywords. The `design` is that of

@@ -1,9 +1,21 @@
 # Whatever holds the data, as a data frame in time order.
 
+# bit64's integers become numbers, or their digits if a number would lose some.
 plain_column <- function(x) {
+  if (inherits(x, "integer64")) {
+    digits <- as.character(x)
+    x <- if (all(abs(as.numeric(digits)) < 2^53, na.rm = TRUE)) as.numeric(digits) else digits
+  }
   if (inherits(x, "zoo")) x <- zoo::coredata(x)
   if (stats::is.ts(x)) x <- unclass(`attr<-`(x, "tsp", NULL))
   if (is.matrix(x) && ncol(x) == 1) as.vector(x) else x
+}
+
+# A frame without the columns that have no name or whose rows cannot be taken. No formula can use them.
+with_usable_columns <- function(data) {
+  has_rows <- function(i) !is.object(data[[i]]) || !inherits(try(data[i][seq_len(nrow(data)), , drop = FALSE], silent = TRUE), "try-error")
+  usable <- !names(data) %in% c("", NA) & vapply(seq_along(data), has_rows, NA)
+  if (all(usable)) data else data[usable]
 }
 
 # A data frame of plain columns, and the series whose times they had. A lone series is `response`.
@@ -15,6 +27,7 @@ unpacked <- function(data, response) {
     return(list(data = columns, series = if (!is.null(series_times(data))) list(data)))
   }
   if (!is.list(data)) data <- as.data.frame(data)
+  if (is.data.frame(data)) data <- with_usable_columns(data)
   if (length(unique(vapply(data, NROW, 0))) > 1) fail("The columns of data differ in length.")
   series <- Filter(function(column) !is.null(series_times(column)), as.list(data))
   columns <- data.frame(row.names = seq_len(if (length(data)) NROW(data[[1]]) else NROW(data)))
@@ -53,6 +66,9 @@ outside_variables <- function(formula, columns) {
 
 # The data with the formula's other variables as columns, since they must be sorted with the rest.
 gathered <- function(formula, data) {
+  if (is.list(data) && !is.object(data) && length(used <- intersect(all.vars(formula), names(data)))) {
+    data <- data[names(data) %in% used | vapply(data, NROW, 0) == NROW(data[[used[1]]])]
+  }
   own <- if (!is.null(data)) unpacked(data, all.vars(formula)[1])
   outside <- outside_variables(formula, names(own$data))
   formula <- outside$formula
@@ -95,6 +111,10 @@ later_rows <- function(rows, design) {
     short <- sub(".*\\$", "", name)
     if (short %in% names(data)) data[[name]] <- data[[short]]
   }
+  for (name in setdiff(intersect(names(design$past), names(data)), design$time)) {
+    if (identical(name, design$panel)) data[[name]] <- with_known_units(data[[name]], design$past[[name]])
+    data[[name]] <- with_known_levels(data[[name]], design$past[[name]])
+  }
   if (identical(design$time, time_column)) {
     column <- design$clock$column
     times <- if (isTRUE(column %in% names(data))) data[[column]] else if (length(new$series)) series_times(new$series[[1]])
@@ -121,18 +141,19 @@ need_columns <- function(names, data, where = "data") {
 }
 
 # The numbers of the rows in the order in which Python has them: by time, and then by unit.
-time_order <- function(data, design) {
+# `remedy` is the advice on duplicate times; NULL gives that of cpreg().
+time_order <- function(data, design, remedy = "Drop the repeats.") {
   time <- design$time
   if (is.null(time) || is.null(data[[time]])) return(seq_len(nrow(data)))
   filled <- if (anyNA(data[[time]]) || is.character(data[[time]]) || is.factor(data[[time]])) {
     plain <- Filter(function(column) is.atomic(column) && is.null(dim(column)), data)
-    Reduce(`|`, lapply(plain, function(column) !is.na(column) & (is.numeric(column) | as.character(column) != "")))
+    Reduce(`|`, lapply(plain, function(column) !is.na(unclass(column)) & (if (is_text(column)) !column %in% "" else TRUE)))
   }
   times <- stats::setNames(list2DF(list(data[[time]], ifelse(filled %||% rep(TRUE, nrow(data)), 1, NA))), c(time, paste0(time, "_")))
-  rows <- call_python("cpreg.r.exchange", "time_order", list(times, time, isTRUE(design$pooled)))
+  rows <- call_python("cpreg.r.exchange", "time_order", list(times, time, isTRUE(design$pooled), remedy))
   if (is.null(design$panel)) return(rows)
-  rows[order(date_numbers(data[[time]][rows]), data[[design$panel]][rows], method = "radix")]
+  rows[order(date_numbers(data[[time]][rows]), unit_ranks(data[[design$panel]])[rows], method = "radix")]
 }
 
 # For times in order: each one's place among the distinct ones.
-date_numbers <- function(times) match(times, unique(times))
+date_numbers <- function(times) key_numbers(times)

@@ -5,9 +5,10 @@ cpreg_break_tests <- function(formula, data = NULL, vcov = "hac", trim = 0.15, m
   if (any(c("h", "from") %in% ...names())) fail("The shortest regime is set by trim, a share of the rows.")
   formula <- as_formula(formula)
   read <- reader_of_arguments(formula)
-  design <- prepare(formula, data, read, list(...))
+  design <- prepare(formula, data, read, list(...), "break_tests")
   options <- list(vcov = vcov, trim = trim, max_breaks = max_breaks, ...)
-  found <- call_python("cpreg", "break_tests", python_arguments(design, options), design)
+  found <- call_python("cpreg", "break_tests", python_arguments(design, options, lacking = c("minseglen", "npsi", "conf.level", "index", "seg.Z")), design)
+  if (!is.null(found[["formula"]])) found$formula <- written_formula(design)
   report <- in_own_words(found$summary, design)
   structure(found[names(found) != "summary"], summary = report, by = design$by, class = "cpreg_break_tests")
 }
@@ -41,10 +42,10 @@ draw_process <- function(rows, times, title, two_sided, extra) {
 
 plot.cpreg_break_tests <- function(x, test = NULL, groups = NULL, ...) {
   if (length(by <- attr(x, "by"))) {
-    labels <- unique(key_labels(x$tests[by]))
-    if (is.null(groups) && length(labels) == 1) groups <- labels
-    if (!isTRUE(groups %in% labels)) fail("Name one group with groups =, such as \"", labels[1], "\".")
-    for (name in c("tests", "process")) x[[name]] <- x[[name]][key_labels(x[[name]][by]) == groups, ]
+    keys <- x$tests[!duplicated(group_numbers(x$tests, by)), by, drop = FALSE]
+    number <- if (!is.null(groups)) chosen_groups(groups, keys, rbind(keys, x$errors[by])) else seq_len(nrow(keys))
+    if (length(number) != 1 || is.na(number)) fail("Name one group with groups =, such as ", deparse1(key_labels(keys)[1]), ".")
+    for (name in c("tests", "process")) x[[name]] <- x[[name]][match_keys(x[[name]][by], keys) %in% number, ]
   } else if (!is.null(groups)) {
     fail("groups is for tests that were run with by.")
   }

@@ -49,12 +49,14 @@ times_of <- function(labels, clock) if (is.null(clock$per_year)) labels else own
 # Python sends periods as their first days.
 from_periods <- function(dates, clock) if (is.null(clock$per_year)) dates else own_times(years_of(dates), clock)
 
-# The labels of the `count` rows after `labels`, if those are evenly spaced numbers or periods.
+# The labels of the `count` rows after `labels`, if those are numbers or periods. They go on
+# by the median step, and so not by a gap.
 next_labels <- function(labels, clock, count) {
-  last <- label_numbers(utils::tail(labels, 2), clock)
-  if (!is.numeric(last)) fail("The new rows need their times. Give them as a series like the data.")
-  step <- if (is.null(clock$frequency)) diff(last) else 1 / clock$frequency
-  as_labels(last[2] + step * seq_len(count), clock)
+  times <- label_numbers(labels, clock)
+  if (!is.numeric(times)) fail("The new rows need their times. Give them as a series like the data.")
+  steps <- sort(diff(unique(times)))
+  step <- if (is.null(clock$frequency)) steps[(length(steps) + 1) %/% 2] else 1 / clock$frequency
+  as_labels(times[length(times)] + step * seq_len(count), clock)
 }
 
 # A list of times, of which any may be a year and a period, as in window().
@@ -67,6 +69,17 @@ given_times <- function(times, clock) {
   }
   if (!is.list(times) || inherits(times, "POSIXlt")) times <- if (is_pair(times)) list(times) else lapply(seq_along(times), function(i) times[i])
   lapply(unname(times), function(time) as_labels(if (is_pair(time)) time[1] + (time[2] - 1) / frequency else time, clock))
+}
+
+# Where the dates `times` stand for months or quarters, any `date` in one names its row, as in a ts.
+date_of_period <- function(date, times) {
+  if (!inherits(date, "Date") || !inherits(times, c("Date", "POSIXct"))) return(date)
+  times <- sort(unique(times))
+  months <- round(12 * years_of(times))
+  step <- min(diff(months), Inf)
+  if (!step %in% c(1, 3)) return(date)
+  own <- times[which(months %/% step == round(12 * years_of(date)) %/% step)]
+  if (length(own) == 1) own else date
 }
 
 # The variables that were a ts as one again, so that time() and cycle() mean what they do to lm().
