@@ -15,6 +15,7 @@
 \alias{sigma.cpreg}
 \alias{deviance.cpreg}
 \alias{df.residual.cpreg}
+\alias{anova.cpreg}
 \alias{terms.cpreg}
 \alias{model.matrix.cpreg}
 \alias{tidy.cpreg}
@@ -48,6 +49,7 @@ groups. They describe the best model, given its breaks.
 \method{sigma}{cpreg}(object, ...)
 \method{deviance}{cpreg}(object, ...)
 \method{df.residual}{cpreg}(object, ...)
+\method{anova}{cpreg}(object, ..., test = NULL)
 \method{terms}{cpreg}(x, ...)
 \method{model.matrix}{cpreg}(object, ...)
 \method{tidy}{cpreg}(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, ...)
@@ -57,9 +59,10 @@ groups. They describe the best model, given its breaks.
 \arguments{
 \item{x, object, formula}{A fit.}
 \item{digits, n}{How many digits, and how many groups, to print.}
-\item{groups}{The labels of the groups to report; by default the first 20.}
+\item{groups}{The groups to report: values of the key, a data frame of keys, or labels. By default the first 20.}
 \item{parm}{Terms, by name or number; by default all.}
 \item{level, conf.level}{The probability of the intervals; by default the fit's.}
+\item{test}{By default \code{"F"}, and for counts \code{"Chisq"}.}
 \item{use.fallback}{Not needed: the count is always known.}
 \item{type}{Only \code{"response"}.}
 \item{formula., evaluate}{As for \code{\link{update.default}}.}
@@ -68,7 +71,7 @@ groups. They describe the best model, given its breaks.
   those and of the estimates.}
 \item{data}{The data of the fit, to which the columns are then added.}
 \item{newdata}{Rows to forecast.}
-\item{\dots}{For \code{update}, the arguments to change. The other methods refuse any.}
+\item{\dots}{For \code{update}, the arguments to change; for \code{anova}, more fits. The other methods refuse any.}
 }
 \value{
 \code{coef} is a matrix with a row for each segment. \code{confint} and \code{vcov} have a row for each
@@ -78,6 +81,10 @@ segment and term, where the intercept is \code{Intercept}; the intervals of the 
 \code{BIC} follow from it. To compare numbers of breaks, \code{fit$n_breaks_probability()} is the better
 guide, except with \code{method = "bp"}, which gives its one answer all the weight: its \code{summary} has
 the BIC of each number.
+
+\code{anova} needs given dates, or no breaks. It gives the table of \code{lm} or \code{glm} for all regimes
+as one regression, and so takes their variances to be equal. For one fit it tests the terms in turn,
+and then the breaks. It does not work with panels, joined lines or other models of the errors.
 
 \code{sigma} has a value for each segment. \code{df.residual} counts the coefficients and not the dates.
 \pkg{lmtest}'s \code{coeftest} works, with the fit's own covariance.

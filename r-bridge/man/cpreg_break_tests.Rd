@@ -20,7 +20,7 @@ cpreg_break_tests(formula, data = NULL, vcov = "hac", trim = 0.15, max_breaks = 
 \item{x}{The result.}
 \item{test}{The one process to draw: \code{"sup_f"}, \code{"ols_cusum"}, \code{"rec_cusum"},
   \code{"ols_mosum"} or \code{"nyblom"}. By default all are.}
-\item{groups}{With \code{by}, the label of the group to draw.}
+\item{groups}{With \code{by}, the group to draw: its key, a data frame of its keys, or its label.}
 \item{...}{\code{ar}, \code{fixed}, \code{breaks}, \code{break_times} and
   \code{seed}, as for \code{\link{cpreg}}. \code{p_values = "asymptotic"} gives the textbook's
   p-values, where by default a bootstrap of \code{n_boot = 999} draws corrects those of a robust

@@ -23,7 +23,7 @@
 \item{kind}{\code{"series"} is the data with its regimes and the intervals of the breaks,
   \code{"paths"} each parameter with its band, \code{"probability"} that of a break at each time,
   \code{"changes"} which term moved when, and \code{"models"} their weights.}
-\item{groups}{The labels of the groups to draw; for \code{plot}, by default the first twelve.}
+\item{groups}{The groups to draw: values of the key, a data frame of keys, or labels. For \code{plot}, by default the first twelve.}
 \item{\dots}{Graphical parameters. In \code{plot}, \code{col}, \code{lwd}, \code{lty}, \code{pch},
   \code{cex} and \code{type} apply to the data, and in \code{lines} to the fit. With
   \code{kind = "forecast"}, also the arguments of \code{\link{predict.cpreg}}.}

@@ -40,3 +40,18 @@ test_that("print says whether there is a break, and which were given", {
   expect_output(print(cpreg(y ~ 1, window(Nile, 1900))), "No break in the best model.*at least one break is 0\\.")
   expect_output(print(cpreg(Nile ~ 1, breaks = 5)), "given, not estimated.*n_breaks")
 })
+
+test_that("rows without times go on by the usual step, and not by the last gap", {
+  expect_equal(next_labels(c(1:5, 9), NULL, 2), c(10, 11))
+})
+
+test_that("time() and cycle() of a ts count the steps of a gap", {
+  need_python()
+  y <- log(UKDriverDeaths)
+  hand <- data.frame(y = as.vector(y), t = as.vector(time(y)), m = factor(cycle(y)))
+  fit <- cpreg(y ~ time(y) + factor(cycle(y)), subset = -(50:54), max_breaks = 0)
+  model <- lm(y ~ t + m, hand[-(50:54), ])
+  expect_equal(predict(fit, horizon = 2)$mean, unname(predict(model, data.frame(t = 1985 + 0:1 / 12, m = factor(1:2)))))
+  fit <- cpreg(y ~ trend() + factor(cycle(y)), subset = -(50:54), max_breaks = 0)
+  expect_equal(as.vector(na.omit(as.vector(fitted(fit)))), unname(fitted(model)))
+})

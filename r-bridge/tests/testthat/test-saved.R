@@ -41,3 +41,14 @@ test_that("a saved monitor goes on to the same alarm", {
   need_python()
   expect_equal(update(second$monitor$watch, second$monitor$later)$alarm, second$monitor$alarm)
 })
+
+# format-2-keys.rds has grouped fits of format 2, from a release that compared keys as text and
+# dropped the backticks of levels. Each comes with lm's forecasts for the rows `new`.
+test_that("saved groups are found by value, and keep the names of their terms", {
+  need_python()
+  for (one in readRDS(test_path("format-2-keys.rds"))) {
+    expect_equal(expect_silent(predict(one$fit, one$new))$mean, one$forecast)
+    expect_equal(colnames(coef(one$fit$fit(one$new$id[1]))), c("Intercept", "x", "gvv", "gw"))
+    expect_equal(glance(one$fit)$formula, rep("y ~ x + g", 2))
+  }
+})
