@@ -98,7 +98,7 @@ test_that("the lesser verbs are those of lm", {
   expect_equal(c(deviance(ours), df.residual(ours)), c(deviance(theirs), df.residual(theirs)))
   expect_equal(unname(sigma(ours)), rep(sigma(theirs), 2), tolerance = 0.03)
   expect_equal(model.matrix(ours), model.matrix(y ~ x + g, d), ignore_attr = TRUE)
-  expect_equal(as.matrix(anova(ours)), as.matrix(anova(theirs)))
+  expect_equal(anova(ours)["breaks", "F value"], anova(lm(y ~ x + g, d), theirs)$F[2])
   skip_if_not_installed("lmtest")
   expect_equal(unname(lmtest::coeftest(ours)[, 2]), ours$coefficients$std_error)
 })
