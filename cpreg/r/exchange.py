@@ -33,7 +33,7 @@ from cpreg.results.tests import BreakTests, GroupedTests
 from cpreg.workflows.backtesting import Backtest
 from cpreg.workflows.origins import RELEARN
 
-PROTOCOL = 2
+PROTOCOL = 3
 _EPOCH = pd.Timestamp(0)
 _TABLES = ("tidy", "glance", "augment")
 
