@@ -216,7 +216,7 @@ def time_ranks(data: pd.DataFrame, time: str) -> tuple[int, ...]:
 
 
 def clock_column(data: pd.DataFrame, n_past: int, name: str, *arguments: Any) -> pd.DataFrame:
-    """`trend()` or `season()` for the times in the one column. Those after `n_past` are future."""
+    """`trend`, `season` or `lag` for the times in the one column; future ones follow `n_past`."""
     past, future = data.iloc[:n_past], data.iloc[n_past:]
     with held_warnings():  # the fit itself warns of the times
         times = read_times(past, data.columns[0]).labels
@@ -226,7 +226,11 @@ def clock_column(data: pd.DataFrame, n_past: int, name: str, *arguments: Any) ->
             if known
             else next_times(times, len(future))
         )
-    return getattr(Clock(times, ahead if len(future) else None), name)(*arguments).to_frame(name)
+    clock = Clock(times, ahead if len(future) else None)
+    if name == "lag":  # R shifts the values itself, and is told by how many rows
+        rows = pd.Series(np.arange(len(clock)))
+        return (rows - clock.lag(rows, *arguments)).to_frame(name)
+    return getattr(clock, name)(*arguments).to_frame(name)
 
 
 def fit_number(fits: Fits, number: int) -> Fit:

@@ -1,16 +1,19 @@
 """The package's messages in the words of R."""
 
+import ast
+import json
 import re
 
 _PHRASES = {
     "pandas.to_datetime(..., format=...)": "as.Date(..., format = ...)",
     ", or reset the index": "",
     "pandas.to_numeric": "as.numeric()",
-    "give read_csv the sep": "give read.csv the sep",
-    "give read_csv skiprows": "give read.csv skip =",
+    "pandas.to_datetime(..., unit='D', origin=": "as.Date(..., origin = ",
+    "data.iloc[:-1]": "head(data, -1)",
+    "read the file with skiprows=[1]": "drop it with type.convert(data[-1, ], as.is = TRUE)",
     "wrap the column in C()": "wrap the column in factor()",
     "wrap it in C()": "wrap it in factor()",
-    "decimal=',' or thousands=','": 'dec = ",", or remove the commas',
+    "read the file with decimal=',', thousands='.'": 'read it as text with colClasses = "character"',
     "set it to NaN": "set it to NA",
     "set them to NaN": "set them to NA",
     "True or False": "TRUE or FALSE",
@@ -64,14 +67,45 @@ def _value(text: str) -> str:
     return f'"{text[1:-1]}"' if text.startswith("'") else _LITERALS.get(text, text)
 
 
+def _conversions(message: str) -> str:
+    """The message with R's code in place of pandas' for converting numbers stored as text."""
+    if not (found := re.match(rf"Column ({_QUOTED}) holds numbers stored as text", message)):
+        return message
+    column = f"data[[{json.dumps(ast.literal_eval(found[1]), ensure_ascii=False)}]]"
+
+    def in_r(steps: list[tuple[str, str]], code: str = column) -> str:
+        for step in steps:
+            code = "gsub({}, {}, {}, perl = TRUE)".format(*map(json.dumps, step), code)
+        return f"as.numeric({code})"
+
+    def from_code(match: re.Match[str]) -> str:
+        steps = re.findall(r"replace\(r'(.*?)', r'(.*?)', regex", match[0])
+        full_width = f'chartr("\\uff0c\\uff0e\\uff10-\\uff19\\uff0d", ",.0-9\\u2212", {column})'
+        if ".normalize(" not in match[0]:
+            return in_r(steps)
+        return in_r([("\u2212", "-"), *steps, ("[^-+0-9eE.]", "")], full_width)
+
+    def from_options(match: re.Match[str]) -> str:
+        steps = [("[.]", ""), (",", ".")] if "decimal" in match[0] else [(",", "")]
+        return f"{'Convert' if match[1] == 'R' else 'convert'} it with {in_r(steps)}"
+
+    message = re.sub(r"data\[.*?\.astype\(float\)", from_code, message)
+    return re.sub(
+        r"([Rr])ead the file with (?:, |decimal=','|thousands='.')+", from_options, message
+    )
+
+
 def in_r_words(message: str) -> str:
     """With R's arguments, values and remedies. What is quoted of the user's data is left alone."""
+    message = _conversions(message)
     for pattern, new in _REPRS.items():
         message = _unquoted(pattern, new, message)
     message = re.sub(r"(?<=Group )(?:True|False|\((?:'[^']*'|[^()'])*\))(?=:)", _key, message)
     for python, r in _PHRASES.items():
         message = message.replace(python, r)
-    message = re.sub(r"na_values=(\[.*\])", lambda m: f"na.strings = {_value(m[1])}", message)
+    message = re.sub(
+        r"na_values=(\[.*?\])(?=\.)", lambda m: f"na.strings = {_value(m[1])}", message
+    )
     message = re.sub(
         r"(?<![\w'])(search|backtest|combine|monitor|break_tests)\(\)", r"cpreg_\1()", message
     )

@@ -1,6 +1,6 @@
-# trend() and season() in a formula. Python reads the times, so they mean the same in both languages.
+# trend(), season() and lags in a formula. Python reads the times, so they mean the same in both languages.
 
-# The terms, in an environment where the two functions know the times of `data`, and where the lags
+# The terms, in an environment where these functions know the times of `data`, and where the lags
 # of a panel stay within a unit. Rows after `n_past` are future ones, and `dates` numbers the
 # distinct times of all. With `by`, each group's rows follow one another.
 with_clock <- function(terms, data, design, n_past = nrow(data), dates = NULL) {
@@ -31,7 +31,13 @@ with_clock <- function(terms, data, design, n_past = nrow(data), dates = NULL) {
     }
   }
   scope <- sapply(c("trend", "season"), provide)
-  if (!is.null(design$panel)) scope <- c(scope, within_units(data[[design$panel]], dates_of(seq_len(nrow(data)))))
+  if (!is.null(design$time)) {
+    units <- if (!is.null(design$panel)) data[[design$panel]]
+    places <- if (is.null(units)) seq_len(nrow(data)) else dates_of(seq_len(nrow(data)))
+    lagging <- lags_in_time(units, places, function(k) column("lag", k))
+    padded <- !is.null(units) || !identical(get0("diff", outer, mode = "function"), base::diff)
+    scope <- c(scope, lagging[c("lag", if (padded) "diff")])
+  }
   if (length(design$clock$variables) && !is.null(data[[time_column]])) scope <- c(scope, across_gaps(data[[time_column]], design$clock, outer))
   environment(terms) <- list2env(scope, parent = outer)
   terms
@@ -54,11 +60,15 @@ across_gaps <- function(labels, clock, outer) {
   list(time = provide("time", times), cycle = provide("cycle", function() round(times() %% 1 * clock$frequency) %% clock$frequency + 1))
 }
 
-within_units <- function(units, dates) {
-  step <- length(units)
-  cells <- key_numbers(units) + as.numeric(step) * dates
+# lag() and diff() that count steps of time. `dates_back(k)` gives for each row how many of the
+# data's dates lie between it and the row that is k steps earlier.
+lags_in_time <- function(units, dates, dates_back) {
+  step <- max(length(units), 1)
+  cells <- (if (is.null(units)) 0 else key_numbers(units)) + as.numeric(step) * dates
   earlier <- function(x, k = 1) {
-    x[match(cells - checked_lag(k) * step, cells)]
+    if (NROW(x) != length(cells)) return(shifted(x, k))
+    rows <- match(cells - dates_back(checked_lag(k)) * step, cells)
+    if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
   }
   difference <- function(x, lag = 1, differences = 1) {
     for (i in seq_len(differences)) x <- x - earlier(x, lag)

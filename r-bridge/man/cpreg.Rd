@@ -36,7 +36,7 @@ cpreg_combine(...)
 }
 \section{Formulas}{
 \describe{
-\item{\code{lag(x, k)}}{\code{x} as it was \code{k} rows earlier. \code{lag(y, 2)} of the response is
+\item{\code{lag(x, k)}}{\code{x} as it was \code{k} steps of time earlier. \code{lag(y, 2)} of the response is
   the term \code{ar2}, and forecasts iterate it.}
 \item{\code{diff(x)}}{Keeps a missing first row, so that positions still count it.}
 \item{\code{trend()}}{The time since the first row, in units of the usual step.}

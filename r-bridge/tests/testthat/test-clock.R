@@ -55,3 +55,29 @@ test_that("time() and cycle() of a ts count the steps of a gap", {
   fit <- cpreg(y ~ trend() + factor(cycle(y)), subset = -(50:54), max_breaks = 0)
   expect_equal(as.vector(na.omit(as.vector(fitted(fit)))), unname(fitted(model)))
 })
+
+test_that("lags and differences count steps of time across a gap", {
+  need_python()
+  set.seed(1)
+  whole <- data.frame(day = as.Date("2024-01-01") + 0:59, x = rnorm(60), y = rnorm(60))
+  whole[c(20, 41), c("x", "y")] <- NA
+  model <- lm(y ~ a + b, transform(whole, a = shifted(x, 2), b = padded_diff(x)))
+  expect_warning(fit <- cpreg(y ~ lag(x, 2) + diff(x), na.omit(whole), time = "day", max_breaks = 0), "Dropped")
+  expect_equal(fit$coefficients$estimate, unname(coef(model)))
+})
+
+test_that("the code that a message gives converts numbers stored as text", {
+  need_python()
+  values <- c(-1205.5, 3.25, -0.75, 1500, 12.5, -8, 2, 7)
+  plain <- formatC(abs(values), format = "f", digits = 2, big.mark = ",")
+  signed <- paste0(ifelse(values < 0, "-", ""), plain)
+  spellings <- list(
+    ifelse(values < 0, paste0("(", plain, ")"), plain), ifelse(values < 0, paste0(plain, "-"), plain),
+    signed, chartr(",.", ".,", signed), sub("-", "\u2212", signed), chartr("0-9.", "\uff10-\uff19\uff0e", signed)
+  )
+  for (y in spellings[if (l10n_info()[["UTF-8"]]) 1:6 else 1:4]) {
+    data <- data.frame(x = 1:8, y = y)
+    said <- tryCatch(cpreg(x ~ y, data), cpreg_error = conditionMessage)
+    expect_equal(eval(str2lang(sub(".*Convert it with (.*\\))\\. If the values.*", "\\1", said))), values)
+  }
+})

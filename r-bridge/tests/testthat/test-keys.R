@@ -74,7 +74,8 @@ test_that("several keys may hold any separator", {
   need_python()
   for (mark in c(".", "\r")) {
     d <- transform(two_groups(), one = ifelse(id == "a", paste0("p", mark, "q"), "p"), two = ifelse(id == "a", "r", paste0("q", mark, "r")))
-    fits <- cpreg(y ~ lag(x, 1), d, by = c("one", "two"), n_breaks = 1, na.action = na.omit)
+    # A name that goes on after a line break is said to look like the name before it.
+    fits <- suppressWarnings(cpreg(y ~ lag(x, 1), d, by = c("one", "two"), n_breaks = 1, na.action = na.omit))
     plain <- cpreg(y ~ lag(x, 1), d, by = "id", n_breaks = 1, na.action = na.omit)
     expect_equal(unname(coef(fits)), unname(coef(plain)))
     expect_equal(fitted(fits), fitted(plain))

@@ -113,7 +113,7 @@ test_that("what would be misread is refused or warned of", {
   need_python()
   d <- example_data()
   for (k in list(-1, 1.5, 1:2)) expect_error(cpreg(y ~ lag(y, k), d), "must be a whole number")
-  expect_warning(cpreg(y ~ lag(x), d[-(30:41), ], time = date, max_breaks = 0), "jump from 2002-05-01")
+  expect_warning(cpreg(y ~ lag(x), d[-(30:41), ], time = date, max_breaks = 0), "Dropped 2 of 138 rows.*2003-06-01")
   expect_error(cpreg(d, y ~ x), "The formula comes first")
   expect_error(cpreg_break_tests(y ~ x, d, vcov = vcov), "vcov must be")
   fits <- cpreg(y ~ x, two_groups(), by = id)
