@@ -38,29 +38,19 @@ NO_REMEDIES = [
     "need two times to find the step",
     "The period of season()",
     "The k of lag(x, k)",
+    "The x of lag(x, k)",
     "with no stateful transform",
     "lacks a value in the by= columns",
     "<div class=",
 ]
-# Remedies for reading data, gaps in time and memory, which have no case yet.
-NOT_FOLLOWED = [
-    "Ask for fewer draws",
-    "Add the absent rows",
-    "Give a data frame or a dict",
-    "Flatten them to one",
-    "give read_csv",
-    "In a formula, write it",
-    "Rename them",
-    "holds complex numbers",
-    "spell them alike",
-    "the header of a second table",
-    "pandas.to_numeric",
+# Remedies whose tests read a file or need a series with gaps: test_files.py and test_gaps.py.
+FOLLOWED_ELSEWHERE = [
     "ead the file with",
-    "in C()",
-    "pandas.to_datetime",
-    "has no time in row",
-    "Give all a zone",
-    "cannot be read as times",
+    ".str.replace(",
+    "cannot be read as times: see",
+    "which is how a spreadsheet stores",
+    "Add the absent times",
+    "which counts steps of time",
 ]
 
 
@@ -103,7 +93,7 @@ def followed():
 
 
 def test_every_remedy_is_followed_or_listed():
-    known = [*chain(*followed()), *NO_CALLS, *NO_REMEDIES, *NOT_FOLLOWED]
+    known = [*chain(*followed()), *NO_CALLS, *NO_REMEDIES, *FOLLOWED_ELSEWHERE]
     assert not {text for text in package_remedies() if not any(part in text for part in known)}
 
 
@@ -113,7 +103,7 @@ def test_no_fragment_is_so_general_that_it_would_hide_a_new_remedy():
 
 
 def test_the_lists_have_only_strings_that_the_package_has():
-    texts, parts = package_remedies(), [*NO_CALLS, *NO_REMEDIES, *NOT_FOLLOWED]
+    texts, parts = package_remedies(), [*NO_CALLS, *NO_REMEDIES, *FOLLOWED_ELSEWHERE]
     assert not [part for part in parts if not any(part in text for text in texts)]
 
 

@@ -315,7 +315,7 @@ def test_the_wrong_family_is_named():
     [
         ("poisson", {"y": -1}, {}, "not to be negative, but row 8"),
         ("negbin", {"y": 1.5}, {}, "whole counts.*has 1.5"),
-        ("poisson", {}, {"weights": "n"}, r"offset\(log\(n\)\)"),
+        ("poisson", {}, {"weights": "n"}, "Leave weights out"),
         ("poisson", {"o": 5000}, {}, "scale of the link"),
         ("poisson", {}, {"fixed": "sigma2"}, "mean sets the variance"),
         ("poisson", {}, {"fixed": ["Intercept", "x"]}, "nothing can break"),

@@ -119,6 +119,7 @@ LAYOUTS = {
     "tabs": TABLE.replace(",", "\t"),
     "units": f"{HEADER}\n,EUR\n{ROWS}",
     "units with digits": f"{HEADER}\nmonth,2015 EUR\n{ROWS}",
+    "a second table": f"{TABLE}\n{TABLE}",
     "total": f"{TABLE}Total,{CLEAN.y.sum():.2f}\n",
     "total without a label": f"{TABLE},{CLEAN.y.sum():.2f}\n",
 }

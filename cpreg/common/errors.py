@@ -64,6 +64,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def either(choices: list[str]) -> str:
+    """Alternatives joined by commas, with "or" before the last."""
+    return ", or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
+
+
 def is_number(value: object) -> bool:
     """Whether `value` is a finite real number, and not a truth value."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -103,7 +103,9 @@ def family_advice(design: Design) -> str | None:
         what, family = "zeros and ones", 'family="binomial"'
     else:
         what, family = "counts with many zeros", 'family="poisson" or "negbin"'
+        family += " and without weights" * (design.weights is not None)
     return (
         f"{design.response} holds {what}, in which a Gaussian fit finds false breaks. Fit it with "
-        f'{family}, or pass family="gaussian" to keep this fit.'
+        f'{family}.{design.layout.method_advice("family")} Or pass family="gaussian" to keep this '
+        "fit."
     )

@@ -34,11 +34,12 @@ def _labels(design: Design, new: pd.DataFrame, time: Any, name: str) -> tuple[In
             f"({design.times.dtype}). Convert them, or leave them out."
         ) from None
     if overlap:
+        layout = design.layout
         raise CpregError(
             f"{name} starts at {times[0]}, but the data runs to {design.times[-1]}. Give only "
             "later rows: the fitted values of earlier ones are in augment()."
             + " To predict at any value, fit with ties='pool'."
-            * bool(design.time_terms)
+            * (bool(design.time_terms) and not layout.pooled and "ties" not in layout.refused)
         )
     zone = getattr(design.times, "tz", None)
     return order, times if zone is None or not len(times) else times.tz_convert(zone)

@@ -1,6 +1,6 @@
 """The kind of data that a call declares: family, joined lines, panel or tied times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cpreg.common.errors import CpregError, check_choice, check_flag
@@ -17,6 +17,10 @@ class Layout:
     panel: str | None = None
     pooled: bool = False  # whether rows may share a time
     successes: bool = False  # whether a binomial response counts successes, rather than shares
+    # For messages alone: which of by, errors, family, fixed, panel and ties the call cannot add,
+    # and whether it has a model of the errors already.
+    refused: frozenset[str] = field(default=frozenset(), compare=False)
+    models_errors: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, family: Any, continuous: Any, ties: Any, panel: Any) -> "Layout":
@@ -54,6 +58,17 @@ class Layout:
     def argument(self) -> str | None:
         """The argument that makes this layout differ from the default, if any does."""
         return next(iter(self.models), "ties='pool'" if self.pooled else None)
+
+    def method_advice(self, argument: str) -> str:
+        """The sentence that must follow advice to use an argument, if the method refuses that."""
+        return " That needs the default method with its default options." * (
+            argument in self.refused
+        )
+
+    def panel_advice(self) -> list[str]:
+        """The remedy of fitting a panel, if the call could."""
+        advice = "name their units with panel=" + " in place of errors=" * self.models_errors
+        return [advice] * ("panel" not in self.refused)
 
 
 USUAL = Layout()

@@ -95,7 +95,7 @@ def _remedy_for_words(name: object, words: pd.Series) -> str:
     """What to do with the values that are no numbers, which are indexed by their rows."""
     row, value, markers = int(words.index[0]), words.iloc[0], words.unique().tolist()
     if value.strip() == str(name).strip():
-        return f"That repeats the header of a second table: keep the first {row} rows or fewer"
+        return f"That repeats the header of a second table: read the file with nrows={row}"
     if len(words) == 1 and row == 0:
         return (
             "If that row is a second header, such as one of units, read the file with "

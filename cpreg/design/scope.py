@@ -134,8 +134,8 @@ def borrow(formula: Formula, visible: Mapping[str, Any], data: pd.DataFrame) -> 
             raise CpregError("offset(x) must be a term by itself, with one argument.")
         if name == "cbind" and name not in visible:
             raise CpregError(
-                "cbind() does not work in a Python formula. Give the successes as the response, "
-                "and name the trials with weights=."
+                "cbind() does not work in a Python formula. Give cpreg() the successes as the "
+                'response with family="binomial", and name the trials with weights=.'
             )
         if name not in visible or is_data:
             dotted = [code for code in formula.bare if code.startswith(name + ".")]

@@ -65,9 +65,13 @@ def check_lags(source: Source, lags: tuple[int, ...]) -> None:
         if panel is None and (crosses or re.search(r"\blag\(", code)):
             lags = (1,)
     if lags and panel is None:
+        units = [
+            f" If the rows are units that are followed over time, {advice}."
+            for advice in source.layout.panel_advice()
+        ]
         raise CpregError(
-            "Lags and ar do not work where rows share a time, since no row is the one before. If "
-            "the rows are units that are followed over time, name those with panel=."
+            "Lags and ar do not work where rows share a time, since no row is the one before."
+            + (units[0] if units else " Leave out the lags.")
         )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from cpreg.common.arrays import Flags, Ints
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, either, warn
 from cpreg.design.calendar import with_freq
 from cpreg.design.file_layout import outer_row_remedy
 from cpreg.design.frame import find_column
@@ -46,10 +46,13 @@ class Times:
         """The times of these rows only."""
         return Times(self.labels[rows], self.where, self.stray[rows], self.freq)
 
-    def arranged(self, quietly: bool = False, pooled: bool = False) -> tuple[Ints | None, pd.Index]:
+    def arranged(
+        self, quietly: bool = False, pooled: bool = False, remedies: Sequence[str] = ()
+    ) -> tuple[Ints | None, pd.Index]:
         """The rows that have a time, in time order (None: all, as they stand), and their labels.
 
-        If `pooled`, rows may share a time and come in any order.
+        If `pooled`, rows may share a time and come in any order. If not, `remedies` are the
+        arguments that an error may advise for rows that do.
         """
         labels, where = self.labels, self.where
         if labels.is_monotonic_increasing and labels.is_unique and not labels.hasnans:
@@ -69,10 +72,10 @@ class Times:
         if not (pooled or labels.is_unique):
             repeated = labels[labels.duplicated()][0]
             first, second = timed[labels == repeated][:2] + 1
+            advice = either([*remedies, "drop or average the repeats"])
             raise CpregError(
-                f"{where} has duplicate times: {repeated} is in rows {first} and {second}. Keep "
-                "such rows in one regime with ties='pool', name their units with panel=, fit each "
-                "series with by=, or drop the repeats."
+                f"{where} has duplicate times: {repeated} is in rows {first} and {second}. "
+                f"{advice.capitalize()}."
             )
         if not (labels.is_monotonic_increasing or quietly or pooled):
             warn(f"{where} is not in time order, so the rows were sorted. {SORTED}")
@@ -83,7 +86,12 @@ class Times:
         """`arranged`, with tied times allowed if the layout pools them. A panel must have times."""
         if self.where is None and layout.panel is not None:
             raise CpregError("panel needs the dates that its units share. Name them with time=.")
-        order, labels = self.arranged(pooled=layout.pooled)
+        remedies = [
+            *["keep such rows in one regime with ties='pool'"] * ("ties" not in layout.refused),
+            *layout.panel_advice(),
+            *["fit each series with by="] * ("by" not in layout.refused),
+        ]
+        order, labels = self.arranged(pooled=layout.pooled, remedies=remedies)
         if self.where is not None and (layout.panel is not None or not layout.pooled):
             _warn_of_serial_dates(labels, self.where)
         return order, labels

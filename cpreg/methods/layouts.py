@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from cpreg.common.errors import CpregError, held_warnings
+from cpreg.common.errors import CpregError, either, held_warnings
 from cpreg.design import Design
 from cpreg.design.layout import Layout
 from cpreg.inference.posterior import Posterior
@@ -15,7 +15,7 @@ Run = Callable[[str, Design, Settings, Any], Posterior]
 _STRONG = 3.0  # the log Bayes factor by which an answer beyond a limit must be better
 
 
-def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None) -> None:
+def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, formula: str) -> None:
     """Refuse the methods and options that do not work with a layout."""
     if (argument := layout.argument) is None:
         return
@@ -36,19 +36,20 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None) -> 
     if len(steps) > 1 and own_search(layout):
         raise CpregError(f"{argument} has a search of its own, so a list of methods adds nothing.")
     if weights is not None and layout.family in ("poisson", "negbin"):
+        remedy = f" For an exposure, add offset(log({weights})) to the formula."
         raise CpregError(
-            f"weights does not work with {argument}. For an exposure, add "
-            f"offset(log({weights})) to the formula."
+            f"weights does not work with {argument}. Leave weights out."
+            + remedy * ("offset(" not in formula)
         )
 
 
 def check_ties(design: Design, options: Any) -> None:
     """Refuse serially dependent errors when rows share a time, and so have no order."""
     if design.cuts is not None and options.errors not in ("normal", "student"):
+        advice = either(["Average the rows of each time", *design.layout.panel_advice()])
         raise CpregError(
             f"errors={options.errors!r} does not work where rows share a time, as "
-            f"{design.layout.argument} lets them. Average the rows of each time, or name their "
-            "units with panel=."
+            f"{design.layout.argument} lets them. {advice}."
         )
 
 
@@ -72,9 +73,12 @@ def beyond_limits(
     if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
         return []
     if found.no_room:
+        remedy = "Terms that vary only over time need many: drop them, or name them in fixed=."
+        if found.criterion != "mdl_panel":  # joined lines hold their other terms fixed already
+            remedy = "Use fewer terms or more rows."
         return [
             "No break was looked for: the data has too few times for two regimes of this model. "
-            "Terms that vary only over time need many: drop them, or name them in fixed=."
+            + remedy
         ]
     told, quiet = [], replace(settings, progress=False)
     lifted = {

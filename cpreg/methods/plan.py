@@ -6,6 +6,7 @@ from typing import Any
 
 from cpreg.common.errors import CpregError, as_list, check_choice, listing, nearest
 from cpreg.design import Design
+from cpreg.design.layout import Layout
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.layouts import beyond_limits, check_ties, own_search
 from cpreg.methods.mdl.binding import limit_cautions
@@ -42,10 +43,13 @@ class Plan:
         label = "+".join(dict.fromkeys(asked))
         for option in options:
             if option == "errors" and option not in valid:
-                raise CpregError(
-                    f"Method {label!r} has no option 'errors'. Find the dates by the default "
-                    "method with errors=, and give them to this one as breaks=fit.positions."
+                remedy = (
+                    "Find the dates by the default method with errors=, and give them to this one "
+                    "as breaks=fit.positions."
                 )
+                if METHODS[names[0]].criterion == "none":  # such a method has no breaks
+                    remedy = "Leave errors out."
+                raise CpregError(f"Method {label!r} has no option 'errors'. {remedy}")
             if option not in valid:
                 close = nearest(option, valid + _SHARED)
                 raise CpregError(
@@ -74,6 +78,24 @@ class Plan:
                 f"{argument} does not work with method {others[0]!r}. It works with the MDL "
                 "methods, such as the default, and with 'bp'."
             )
+
+    def refused(self, layout: Layout) -> set[str]:
+        """The arguments that these methods would refuse if they were added to the call."""
+        methods, options = [METHODS[name] for name in self.steps], self.steps.values()
+        usual = all(method.criterion == "mdl" for method in methods) and all(
+            own.sampler == "exact" for own in options
+        )
+        kinds = set.intersection(*(set(method.layouts) for method in methods))
+        takes = {
+            "fixed": usual,
+            "errors": usual and "bp" not in self.steps,
+            "family": usual and "family" in kinds,
+            "ties": usual
+            and "ties" in kinds
+            and all(own.errors in ("normal", "student") for own in options),
+            "panel": usual and "panel" in kinds and len(methods) == 1 and not layout.models,
+        }
+        return {argument for argument, taken in takes.items() if not taken}
 
     @property
     def online(self) -> bool:

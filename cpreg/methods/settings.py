@@ -79,7 +79,7 @@ class Settings:
         if size < least_size:
             raise CpregError(
                 f"min_size={self.min_size} allows regimes of {size} {noun}, but this model "
-                f"needs {least_size} in each. Raise min_size."
+                f"needs {least_size} in each. Raise min_size well above that, or leave it out."
             )
         if self.known is not None:
             return Limits(size, len(self.known), len(self.known))

@@ -13,7 +13,7 @@ _PHRASES = {
     "read the file with skiprows=[1]": "drop it with type.convert(data[-1, ], as.is = TRUE)",
     "wrap the column in C()": "wrap the column in factor()",
     "wrap it in C()": "wrap it in factor()",
-    "read the file with decimal=',', thousands='.'": 'read it as text with colClasses = "character"',
+    "read the file with decimal=',', thousands='.'": 'read it with colClasses = "character"',
     "set it to NaN": "set it to NA",
     "set them to NaN": "set them to NA",
     "True or False": "TRUE or FALSE",

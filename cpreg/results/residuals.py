@@ -27,11 +27,12 @@ def residual_notes(fit: "Fit") -> list[str]:
         return notes
     z = (z - z.mean()) / z.std()
     excess = float(np.mean(z**4)) - 3
-    errors, mdl = fit._posterior.errors, fit._posterior.criterion.startswith("mdl")
+    errors, layout = fit._posterior.errors, fit._design.layout
     if errors == "normal" and excess > max(1.0, 4 * np.sqrt(24 / z.size)):
         notes.append(
             f"The residuals are heavy-tailed (excess kurtosis {excess:.1f}), so outliers may pass "
-            'for breaks. errors="student" guards the MDL methods against that.'
+            'for breaks. errors="student" guards against that.'
+            + layout.method_advice("fixed")  # the same methods take both
         )
     lags = np.arange(1, _LAGS + 1)
     correlations = np.array([z[k:] @ z[:-k] for k in lags]) / z.size
@@ -42,9 +43,11 @@ def residual_notes(fit: "Fit") -> list[str]:
         and special.chdtrc(_LAGS, ljung_box) < 0.005
         and abs(correlations[worst]) > 0.1
     ):
+        remedy = 'errors="ar" or "auto" allows for that.'
+        if layout.models_errors or "errors" in layout.refused:
+            remedy = f"Add lags with {fit._design.ar_advice(int(lags[worst]))}."
         notes.append(
             f"The residuals are autocorrelated ({correlations[worst]:.2f} at lag {lags[worst]}), "
-            "so slow swings may pass for breaks and intervals may mislead. "
-            + ('errors="ar" or "auto" allows for that.' if mdl else "Add lags with ar=.")
+            "so slow swings may pass for breaks and intervals may mislead. " + remedy
         )
     return notes

@@ -151,15 +151,19 @@ def _notes(fit: "Fit") -> list[str]:
         not (fit.positions or fit._asked.count_given or pd.isna(fit.log_ml))
         and fit._any_break > 0.5
     ):
+        takes_count = not fit._asked.dates_given and fit._posterior.criterion != "sparse"
         notes.append(
             "The best single model has no break, and yet one is probable: a weak break can lie in "
-            "many places, each a little probable. n_breaks=1 shows the likeliest."
+            "many places, each a little probable."
+            + " n_breaks=1 shows the likeliest."
+            * takes_count
         )
     breaking = set(fit._terms) - {*fit._held, *fit._absent}
     if fit.positions and {"Intercept", "trend()"} <= breaking and not fit._design.layout.continuous:
         notes.append(
             "Intercept is each line's value at the first row, so its change is not the jump at "
             'the break. To measure a shift of the level alone, fit with fixed="trend()".'
+            + fit._design.layout.method_advice("fixed")
         )
     return notes if fit._asked.doubted else notes + residual_notes(fit)
 

@@ -43,4 +43,5 @@ def verdict(posterior: Posterior, asked: Asked, any_break: Callable[[], float]) 
         return "The number of breaks was given, not estimated."
     if count > 1:
         return "The breaks were given, not estimated."
-    return "The break was given, not estimated. To ask for a number of breaks, use n_breaks."
+    advice = " To ask for a number of breaks, use n_breaks."
+    return "The break was given, not estimated." + advice * (posterior.criterion != "sparse")

@@ -161,6 +161,7 @@ def _specifications(
 def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any) -> Contender:
     future_break = check_flag("future_break", spec.get("future_break", False))
     call = Call.of(**{key: spec[key] for key in spec if key != "future_break"}).quiet()
+    call = call.refusing("ties", "panel", "by")
     design = call.design(data, visible)
     if design.cuts is not None:
         raise CpregError(

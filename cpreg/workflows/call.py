@@ -12,7 +12,9 @@ from cpreg.common.errors import CpregError, as_list, check_between, check_whole,
 from cpreg.common.progress import check_progress
 from cpreg.design import Design, build_design
 from cpreg.design.along import given_knots
+from cpreg.design.build import read_lags
 from cpreg.design.counts import family_advice
+from cpreg.design.design import looks_back
 from cpreg.design.extend import extend
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.times import locate
@@ -89,7 +91,9 @@ class Call:
         level = check_between("level", level, 0, 1)
         given = [None if value is None else as_list(value) for value in (breaks, break_times)]
         if "by" in options:
-            raise CpregError("Only cpreg() takes by. Here, loop over the groups yourself.")
+            raise CpregError(
+                "Only cpreg() and break_tests() take by. Here, loop over the groups yourself."
+            )
         errors = options.pop("errors", None)
         if errors is not None and as_list(errors) != ["normal"]:  # which every method has
             options["errors"] = errors
@@ -99,7 +103,10 @@ class Call:
         for name in ["fixed"] * bool(settings.fixed) + ["weights"] * (weights is not None):
             plan.check_takes(name)
         layout = Layout.of(family, continuous, ties, panel)
-        check_layout(layout, plan.steps, weights)
+        check_layout(layout, plan.steps, weights, str(formula))
+        lagged = bool(read_lags(ar)) or looks_back(str(formula))
+        refused = frozenset(plan.refused(layout)).union(["ties"] * lagged)
+        layout = replace(layout, refused=refused, models_errors=plan.models_errors)
         usual = family is None and errors is None and not layout.models
         checks = errors is None or plan.models_errors, layout, usual
         return cls(formula, time, ar, plan, settings, given[0], given[1], level, weights, *checks)
@@ -107,6 +114,11 @@ class Call:
     def quiet(self) -> "Call":
         """The call without progress bars, to be run under a bar of its caller's."""
         return replace(self, settings=replace(self.settings, progress=False))
+
+    def refusing(self, *arguments: str) -> "Call":
+        """The call of a function that lacks these arguments, so that no message advises them."""
+        refused = self.layout.refused.union(arguments)
+        return replace(self, layout=replace(self.layout, refused=refused))
 
     def design(self, data: pd.DataFrame, visible: Mapping[str, Any]) -> Design:
         """The design of a frame. `visible` holds the variables of the user's code."""

@@ -76,6 +76,7 @@ def each_group(
     What is wrong with a whole column is an error; what is wrong with one group's rows is not.
     """
     by, data = as_list(by), with_unit_column(data, call.layout)
+    call = call.refusing("by")
     keys, members = split_rows(data, by)
     times = read_times(data, call.time, by)
     if call.time is None and (levels := [n for n in by if n in data.index.names and n not in data]):

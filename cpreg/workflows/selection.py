@@ -101,7 +101,7 @@ def search(
     orders = [read_lags(ar, "ar_orders") for ar in as_list(0 if ar_orders is None else ar_orders)]
     call = Call.of(
         formula, method, ar=[*always, *(k for lags in orders for k in lags)], **arguments
-    )
+    ).refusing("panel", "by")
     if others := [name for name in call.plan.steps if METHODS[name].criterion != "mdl"]:
         raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
     if own_search(call.layout):

@@ -97,7 +97,9 @@ def break_tests(  # type: ignore[misc]
     from cpreg.workflows.testing import Testing
 
     shared = {"time": time, "ar": ar, "fixed": fixed, "weights": weights, "progress": progress}
-    call = Call.of(formula, breaks=breaks, break_times=break_times, **shared)
+    call = Call.of(formula, breaks=breaks, break_times=break_times, **shared).refusing(
+        "ties", "panel"
+    )
     options = StabilityOptions(vcov, p_values, alpha, n_boot, seed, progress)
     trim, most = check_between("trim", trim, 0, 0.5), check_whole("max_breaks", max_breaks, 1)
     testing = Testing(call, options, trim, most)
@@ -147,7 +149,7 @@ def monitor(
     from cpreg.workflows.testing import doubts_of_history
 
     options = StabilityOptions(vcov, alpha=alpha, seed=seed)
-    call = Call.of(formula, time=time, ar=ar, weights=weights)
+    call = Call.of(formula, time=time, ar=ar, weights=weights).refusing("ties", "panel", "by")
     design = call.design(as_frame(history, formula), caller_names())
     (n, k), feed = design.x.shape, Feed.of(design)
     if n < (needed := max(2 * k + 4, 10)):

@@ -113,11 +113,11 @@ def doubts_of_history(design: Design, vcov: str, seed: int) -> list[str]:
             f"The history itself has a break, after {date} (p = {p:.2g}), so an alarm would say "
             "nothing new. Start the history after it."
         )
-    elif cautions.near_random_walk(sieve):
+    elif cautions.near_random_walk(sieve, design):
         found.append(
             "The history has breaks, or its residuals are nearly a random walk (persistence "
-            f"{sieve.persistence:.2f}), so the boundary is wide and unsure. Add ar=1, or take "
-            "differences."
+            f"{sieve.persistence:.2f}), so the boundary is wide and unsure. "
+            f"Add {design.ar_advice()}, or take differences."
         )
     if vcov == "iid" and cautions.is_trending(regression):
         found.append(

@@ -30,8 +30,8 @@ def joined_doubts(model: JoinedLines, best: Solution, log_bf: Floats) -> str | N
     spikes = (lengths[1:] < _SPIKE) & (lengths[:-1] < _SPIKE)
     if spikes.any() or min(lengths[0], lengths[-1]) < _SPIKE < model.n_rows / 10:
         return (
-            f"{opening} a regime of {lengths.min()} rows may be due to an outlier. If so, raise "
-            "min_size or drop that row."
+            f"{opening} a regime of {lengths.min()} rows may be due to an outlier. If so, drop "
+            "that row."
         )
     if (steep := lengths[1:-1] < _SPIKE).any() and model.n_rows > 10 * _SPIKE:
         j = int(steep.argmax()) + 1

@@ -39,7 +39,8 @@ def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
         found = each_count(problem.limited(replace(limits, most=most)))
         chosen = found[count_breaks(regression, [b for b, _ in found], limits.min_size, tests)]
         if len(chosen[0]) < most or most == limits.most:
-            for caution in near_random_walk(sieve_of(regression, [b for b, _ in found])):
+            sieve = sieve_of(regression, [b for b, _ in found])
+            for caution in near_random_walk(sieve, problem.design):
                 warn(caution)
             return chosen
         limits = replace(limits, fewest=most)

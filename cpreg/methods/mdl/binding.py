@@ -94,17 +94,34 @@ def _limit(settings: Settings, size: int) -> str:
     return f"min_size={settings.min_size}"
 
 
-def _remedy(judge: Problem, rows: int) -> str:
+def _remedy(judge: Problem, settings: Settings, rows: int, count: int) -> str:
     # Under an autoregression an outlier is two large innovations, and so looks like a short regime.
     modelled = bool(judge.model.parts) and not judge.model.family
     if rows >= (least := judge.model.sample.least_size):
         outlier = " If there is an outlier, set it to NaN instead." * (modelled and rows == least)
+        # A min_size turns off the rule for short regimes, and one this low finds false breaks.
+        guarded = settings.short_regimes and "errors" not in judge.design.layout.refused
+        if (
+            guarded
+            and settings.n_breaks is None
+            and rows <= 2 * judge.k + 1
+            and not judge.model.family
+        ):
+            if rows >= max(judge.k, 1) + 2:
+                return f"Leave min_size out: the default allows so short a regime.{outlier}"
+            return (
+                f"Lower min_size to {rows} and pass n_breaks={count}, since regimes so short also "
+                f"fit well by chance.{outlier}"
+            )
         return f"Lower min_size to {rows}.{outlier}"
     if judge.model.family:
         return (
-            f"That is too few for {judge.k} coefficients. Use fewer terms, or wait for more rows."
+            f"That is too few for {judge.k} coefficients. Use fewer terms with min_size={rows}, "
+            "or wait for more rows."
         )
-    advice = "set them to NaN" if modelled else "use errors='student'"
+    layout = judge.design.layout
+    barred = layout.models_errors or "errors" in layout.refused
+    advice = "set them to NaN" if modelled or barred else "use errors='student'"
     return (
         f"That is too few for {judge.k} coefficient{'s' * (judge.k > 1)} and a variance. If they "
         f"are outliers, {advice}; if not, use fewer terms or wait for more rows."
@@ -137,7 +154,7 @@ def _date_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int) 
             return (
                 f"{_limit(settings, size)} decides the date of break {i + 1}: the data prefer "
                 f"{_place(judge, wanted)}, which leaves a regime of {_rows(rows)}. "
-                + _remedy(judge, rows)
+                + _remedy(judge, settings, rows, len(breaks))
             )
     return None
 
@@ -170,7 +187,7 @@ def _regime_beyond(judge: Problem, settings: Settings, breaks: Breaks, size: int
             return (
                 f"{_limit(settings, size)} decides the number of breaks: the data show one at "
                 f"{_place(judge, min(cuts))}, and a regime of {_rows(rows)}. "
-                + _remedy(judge, rows)
+                + _remedy(judge, settings, rows, len(breaks) + len(cuts))
             )
     return None
 

@@ -1,11 +1,14 @@
 """Warnings for counts that are overdispersed or autocorrelated."""
 
 import math
+import re
 from typing import cast
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
+from cpreg.common.errors import either
+from cpreg.design import Design
 from cpreg.methods.mdl.doubts import DOUBT
 from cpreg.methods.models.table import FAMILIES, Glm
 from cpreg.methods.searches.problem import Problem
@@ -42,6 +45,17 @@ def _autocorrelation(residuals: Floats) -> float:
     return float(bounded[1:] @ bounded[:-1] / max(bounded @ bounded, bounded.size / 4))
 
 
+def _next_lag(design: Design) -> str:
+    """The first lag of the logged counts that the formula lacks."""
+    written = re.sub(r"[\s`]|\bk=", "", design.formula).replace(",1)", ")")
+    name, lag = design.response, 1
+    while True:
+        term = f"log1p(lag({name}, {lag}))".replace(", 1)", ")")
+        if re.sub(r"[\s`]", "", term) not in written:
+            return term
+        lag += 1
+
+
 def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None:
     """The warning, if there is cause for one."""
     family, doubted = problem.design.layout.family, searched and breaks
@@ -61,7 +75,7 @@ def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None
     rho = _autocorrelation(_model(problem).residuals(breaks))
     if rho * math.sqrt(problem.n_rows) < _CLEAR or rho < 0.1:
         return None
-    term = "ar=1" if family == "binomial" else f"the term log1p(lag({problem.design.response}))"
-    return (
-        f"{opening}: the counts are autocorrelated ({rho:.2f}). Add {term}, or season() or trend()."
-    )
+    design = problem.design
+    term = design.ar_advice() if family == "binomial" else f"the term {_next_lag(design)}"
+    terms = either([term, *design.season_advice(), *["trend()"] * (not design.has_trend)])
+    return f"{opening}: the counts are autocorrelated ({rho:.2f}). Add {terms}."

@@ -44,7 +44,7 @@ def survives(problem: Problem, breaks: Breaks, log_bf: float, discount: float) -
 def _call(problem: Problem, autocorrelated: bool, persistent: bool) -> str:
     design = problem.design
     errors = 'errors="ar"' if autocorrelated and problem.n_rows > _LONG else 'errors="auto"'
-    if not persistent or "trend()" in design.formula or not design.intercept:
+    if not persistent or design.has_trend or not design.intercept:
         return f"Fit again with {errors}"
     bare = re.fullmatch(r"(.*)~\s*1\s*", design.formula)
     formula = f"{bare[1].strip()} ~ trend()" if bare else f"{design.formula} + trend()"
@@ -81,4 +81,5 @@ def doubts(problem: Problem, breaks: Breaks, log_ml: float) -> str | None:
     return (
         f"{DOUBT}: they assume independent normal errors, and the errors {_CAUSES[cause]}. "
         f"{_call(problem, cause == 0, cause == 0 and without[0] > 0.8)}."
+        + problem.design.layout.method_advice("errors")
     )

@@ -261,7 +261,7 @@ class MdlPosterior(Posterior):
             )
         return found + [
             f"The D-DREAM chains have not mixed (R-hat {value:.2f}). Raise n_iter, or use "
-            "sampler='exact'."
+            "sampler='exact' without n_iter."
             for statistic, _, value in self.diagnostics()
             if statistic == "rhat" and value > 1.1
         ]

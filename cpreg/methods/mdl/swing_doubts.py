@@ -71,11 +71,14 @@ def swing_doubts(problem: Problem, breaks: Breaks) -> str | None:
         return None
     if problem.rss(breaks) <= problem.n_rows * problem.model.sample.scoring.floor:
         return None  # a perfect fit has no errors to test
+    method = problem.design.layout.method_advice("errors")
     if swings[0].rows == 1 and asked and not asked & {"ar", "auto"}:
         advised = ", ".join(f'"{name}"' for name in ["ar", *sorted(asked)])
-        return f"{DOUBT}: the errors are autocorrelated. Fit again with errors=[{advised}]."
+        return f"{DOUBT}: the errors are autocorrelated. Fit again with errors=[{advised}].{method}"
+    such_as = "".join(f", such as {term}" for term in problem.design.season_advice())
+    errors = "" if asked & {"ar", "auto"} else ' with errors="ar"'
     return (
         f"{DOUBT}: the errors have slow swings that their model misses. Add the cause to the "
-        "formula, such as a season(), or fit the means of blocks of "
-        f'{max(max(swings).rows, _STEP):,} rows with errors="ar".'
+        f"formula{such_as}, or fit the means of blocks of "
+        f"{max(max(swings).rows, _STEP):,} rows{errors}.{method}"
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpreg.common.arrays import Breaks
+from cpreg.common.errors import either
 from cpreg.common.lazy import special
 from cpreg.inference.posterior import bounds
 from cpreg.methods.mdl.doubts import DOUBT
@@ -29,7 +30,8 @@ def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:
     brief = np.diff(firsts.searchsorted([0, *breaks, n])) < _FEW_DATES
     if not (shared or (len(breaks) > 2 and brief.mean() > 0.5)):
         return None
+    advice = either(["Average the rows of each time", *problem.design.layout.panel_advice()])
     return (
         f"{DOUBT}: they assume that rows of one time are independent, and those seem to "
-        "share an error. Average the rows of each time, or name their units with panel=."
+        f"share an error. {advice}."
     )

@@ -15,6 +15,7 @@ from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sieve import Sieve, local_scale
 
 _AMPLE = 150  # effective rows per coefficient in the shortest regime that asymptotics need
+_MOST_DRAWS = 1_000_000  # which "bp", lacking n_boot, takes by itself for a small alpha
 LONGEST = 20_000  # rows, beyond which the bootstrap is only run if asked for
 _VALUES = 100_000  # values in one batch, over all series and regressors
 
@@ -63,7 +64,7 @@ def replicate(
     if options.alpha * (options.n_boot + 1) < 1:
         raise CpregError(
             f"With n_boot={options.n_boot} no p-value is as small as alpha={options.alpha:g}. "
-            "Raise n_boot."
+            + ("Raise n_boot." if options.alpha * _MOST_DRAWS >= 1 else "Raise alpha.")
         )
     step = max(min(_VALUES // regression.x.size, 250), 1)
     starts, found = range(0, options.n_boot, step), []

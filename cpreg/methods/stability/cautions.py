@@ -35,11 +35,11 @@ def is_trending(regression: Regression) -> bool:
     return regression.n >= 30 * len(regression.x) and min(shares) < 0.05
 
 
-def near_random_walk(sieve: Sieve) -> list[str]:
+def near_random_walk(sieve: Sieve, design: Design) -> list[str]:
     """A warning if the errors are nearly a random walk."""
     return [
         f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which no "
-        "test tells from many breaks. Add ar=1, or take differences."
+        f"test tells from many breaks. Add {design.ar_advice()}, or take differences."
     ] * (sieve.persistence > _NEAR_ONE)
 
 
@@ -64,7 +64,7 @@ def warnings_of(
         return [*found, f"A perfect fit with {exact[0]} break(s): the statistics are unbounded."]
     sieve = outcome.sieve
     chosen = options.p_values == "auto" and regression.n > bootstrap.LONGEST and not found
-    if walk := near_random_walk(sieve):
+    if walk := near_random_walk(sieve, design):
         found += walk
     elif chosen and bootstrap.limits_mislead(regression, battery.size, sieve):
         found.append(
