@@ -3,15 +3,23 @@
 numba's own arrays carry a reference count, strides and a test for negative indices, which cost as
 much time as the arithmetic and twice its time to compile. A bare array has `len`, `shape` and
 indexing by whole numbers from zero. It owns nothing, so only a kernel's arguments may be made bare.
+Where a kernel is compiled without the private parts of numba, its arrays stay as they are.
 """
 
 import operator
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model
+from numba.extending import lower_builtin, make_attribute_wrapper, models, overload, register_model
+
+from cpreg.core.lowering import (
+    array_field,
+    check_index,
+    checks_bounds,
+    packed,
+    type_privately,
+    unpacked,
+)
 
 
 class BareType(types.Type):
@@ -44,11 +52,6 @@ class _BareModel(models.StructModel):
 make_attribute_wrapper(BareType, "shape", "shape")
 
 
-def _packed(context: Any, builder: Any, own: BareType, data: Any, shape: Any) -> Any:
-    empty = context.get_constant_undef(own)
-    return builder.insert_value(builder.insert_value(empty, data, 0), shape, 1)
-
-
 def _bared(own: Any) -> Any:
     if isinstance(own, types.BaseTuple):
         return types.BaseTuple.from_types(
@@ -61,38 +64,56 @@ def _bared(own: Any) -> Any:
 
 def _convert(context: Any, builder: Any, own: Any, value: Any) -> Any:
     if isinstance(own, types.BaseTuple):
-        parts = zip(own, cgutils.unpack_tuple(builder, value), strict=True)
-        return context.make_tuple(
-            builder, _bared(own), [_convert(context, builder, *p) for p in parts]
+        parts = zip(own, unpacked(builder, value, len(own)), strict=True)
+        return packed(
+            context, builder, _bared(own), [_convert(context, builder, *p) for p in parts]
         )
     if not isinstance(own, types.Array):
         return value
-    model = context.data_model_manager[own]
-    data, shape = (model.get(builder, value, name) for name in ("data", "shape"))
-    return _packed(context, builder, _bared(own), data, shape)
+    fields = [array_field(context, builder, own, value, name) for name in ("data", "shape")]
+    return packed(context, builder, _bared(own), fields)
 
 
-@intrinsic
-def bare(typing: Any, value: Any) -> Any:
+def bare(value: Any) -> Any:
     """A C-ordered array, or all those in a tuple, made bare."""
-    return _bared(value)(value), lambda context, builder, _, a: _convert(
-        context, builder, value, *a
-    )
+    return value
+
+
+@type_privately(bare)
+def _type_bare(value: Any) -> Any:
+    return _bared(value)
+
+
+@lower_builtin(bare, types.Any)
+def _bare(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _convert(context, builder, signature.args[0], args[0])
+
+
+@overload(bare, strict=False)
+def _bare_publicly(value: Any) -> Any:
+    _bared(value)  # which refuses an array that is not C-ordered
+    return lambda value: value
+
+
+def _resized(builder: Any, index: Any, own: Any, wanted: Any) -> Any:
+    """An integer of the numba type `own` as one of the LLVM type `wanted`."""
+    if index.type.width > wanted.width:
+        return builder.trunc(index, wanted)
+    return builder.sext(index, wanted) if own.signed else builder.zext(index, wanted)
 
 
 def _locate(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, list[Any]]:
     """The address that an index points to, and the shape of what lies there."""
     kinds, index = signature.args[1], [args[1]]
     if isinstance(kinds, types.BaseTuple):
-        index = cgutils.unpack_tuple(builder, args[1])
+        index = unpacked(builder, args[1], len(kinds))
     else:
         kinds = [kinds]
-    index = [
-        context.cast(builder, i, kind, types.intp) for i, kind in zip(index, kinds, strict=True)
-    ]
+    intp = args[0].type.elements[1].element
+    index = [_resized(builder, i, kind, intp) for i, kind in zip(index, kinds, strict=True)]
     sizes = [builder.extract_value(args[0], [1, axis]) for axis in range(1, signature.args[0].ndim)]
-    for axis, i in enumerate(index if context.enable_boundscheck else []):
-        cgutils.do_boundscheck(context, builder, i, builder.extract_value(args[0], [1, axis]), axis)
+    for axis, i in enumerate(index if checks_bounds() else []):
+        check_index(context, builder, i, builder.extract_value(args[0], [1, axis]))
     offset = index[0]
     for axis, size in enumerate(sizes, start=1):
         offset = builder.mul(offset, size)
@@ -102,24 +123,19 @@ def _locate(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any,
     return address, sizes[len(index) - 1 :]
 
 
-@infer_global(operator.getitem)
-class _GetItem(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        return args[0].indexed(args[1])(*args) if isinstance(args[0], BareType) else None
+@type_privately(operator.getitem)
+def _type_get(array: Any, index: Any) -> Any:
+    return array.indexed(index) if isinstance(array, BareType) else None
 
 
-@infer_global(operator.setitem)
-class _SetItem(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        if isinstance(args[0], BareType):
-            return types.void(*args[:2], args[0].indexed(args[1]))
-        return None
+@type_privately(operator.setitem)
+def _type_set(array: Any, index: Any, value: Any) -> Any:
+    return types.void(array, index, array.indexed(index)) if isinstance(array, BareType) else None
 
 
-@infer_global(len)
-class _Length(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        return types.intp(*args) if isinstance(args[0], BareType) else None
+@type_privately(len)
+def _type_length(array: Any) -> Any:
+    return types.intp if isinstance(array, BareType) else None
 
 
 @lower_builtin(operator.getitem, BareType, types.Any)
@@ -127,15 +143,13 @@ def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     address, sizes = _locate(context, builder, signature, args)
     if not sizes:
         return builder.load(address)
-    return _packed(
-        context, builder, signature.return_type, address, cgutils.pack_array(builder, sizes)
-    )
+    shape = packed(context, builder, types.UniTuple(types.intp, len(sizes)), sizes)
+    return packed(context, builder, signature.return_type, [address, shape])
 
 
 @lower_builtin(operator.setitem, BareType, types.Any, types.Any)
-def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _set(context: Any, builder: Any, signature: Any, args: Any) -> None:
     builder.store(args[2], _locate(context, builder, signature, args)[0])
-    return context.get_dummy_value()
 
 
 @lower_builtin(len, BareType)

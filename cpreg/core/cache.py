@@ -2,7 +2,8 @@
 
 numba's own cache lies beside the source, where pip leaves it behind, and notices a change only in
 the file of the kernel that is called. This one lies outside the package, in a folder named after
-the source of all kernels and the compiler's version.
+the source of all kernels and the compiler's version. All processors share that folder, so any
+number of kinds can use one cache without removing each other's code.
 """
 
 import hashlib
@@ -11,18 +12,16 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import llvmlite
-import numba
-from numba.core import caching
-from numba.core.runtime import rtsys
+from cpreg.core.target import setting, versions
 
 _KEPT = 4  # folders, so that a few environments can share the cache without compiling in turn
+_IN_USE = 24 * 3600  # seconds after its last use during which a folder is kept in any case
 _KEY = re.compile(r"[0-9a-f]{16}")
 
 
@@ -43,8 +42,8 @@ def _user_cache() -> str:
 
 def _homes() -> Iterator[Path]:
     """The folders that may hold the cache, in order of preference."""
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR).absolute() / "cpreg"
+    if chosen := setting("CACHE_DIR"):
+        yield Path(chosen).absolute() / "cpreg"
     if os.path.isabs(user := _user_cache()):
         yield Path(user) / "cpreg"
     if hasattr(os, "getuid"):
@@ -57,11 +56,12 @@ def _homes() -> Iterator[Path]:
 
 
 def _drop_stale(home: Path) -> None:
-    """Remove all but the most recently used folders."""
+    """Remove all but the most recently used folders, and those that may still be in use."""
     with suppress(OSError):  # another process may be doing the same
         folders = [path for path in home.iterdir() if _KEY.fullmatch(path.name)]
         for stale in sorted(folders, key=lambda path: -path.stat().st_mtime)[_KEPT:]:
-            shutil.rmtree(stale, ignore_errors=True)
+            if time.time() - stale.stat().st_mtime > _IN_USE:
+                shutil.rmtree(stale, ignore_errors=True)
 
 
 @cache
@@ -70,9 +70,7 @@ def cache_folder() -> Path | None:
     sources = Path(__file__).parent
     if not (sources / "cache.py").is_file():
         return None
-    key = source_key(
-        sources, f"{numba.__version__} {llvmlite.__version__} {numba.config.BOUNDSCHECK}"
-    )
+    key = source_key(sources, versions())
     for home in _homes():
         try:
             (home / key).mkdir(parents=True, exist_ok=True)
@@ -83,43 +81,3 @@ def cache_folder() -> Path | None:
         _drop_stale(home)
         return home / key
     return None
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._py_file = function.__code__.co_filename
-        self._place = f"{function.__module__.split('.')[-2]}-{function.__code__.co_firstlineno}"
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> int:
-        return 0  # the folder's name already identifies the source
-
-    def get_disambiguator(self) -> str:
-        return self._place
-
-    @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
-        return cls(py_func)
-
-
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]
-
-
-class KernelCache(caching.FunctionCache):
-    """numba's cache of one kernel, in `cache_folder()`."""
-
-    _impl_class = _Storage
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load a cached kernel without importing numba's compiler, which is the slowest part."""
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # on a full disk the fit goes on, and the next run compiles again
-            super().save_overload(sig, data)

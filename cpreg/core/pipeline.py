@@ -8,8 +8,9 @@ it. Loops are neither unrolled nor vectorised: the hot ones are written in vecto
 from typing import Any
 
 from llvmlite import binding
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from cpreg.core.private import private, replace_private
+from cpreg.core.target import setting
 
 
 def _keep_small(module: Any) -> None:
@@ -18,14 +19,21 @@ def _keep_small(module: Any) -> None:
             function.attributes.add("optsize")
 
 
-class _Whole(JITCodeLibrary):
+class _Whole:
+    """Mixed into numba's library of code, for a kernel."""
+
     def add_ir_module(self, module: Any) -> None:
         _keep_small(module)
-        super().add_ir_module(module)
+        private("numba.core.codegen:JITCodeLibrary.add_ir_module")(self, module)
 
 
-class _Part(JITCodeLibrary):
+class _Part:
+    """Mixed into numba's library of code, for a function that only kernels call."""
+
     def __init__(self, *args: Any) -> None:
+        # If numba no longer had the methods that are overridden here, no code would be linked.
+        private("numba.core.codegen:JITCodeLibrary.add_linking_library")
+        private("numba.core.codegen:JITCodeLibrary._get_module_for_linking")
         super().__init__(*args)
         self._code: Any = None
         self._callees: dict[Any, None] = {}
@@ -38,31 +46,44 @@ class _Part(JITCodeLibrary):
                 function.linkage = "linkonce_odr"
         for function in module.functions:
             function.blocks, function.linkage = [], ""
-        super().add_ir_module(module)  # its variables alone, which numba fills in
+        # numba gets the module's variables alone, and fills them in.
+        private("numba.core.codegen:JITCodeLibrary.add_ir_module")(self, module)
 
     def add_linking_library(self, library: Any) -> None:
         self._callees[library] = None
 
     def _get_module_for_linking(self) -> Any:
+        numbas_own = private("numba.core.codegen:JITCodeLibrary._get_module_for_linking")
         for callee in self._callees:
-            self._code.link_in(callee._get_module_for_linking(), preserve=True)
+            module_of = _Part._get_module_for_linking if isinstance(callee, _Part) else numbas_own
+            self._code.link_in(module_of(callee), preserve=True)
         self._callees.clear()
         return self._code
 
 
-class KernelCompiler(Compiler):
-    """The compiler of a `lean_kernel`."""
+def _pipeline(mixin: type) -> dict[str, Any]:
+    if setting("DEBUGINFO_DEFAULT"):
+        # LLVM rejects a function that has debug information and no body, and a debugger or a
+        # profiler needs the code of each function. NUMBA_ENABLE_PROFILING sets this too.
+        return {}
+    library_class = type(mixin.__name__, (mixin, private("numba.core.codegen:JITCodeLibrary")), {})
 
-    library = _Whole
+    def compile_extra(compiler: Any, function: Any) -> Any:
+        state = private("compiler.state", compiler)
+        library = library_class(private("state.targetctx.codegen", state)(), function.__name__)
+        private("library.enable_object_caching", library)()
+        replace_private("state.library", state, library)
+        return private("numba.core.compiler:Compiler.compile_extra")(compiler, function)
 
-    def compile_extra(self, function: Any) -> Any:
-        if hasattr(JITCodeLibrary, "_get_module_for_linking"):  # otherwise use numba's default
-            self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
-            self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+    bases = (private("numba.core.compiler:Compiler"),)
+    return {"pipeline_class": type("LeanCompiler", bases, {"compile_extra": compile_extra})}
 
 
-class PartCompiler(KernelCompiler):
-    """The compiler of functions that only kernels call."""
+def kernel_pipeline() -> dict[str, Any]:
+    """The options of `numba.njit` that choose the compiler of a `lean_kernel`."""
+    return _pipeline(_Whole)
 
-    library = _Part
+
+def part_pipeline() -> dict[str, Any]:
+    """The options of `numba.njit` that choose the compiler of a function that only kernels call."""
+    return _pipeline(_Part)

@@ -10,10 +10,20 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    overload,
+    register_jitable,
+    register_model,
+    type_callable,
+)
+
+from cpreg.core.lowering import array_field, check_index, checks_bounds, type_privately, unpacked
 
 WIDTH = 8
 Vector = Any  # exists only inside kernels
@@ -36,33 +46,77 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _VectorType()
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    model = context.data_model_manager[signature.args[0]]
-    data, shape = (model.get(builder, args[0], name) for name in ("data", "shape"))
-    if context.enable_boundscheck:
-        size = reduce(builder.mul, cgutils.unpack_tuple(builder, shape))
-        cgutils.do_boundscheck(context, builder, args[1], builder.sub(size, size.type(WIDTH - 1)))
-    return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def load(array: Any, index: Any) -> Vector:
     """`array.flat[index:index + WIDTH]` of a C-ordered array of doubles."""
+    raise NotImplementedError("Vectors exist only inside kernels.")
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _vector(array, types.int64), generate
+def store(array: Any, index: Any, value: Vector) -> None:
+    """The reverse of `load`."""
+    raise NotImplementedError("Vectors exist only inside kernels.")
+
+
+@type_privately(load)
+def _type_load(array: Any, index: Any) -> Any:
+    return _vector(array, types.int64)
+
+
+@type_privately(store)
+def _type_store(array: Any, index: Any, value: Any) -> Any:
+    return types.void(array, types.int64, _vector)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    field = partial(array_field, context, builder, signature.args[0], args[0])
+    if checks_bounds():
+        size = reduce(builder.mul, unpacked(builder, field("shape"), signature.args[0].ndim))
+        check_index(context, builder, args[1], builder.sub(size, size.type(WIDTH - 1)))
+    return builder.bitcast(builder.gep(field("data"), [args[1]]), _DOUBLES.as_pointer())
+
+
+@lower_builtin(load, types.Any, types.int64)
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args), align=8)
+
+
+@lower_builtin(store, types.Any, types.int64, _VectorType)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+
+@register_jitable
+def _public_address(array: Any, index: int, checked: bool) -> int:
+    if checked and not 0 <= index <= array.size - WIDTH:
+        raise IndexError("index is out of bounds")
+    return np.intp(array.ctypes.data) + array.itemsize * np.intp(index)
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `load`."""
+def _load_at(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.inttoptr(args[0], _DOUBLES.as_pointer()), align=8)
 
+    return _vector(types.intp), generate
+
+
+@intrinsic
+def _store_at(typing: Any, address: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        builder.store(args[1], builder.inttoptr(args[0], _DOUBLES.as_pointer()), align=8)
 
-    return types.void(array, types.int64, _vector), generate
+    return types.void(types.intp, _vector), generate
+
+
+@overload(load, strict=False)
+def _load_publicly(array: Any, index: Any) -> Any:
+    checked = checks_bounds()
+    return lambda array, index: _load_at(_public_address(array, index, checked))
+
+
+@overload(store, strict=False)
+def _store_publicly(array: Any, index: Any, value: Any) -> Any:
+    checked = checks_bounds()
+    return lambda array, index, value: _store_at(_public_address(array, index, checked), value)
 
 
 @intrinsic
