@@ -17,6 +17,7 @@ from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, helper, kernel, lean
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
 from cpreg.core.likelihood import Scoring
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, any_greater, exp, load, splat, store
 from cpreg.core.sweep import Graph
 from cpreg.core.table import Table
@@ -88,6 +89,7 @@ def _serve(
     return count
 
 
+@c_ordered
 @kernel
 def _step_back(
     graph: Graph,

@@ -7,6 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import inlined, lean_kernel
+from cpreg.core.order import c_ordered
 
 _DF = 4.0
 _GAMMAS = math.lgamma((_DF + 1) / 2) - math.lgamma(_DF / 2)
@@ -31,6 +32,7 @@ def _square(x: float) -> float:
     return x * x
 
 
+@c_ordered
 @lean_kernel
 def _gains(
     rows: Floats, coefficients: Floats, stops: Ints, variances: Floats, z: Floats, found: Floats

@@ -8,8 +8,10 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import merge, push
 from cpreg.core.jit import LOW, helper, kernel
 from cpreg.core.likelihood import Scoring, segment_score
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @kernel
 def half_factors(rows: Floats, middles: Ints) -> Floats:
     """The Givens factors of the rows between each position p and the `middles` either side.
@@ -52,6 +54,7 @@ def _log_posterior(
     return total
 
 
+@c_ordered
 @kernel
 def advance_chains(
     chains: Ints,

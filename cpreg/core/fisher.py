@@ -14,6 +14,7 @@ from cpreg.core.givens import merge, push, solve_back
 from cpreg.core.jit import helper, kernel
 from cpreg.core.law import ALL, NOTHING, OWN, Law, filters_of, places, walk
 from cpreg.core.likelihood import PRIOR_ROWS, Scoring, segment_variance, variance_rows
+from cpreg.core.order import c_ordered
 
 _MOST_WALKS = 300
 _MOST_HALVINGS = 8
@@ -128,6 +129,7 @@ def _begin(
             own[s, k] = shared[-1]
 
 
+@c_ordered
 @kernel
 def maximise(
     rows: Floats,
@@ -196,6 +198,7 @@ def maximise(
     return best_logliks, best_own
 
 
+@c_ordered
 @kernel
 def maximise_each(
     rows: Floats,

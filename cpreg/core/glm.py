@@ -13,6 +13,7 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.givens import solve_back
 from cpreg.core.jit import inlined, lean, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import (
     WIDTH,
     Vector,
@@ -182,6 +183,7 @@ def _first_level(data: Counts, start: int, stop: int, added_events: float) -> fl
     return math.log(hits / misses) - added(offset) / (stop - start)
 
 
+@c_ordered
 @lean_kernel
 def _fit(
     data: Counts,

@@ -14,6 +14,7 @@ from cpreg.core.dense import cholesky, solve_lower, solve_upper
 from cpreg.core.givens import push
 from cpreg.core.jit import helper, kernel
 from cpreg.core.likelihood import Scoring, segment_penalty, segment_score, segment_variance
+from cpreg.core.order import c_ordered
 from cpreg.core.restart import Restart, push_head
 
 _STEPS = 3  # reweighting steps; dates need only be ranked, not fitted to the last digit
@@ -87,6 +88,7 @@ def _best_score(
     return total
 
 
+@c_ordered
 @kernel
 def joint_scores(
     body: Floats,

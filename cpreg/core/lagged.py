@@ -10,8 +10,10 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import push
 from cpreg.core.jit import kernel
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @kernel
 def lag_squares(residuals: Floats, weights: Floats, ages: Ints, most: int) -> Floats:
     """The weighted mean square left by 0, ..., `most` lags, on the rows that have them all."""
@@ -34,6 +36,7 @@ def lag_squares(residuals: Floats, weights: Floats, ages: Ints, most: int) -> Fl
     return squares
 
 
+@c_ordered
 @kernel
 def lag_correlations(residuals: Floats, weights: Floats, ages: Ints, longest: int) -> Floats:
     """The correlations at lags up to `longest`, once the first lag is filtered out."""

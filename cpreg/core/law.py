@@ -18,6 +18,7 @@ from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.givens import push
 from cpreg.core.jit import helper, inlined, kernel, lean
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, load, splat, store
 
 # What `walk` puts in a factor, which has a column for each parameter and one for the response.
@@ -71,6 +72,7 @@ def fill_filters(law: Law, shared: Floats, filters: Floats) -> None:
         filters[i - 1, p + 1] = filters[i, p + 1] - math.log(rest)
 
 
+@c_ordered
 @kernel
 def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
     """The filters and, if asked, after them their derivative in each autocorrelation."""
@@ -129,6 +131,7 @@ def _factorise(products: Floats) -> None:
     products[width - 1, width - 1] = max(products[width - 1, width - 1], 0.0)
 
 
+@c_ordered
 @kernel
 def walk(
     rows: Floats,
@@ -282,6 +285,7 @@ def _walk(
     return total
 
 
+@c_ordered
 @kernel
 def later_logliks(
     rows: Floats,

@@ -10,6 +10,7 @@ from cpreg.common.arrays import Floats
 from cpreg.core.givens import merge, solve_back
 from cpreg.core.jit import helper, kernel
 from cpreg.core.likelihood import Scoring, segment_score, segment_variance, variance_rows
+from cpreg.core.order import c_ordered
 
 _MOST_STEPS = 500
 _MOST_FAVOURED = 8
@@ -57,6 +58,7 @@ def _reweighted(
     return score
 
 
+@c_ordered
 @kernel
 def fixed_coefficients(
     tails: Floats, sizes: Floats, scoring: Scoring, common: bool

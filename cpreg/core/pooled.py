@@ -12,11 +12,13 @@ from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.givens import clear, push_range
 from cpreg.core.jit import lean_kernel
+from cpreg.core.order import c_ordered
 
 # The rows that are segmented together, unless the terms are many. It keeps the work linear.
 _TILE = 500
 
 
+@c_ordered
 @lean_kernel
 def _window_variances(
     rows: Floats, size: int, variances: Floats, spare: tuple[Floats, ...]
@@ -33,6 +35,7 @@ def _window_variances(
         variances[i] = factor[last, last] / free
 
 
+@c_ordered
 @lean_kernel
 def _splits(
     rows: Floats, n_tiles: int, tile: int, least: float, found: Floats, spare: tuple[Floats, ...]

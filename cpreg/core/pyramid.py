@@ -6,10 +6,12 @@ from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.givens import merge, push_range
 from cpreg.core.jit import lean, lean_kernel
+from cpreg.core.order import c_ordered
 
 TILE = 16  # rows under each factor of the lowest level
 
 
+@c_ordered
 @lean_kernel
 def _fill(pyramid: Floats, rows: Floats, none: Floats, work: Floats) -> None:
     pyramid, rows, none, work = bare((pyramid, rows, none, work))

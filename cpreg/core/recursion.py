@@ -4,8 +4,10 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import kernel
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @kernel
 def autoregress(shocks: Floats, lags: Ints, coefficients: Floats) -> Floats:
     """y[t] = shocks[t] + sum of coefficients[t, j] * y[t - lags[j]], from a past of zeros."""
@@ -17,6 +19,7 @@ def autoregress(shocks: Floats, lags: Ints, coefficients: Floats) -> Floats:
     return y
 
 
+@c_ordered
 @kernel
 def garch(noise: Floats, alpha: float, beta: float) -> Floats:
     """`noise` with a GARCH(1, 1) variance whose start and long-run mean are 1."""

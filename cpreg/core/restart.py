@@ -12,6 +12,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.givens import push
 from cpreg.core.jit import helper, kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.segments import segment_factors
 
 
@@ -41,6 +42,7 @@ def push_head(factor: Floats, restart: Restart, start: int, stop: int, work: Flo
         push(factor, work, 2, 1.0, work)
 
 
+@c_ordered
 @kernel
 def add_heads(factors: Floats, restart: Restart, starts: Ints, stops: Ints) -> None:
     """Add each segment's head to its factor."""

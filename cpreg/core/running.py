@@ -7,6 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import inlined, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, load, store
 
 
@@ -30,6 +31,7 @@ def _insert(line: Floats, size: int, value: float) -> None:
     line[at] = value
 
 
+@c_ordered
 @lean_kernel
 def _lowest(
     who: Ints, values: Floats, ends: Ints, ranks: Floats, found: Floats, held: Floats, line: Floats
@@ -61,6 +63,7 @@ def _lowest(
         found[i] = low + share * (line[WIDTH + below + 1] - low) if share else low
 
 
+@c_ordered
 @lean_kernel
 def _totals(
     who: Ints, values: Floats, means: Floats, ends: Ints, counts: Ints, found: Floats, held: Floats

@@ -8,8 +8,10 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.givens import assign, clear, push, push_range, solve_back
 from cpreg.core.jit import lean_kernel
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @lean_kernel
 def _condense(
     rows: Floats,
@@ -51,6 +53,7 @@ def condense(rows: Floats, cuts: Ints) -> tuple[Floats, Floats, Ints]:
     return short, weights, offsets
 
 
+@c_ordered
 @lean_kernel
 def _factors(
     rows: Floats,
@@ -84,6 +87,7 @@ def segment_factors(rows: Floats, starts: Ints, stops: Ints) -> Floats:
     return factors
 
 
+@c_ordered
 @lean_kernel
 def _solve(factors: Floats, coefficients: Floats, roots: Floats) -> None:
     factors, coefficients, roots = bare((factors, coefficients, roots))

@@ -4,8 +4,10 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.core.jit import kernel
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @kernel
 def draw_walks(
     y: Floats, x: Floats, variance: Floats, first: float, steps: Floats, noise: Floats

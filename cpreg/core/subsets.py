@@ -10,10 +10,12 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.jit import LOW, helper, kernel
+from cpreg.core.order import c_ordered
 
 DEPENDENT = 1e-11  # the squared length below which a column adds nothing to the others
 
 
+@c_ordered
 @kernel
 def tail_sums(left: Floats, right: Floats, dates: Ints) -> Floats:
     """`left[date:].T @ right[date:]` for each of the sorted `dates`."""
@@ -58,6 +60,7 @@ def _swept(gram: Floats, subset: Flags) -> Floats:
     return swept
 
 
+@c_ordered
 @kernel
 def subset_rss(gram: Floats, subsets: Flags) -> Floats:
     """Each subset's residual sum of squares, by Cholesky; infinite if its columns are dependent."""
@@ -82,6 +85,7 @@ def subset_rss(gram: Floats, subsets: Flags) -> Floats:
     return rss
 
 
+@c_ordered
 @kernel
 def flipped_rss(gram: Floats, subsets: Flags) -> Floats:
     """(S, p + 1): the residual sum of squares with each flag flipped, and last with none.
@@ -99,6 +103,7 @@ def flipped_rss(gram: Floats, subsets: Flags) -> Floats:
     return rss
 
 
+@c_ordered
 @kernel
 def climb(
     gram: Floats, subset: Flags, n_terms: int, share: Floats, offset: Floats, power: float
@@ -146,6 +151,7 @@ def climb(
                 subset[j] = not subset[j]
 
 
+@c_ordered
 @kernel
 def lasso_supports(gram: Floats, penalties: Floats) -> Flags:
     """The lasso's nonzero columns at each of the decreasing `penalties`, by coordinate descent."""

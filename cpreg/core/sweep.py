@@ -18,6 +18,7 @@ from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, inlined, lean, lean_kernel
 from cpreg.core.lanes import BLOCK, Lanes, close_lanes, new_lanes, open_lane, push_all, score_all
 from cpreg.core.likelihood import Scoring, segment_penalty
+from cpreg.core.order import c_ordered
 from cpreg.core.table import TIED, Table, enlarged, new_table
 
 NO_PRUNING = 1e250  # a slack that drops nothing but the impossible
@@ -132,6 +133,7 @@ def _settle(
     return count, effort
 
 
+@c_ordered
 @lean_kernel
 def _advance(
     graph: Graph,
@@ -182,6 +184,7 @@ def _advance(
     return node, waiting, count
 
 
+@c_ordered
 @lean_kernel
 def _enter(
     graph: Graph,

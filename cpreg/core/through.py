@@ -7,12 +7,14 @@ import numpy as np
 from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, added, any_greater, exp, if_greater, lane_numbers, load, splat
 from cpreg.core.table import Table
 
 _NEGLIGIBLE = -50.0
 
 
+@c_ordered
 @lean_kernel
 def _through(forward: Table, backward: Table, prior: Floats, found: Floats, line: Floats) -> None:
     forward, backward, prior, found, line = bare((forward, backward, prior, found, line))

@@ -15,6 +15,7 @@ from cpreg.core.bare import bare
 from cpreg.core.bounded.ends import Edges
 from cpreg.core.bounded.strips import aligned
 from cpreg.core.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import (
     WIDTH,
     added,
@@ -71,6 +72,7 @@ def _may_gain(scores: Floats, at: int, stop: int, edge: float, shift: int) -> bo
     return any_greater(offered + splat(edge + TIED), load(scores, at + shift))
 
 
+@c_ordered
 @lean_kernel
 def _maxima(edges: Edges, table: Table, near: Ints, done: int) -> int:
     """Fill in the positions of `edges` from the first `done` on, while there is room."""
@@ -132,6 +134,7 @@ def _cross(table: Table, crossed: Crossed, last: int) -> bool:
     return True
 
 
+@c_ordered
 @lean_kernel
 def _sums(edges: Edges, table: Table, crossed: Crossed, totals: Floats, done: int) -> int:
     """As `_maxima`."""

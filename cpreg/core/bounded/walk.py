@@ -28,6 +28,7 @@ from cpreg.core.bounded.tree import (
 )
 from cpreg.core.jit import lean, lean_kernel
 from cpreg.core.likelihood import Scoring
+from cpreg.core.order import c_ordered
 from cpreg.core.pyramid import TILE
 from cpreg.core.simd import WIDTH
 
@@ -77,6 +78,7 @@ def _run(
             state[SPENT] += 1
 
 
+@c_ordered
 @lean_kernel
 def _advance(
     source: Source,

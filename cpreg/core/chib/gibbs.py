@@ -22,6 +22,7 @@ from cpreg.core.chib.offers import Offers, excess, offer
 from cpreg.core.chib.segments import DRAWN, weigh
 from cpreg.core.dense import cholesky, solve_upper
 from cpreg.core.jit import helper, kernel, lean
+from cpreg.core.order import c_ordered
 
 _OFFERS, _JUMPS = 3, 2  # tried in each sweep
 # A short regime and the hierarchy hold each other back, and cost little beside the dates.
@@ -159,6 +160,7 @@ def _copy(source: Floats, target: Floats) -> None:
         into[i] = flat[i]
 
 
+@c_ordered
 @kernel
 def sweeps(
     data: Data,

@@ -12,6 +12,7 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chain import forward, memberships
 from cpreg.core.dense import cholesky, solve_lower, solve_upper
 from cpreg.core.jit import helper, kernel, lean
+from cpreg.core.order import c_ordered
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -71,6 +72,7 @@ def fill_densities(data: Data, beta: Floats, h: Floats, densities: Floats) -> No
             densities[j, t] = constant - half * densities[j, t] ** 2
 
 
+@c_ordered
 @kernel
 def smooth(data: Data, beta: Floats, h: Floats, stay: Floats) -> tuple[float, Floats]:
     """The log likelihood (27), ending in the last regime, and the rows' memberships (R, T)."""
@@ -164,6 +166,7 @@ def draw_normal(lower: Floats, whitened: Floats, out: Floats, rng: np.random.Gen
     solve_upper(lower, out)
 
 
+@c_ordered
 @kernel
 def log_density_of_v0_and_h(v0: float, n: int, total: float, logs: float, prior: Prior) -> float:
     """The joint prior density of ln v0 and n values of h, with d0 integrated out.

@@ -13,6 +13,7 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chib.model import Data, Prior, State
 from cpreg.core.chib.segments import DRAWN, TYPICAL, weigh
 from cpreg.core.jit import LOW, kernel, lean
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, added, any_greater, exp, larger, largest, load, splat
 
 
@@ -40,6 +41,7 @@ def _log_sum(first: Floats, second: Floats, n: int) -> float:
     return float(top + math.log(added(total))) if top > LOW else LOW
 
 
+@c_ordered
 @kernel
 def tabulate(
     data: Data, prior: Prior, state: State, cuts: Ints, rng: np.random.Generator

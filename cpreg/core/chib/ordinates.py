@@ -17,6 +17,7 @@ from cpreg.core.chib.model import (
 from cpreg.core.chib.offers import Offers, excess, offer
 from cpreg.core.dense import log_beta, log_gamma_density
 from cpreg.core.jit import LOW, kernel, lean
+from cpreg.core.order import c_ordered
 
 
 @lean
@@ -30,6 +31,7 @@ def _log_normal(x: Floats, lower: Floats, whitened: Floats, half_log_det: float)
     return total
 
 
+@c_ordered
 @kernel
 def ordinates(data: Data, prior: Prior, draws: State, point: State, dated: bool) -> Floats:
     """For each draw, the log density of a Gibbs step from it to the point's regimes.
@@ -56,6 +58,7 @@ def ordinates(data: Data, prior: Prior, draws: State, point: State, dated: bool)
     return logs
 
 
+@c_ordered
 @kernel
 def excesses(
     data: Data,

@@ -13,6 +13,7 @@ from cpreg.core.bare import bare
 from cpreg.core.jit import lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, fit, new_lines
 from cpreg.core.knots.polish import to_crossings
+from cpreg.core.order import c_ordered
 
 
 @lean
@@ -27,6 +28,7 @@ def _joins(x: Floats, lines: Lines, knots: Floats, cuts: Ints, free: Ints, steps
     return True
 
 
+@c_ordered
 @lean_kernel
 def _exhaust(
     rows: Rows, lines: Lines, tuples: Ints, least: float, best: Floats, spare: tuple[Any, ...]

@@ -7,6 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import lean, lean_kernel
+from cpreg.core.order import c_ordered
 
 _DEPENDENT = 1e-12  # of a column's sum of squares
 
@@ -150,6 +151,7 @@ def fit(rows: Rows, lines: Lines, knots: Floats, cuts: Ints, free: Ints, skipped
     return total
 
 
+@c_ordered
 @lean_kernel
 def fit_lines(
     rows: Rows, lines: Lines, knots: Floats, cuts: Ints, free: Ints, skipped: int

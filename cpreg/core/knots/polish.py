@@ -12,6 +12,7 @@ from cpreg.core.bare import bare
 from cpreg.core.jit import lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, fit, new_lines
 from cpreg.core.knots.scan import APART, Scan, new_scan, scan
+from cpreg.core.order import c_ordered
 
 _MOST_ROUNDS = 40
 
@@ -48,6 +49,7 @@ def to_crossings(lines: Lines, free: Ints, steps: Floats) -> None:
         steps[j] = (beta[old + 1] - beta[new]) / bend if free[j] and bend != 0 else 0.0
 
 
+@c_ordered
 @lean_kernel
 def _polish(
     rows: Rows,

@@ -13,6 +13,7 @@ from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.jit import helper, lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, solve
+from cpreg.core.order import c_ordered
 
 APART = 1e-7  # of a segment's width: the least distance from a new knot to its ends
 _DEPENDENT = 1e-11  # of a column's sum of squares
@@ -139,6 +140,7 @@ def scan(
     return best, knot, cut, jump, jump_cut
 
 
+@c_ordered
 @lean_kernel
 def scan_segment(
     rows: Rows, lines: Lines, room: Scan, segment: int, size: int

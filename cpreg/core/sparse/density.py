@@ -5,6 +5,7 @@ import math
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.sparse.errors import fill_squares, invertible
 from cpreg.core.sparse.target import LOG_ROOT_2PI, NONE, UNIFORMS, Particle, Room, Target
 
@@ -122,6 +123,7 @@ def enter(target: Target, power: float, particle: Particle, room: Room) -> tuple
     return evaluate(target, power, particle, room)
 
 
+@c_ordered
 @lean_kernel
 def fill_survey(target: Target, edges: Ints, levels: Floats, room: Room, out: Floats) -> None:
     """For each particle, a row of `evaluate` at power 0 and its q latest errors, newest first."""

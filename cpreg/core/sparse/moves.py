@@ -8,6 +8,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.sparse.changes import below, carry, refit, rescale, switch, transplant
 from cpreg.core.sparse.density import enter, evaluate
 from cpreg.core.sparse.target import Particle, Room, Target
@@ -120,6 +121,7 @@ def _propose(
     return transplant(target, power, room, rng)
 
 
+@c_ordered
 @lean_kernel
 def move(
     target: Target,

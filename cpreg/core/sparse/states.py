@@ -10,9 +10,11 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.chain import draw_edges, forward
 from cpreg.core.jit import kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.sparse.target import Target
 
 
+@c_ordered
 @kernel
 def propose_states(
     target: Target, power: float, edges: Ints, levels: Floats, rng: np.random.Generator

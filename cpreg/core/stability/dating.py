@@ -3,9 +3,11 @@
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.bare import bare
 from cpreg.core.jit import LOW, lean_kernel
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, larger, load, splat, store
 
 
+@c_ordered
 @lean_kernel
 def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Ints) -> None:
     """For B series: back[b, r, i] is where regime r starts, at best, if it stops at place i.
@@ -32,6 +34,7 @@ def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Int
                     best[r, stop], back[b, r, stop] = total, start
 
 
+@c_ordered
 @lean_kernel
 def fill_gains(walks: Floats, size: int, best: Floats, gains: Floats) -> None:
     """For WIDTH random walks (N + 1, q, WIDTH) at once: the most that regimes of at least `size`

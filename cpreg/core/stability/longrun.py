@@ -10,6 +10,7 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.core.jit import helper, kernel, lean
+from cpreg.core.order import c_ordered
 from cpreg.core.simd import WIDTH, load, splat, store
 from cpreg.core.stability.singular import (
     add_products,
@@ -126,6 +127,7 @@ def long_run(scores: Floats, start: int, stop: int, spent: int) -> Floats:
     return out
 
 
+@c_ordered
 @kernel
 def long_runs(scores: Floats, spent: int, out: Floats) -> None:
     """Write `long_run` of each of `scores` (B, d, T) to `out` (B, d, d)."""

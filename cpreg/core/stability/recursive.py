@@ -6,8 +6,10 @@ from cpreg.common.arrays import Floats
 from cpreg.core.bare import bare
 from cpreg.core.givens import clear, push
 from cpreg.core.jit import lean_kernel
+from cpreg.core.order import c_ordered
 
 
+@c_ordered
 @lean_kernel
 def fill_recursive(rows: Floats, e: Floats, factor: Floats, work: Floats, out: Floats) -> None:
     """Those of each of B series, which takes the last column of `rows` in turn.

@@ -11,6 +11,7 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.jit import helper, kernel, lean
+from cpreg.core.order import c_ordered
 from cpreg.core.stability.longrun import long_run
 from cpreg.core.stability.singular import (
     add_products,
@@ -67,6 +68,7 @@ def _deviation(residuals: Floats, start: int, stop: int, q: int, vcov: int) -> f
     return math.sqrt(max(total[0, 0], 0.0) / (stop - start))
 
 
+@c_ordered
 @kernel
 def at_dates(
     x: Floats, q: int, e: Floats, edges: Ints, vcov: int, residuals: Floats, scores: Floats
@@ -160,12 +162,14 @@ def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Float
     return rank
 
 
+@c_ordered
 @kernel
 def least_rank(x: Floats, q: int, size: int) -> int:
     """The fewest changes that one break can estimate, with at least `size` rows on each side."""
     return _scan(x, q, x[0], x, False, np.empty(x.shape[1] - 2 * size + 1))
 
 
+@c_ordered
 @kernel
 def at_many_dates(
     x: Floats, q: int, e: Floats, edges: Ints, vcov: int, residuals: Floats, out: Floats
@@ -176,6 +180,7 @@ def at_many_dates(
         out[b] = at_dates(x, q, e[b], edges[b], vcov, residuals[b], scores)[0]
 
 
+@c_ordered
 @kernel
 def at_every_date(
     x: Floats, q: int, e: Floats, vcov: int, residuals: Floats, out: Floats, best: Ints

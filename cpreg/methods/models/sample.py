@@ -32,6 +32,7 @@ class LeastSquares(NamedTuple):
     @classmethod
     def of(cls, rows: Floats, scoring: Scoring) -> "LeastSquares":
         """The least-squares problem of independent rows."""
+        rows = np.ascontiguousarray(rows)
         return cls(rows, scoring, Restart.none(rows))
 
     def factors(self, starts: Ints, stops: Ints) -> Floats:
