@@ -11,6 +11,7 @@ from cpreg.common.errors import CpregError, check_held, check_whole, nearest
 from cpreg.design import as_frame
 from cpreg.design.groups import split_rows
 from cpreg.results.fit import Fit
+from cpreg.results.keywords import members_check_keywords
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 
@@ -64,6 +65,7 @@ def _called(name: str) -> Callable[["Fits"], pd.DataFrame]:
     return frame
 
 
+@members_check_keywords
 class Fits(Mapping[Any, Fit]):
     """What `cpreg(..., by=...)` returns: a mapping from each group's key to its `Fit`.
 

@@ -25,9 +25,9 @@ from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates
 from cpreg.results import frames
 from cpreg.results.counts import deviance, regime_means
-from cpreg.results.mixtures import Predictive
+from cpreg.results.keywords import members_check_keywords
 from cpreg.results.ols import glm_result, ols_result
-from cpreg.results.predictive import DRAWS, predict
+from cpreg.results.predictive import DRAWS, draw_future, summarise_future
 from cpreg.results.renewal import FEW_BREAKS, check_renews, learnt_regimes
 from cpreg.results.summary import Summary, summarise
 from cpreg.results.verdict import Asked, verdict
@@ -35,9 +35,12 @@ from cpreg.results.verdict import Asked, verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PANEL_DRAWS = 3_000_000  # for all the rows of a forecast
+
+def _steps(future: Future) -> pd.DataFrame:
+    return pd.DataFrame({"horizon": future.steps, "time": future.times})
 
 
+@members_check_keywords
 class Fit:
     """A fitted change-point regression, as `cpreg` returns it.
 
@@ -257,25 +260,12 @@ class Fit:
             self._design, self._parameters, self._posterior.draw(n, self._rng(seed))
         )
 
-    def _predict(
-        self,
-        future: Future,
-        future_break: Any,
-        n: int | None = None,
-        seed: int | None = None,
-        observed: list[float] | None = None,
-    ) -> tuple[pd.DataFrame, Predictive]:
+    def _ahead(
+        self, future: Future, future_break: Any, seed: int | None = None
+    ) -> tuple[Design, Posterior, Future, bool, np.random.Generator]:
+        """The first arguments of `summarise_future` and `draw_future`."""
         renew = check_flag("future_break", future_break)
-        steps = pd.DataFrame({"horizon": future.steps, "time": future.times})
-        given = future, renew, self._rng(seed), n or self._n_draws(future), observed
-        return steps, predict(self._design, self._posterior, *given)
-
-    @staticmethod
-    def _n_draws(future: Future) -> int:
-        """The number of draws. A wide panel gets fewer, as its quantiles do not need them."""
-        return (
-            DRAWS if future.units is None else min(max(_PANEL_DRAWS // len(future.x), 100), DRAWS)
-        )
+        return self._design, self._posterior, future, renew, self._rng(seed)
 
     def forecast(
         self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
@@ -298,9 +288,9 @@ class Fit:
             1   2.7    0.8    4.6
         """
         future = future_rows(self._design, horizon, newdata)
-        steps, predictive = self._predict(future, future_break)
-        median, lower, upper = predictive.quantiles([0.5, *tails(self._level)])
-        steps = steps.assign(mean=predictive.mean, median=median, lower=lower, upper=upper)
+        found = summarise_future(*self._ahead(future, future_break), [0.5, *tails(self._level)])
+        median, lower, upper = found.quantiles
+        steps = _steps(future).assign(mean=found.mean, median=median, lower=lower, upper=upper)
         return frames.with_units(steps, self._design, future.units)
 
     def forecast_draws(
@@ -314,13 +304,11 @@ class Fit:
         """`n` simulated futures. The other arguments are those of `forecast` and `draws`."""
         n = check_whole("n", n, 1)
         future = future_rows(self._design, horizon, newdata)
-        steps, predictive = self._predict(future, future_break, n, seed)
+        steps, paths = _steps(future), draw_future(*self._ahead(future, future_break, seed), n)
         frame = steps.iloc[np.tile(steps.index, n)].reset_index(drop=True)
         frame.insert(0, "draw", np.arange(1, n + 1).repeat(len(steps)))
         units = None if future.units is None else np.tile(future.units, n)
-        return frames.with_units(
-            frame.assign(value=predictive.paths.T.ravel()), self._design, units
-        )
+        return frames.with_units(frame.assign(value=paths.T.ravel()), self._design, units)
 
     def log_predictive_density(
         self, observed: Any, newdata: Any = None, future_break: bool = False, joint: bool = False
@@ -353,12 +341,9 @@ class Fit:
                 future.times
             ):
                 values = [values[i] for i in observed.index.argsort()]
-        given = values if check_flag("joint", joint) else None
-        steps, predictive = self._predict(future, future_break, observed=given)
-        pairs = zip(predictive.steps, values, strict=True)
-        steps = steps.assign(
-            observed=values, log_density=[step.log_density(y) for step, y in pairs]
-        )
+        joint = check_flag("joint", joint)
+        found = summarise_future(*self._ahead(future, future_break), observed=values, joint=joint)
+        steps = _steps(future).assign(observed=values, log_density=found.log_density)
         return frames.with_units(steps, self._design, future.units)
 
     def after_break(self) -> pd.DataFrame:

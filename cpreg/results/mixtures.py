@@ -67,6 +67,23 @@ class CountMixture(NamedTuple):
         return np.asarray(logs + np.log(self.weight))
 
 
+class Row(NamedTuple):
+    """One future value."""
+
+    place: int  # among the future rows
+    mean: float
+    path: Floats  # (n,): its part of the joint draws
+    step: Mixture | CountMixture
+    closed: bool = False  # whether `step` is in closed form
+    spread: float | None = None  # the standard deviation, where quantiles are those of a normal
+
+
+def rows_kept(parents: Ints) -> int:
+    """How many of the latest future rows must be kept, for later ones to find their lags."""
+    distances = np.arange(len(parents))[:, None] - parents
+    return int(distances[parents >= 0].max(initial=1))
+
+
 @dataclass(frozen=True)
 class Predictive:
     """The distribution of H future values."""
@@ -79,13 +96,12 @@ class Predictive:
     spread: Floats | None = None  # standard deviations, where quantiles are those of a normal
 
     @classmethod
-    def merged(cls, parts: list["Predictive"], order: Ints) -> "Predictive":
-        """The rows of independent parts, in this order."""
-        steps = [step for part in parts for step in part.steps]
-        mean, paths = (
-            np.concatenate([getattr(p, name) for p in parts])[order] for name in ("mean", "paths")
-        )
-        return cls(mean, paths, [steps[i] for i in order], 0)
+    def of(cls, rows: Sequence[Row]) -> "Predictive":
+        """The distribution of these rows, of which those in closed form come first."""
+        _, means, paths, steps, closed, spreads = zip(*rows, strict=True)
+        discrete = isinstance(steps[0], CountMixture)
+        spread = None if spreads[0] is None else np.array(spreads)
+        return cls(np.array(means), np.array(paths), steps, sum(closed), discrete, spread)
 
     def quantiles(self, probabilities: list[float]) -> Floats:
         """(len(probabilities), H) quantiles."""
@@ -96,21 +112,23 @@ class Predictive:
         )
         if not self.n_closed:
             return found
-        closed = [step for step in self.steps[: self.n_closed] if isinstance(step, Mixture)]
+        # Rows with the same regressors share one mixture, whose quantiles are solved for once.
+        seen: dict[int, int] = {}
+        earliest = [seen.setdefault(id(self.steps[i]), i) for i in range(self.n_closed)]
+        first, same = np.unique(earliest, return_inverse=True)
+        closed = [step for i in first if isinstance(step := self.steps[i], Mixture)]
         weight = closed[0].weight
         location, scale, df = (np.array([step[i] for step in closed]) for i in (1, 2, 3))
         unit, origin = scale @ weight, location @ weight  # solving in these units needs no tuning
         location, scale = (location - origin[:, None]) / unit[:, None], scale / unit[:, None]
 
         def cdf(x: Floats, i: Ints) -> Floats:
-            step = i % self.n_closed
+            step = i % first.size
             return np.asarray(
                 special.stdtr(df[step], (x[:, None] - location[step]) / scale[step]) @ weight
             )
 
-        rough = ((found[:, : self.n_closed] - origin) / unit).ravel()
-        roots = solve_quantile(
-            cdf, np.repeat(probabilities, self.n_closed), rough - 0.2, rough + 0.2
-        )
-        found[:, : self.n_closed] = origin + unit * roots.reshape(-1, self.n_closed)
+        rough = ((found[:, first] - origin) / unit).ravel()
+        roots = solve_quantile(cdf, np.repeat(probabilities, first.size), rough - 0.2, rough + 0.2)
+        found[:, : self.n_closed] = (origin + unit * roots.reshape(-1, first.size))[:, same]
         return found

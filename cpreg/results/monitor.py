@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.design.feed import Feed
+from cpreg.results.keywords import members_check_keywords
 from cpreg.results.summary import Summary, spelt
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ class _Stretch(NamedTuple):
     boundary: Floats
 
 
+@members_check_keywords
 class Monitor:
     """What `monitor` returns. It never changes: `update` gives a new one."""
 

@@ -1,13 +1,26 @@
 """A segment as a statsmodels result."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, check_choice
+from cpreg.common.errors import CpregError, check_choice, listing, warn
 from cpreg.inference.families import Family
+
+_OLS_OPTIONS = ["method", "cov_type", "cov_kwds", "use_t", "scale"]
+_GLM_OPTIONS = ["atol", "rtol", "tol_criterion", "wls_method", "attach_wls", "optim_hessian"]
+
+
+def _warn_of_unknown(options: dict[str, Any], known: list[str]) -> None:
+    """statsmodels takes any keyword, and ignores one that it does not know."""
+    if unknown := [name for name in options if name not in known]:
+        warn(
+            f"ols has no option {unknown[0]!r}, and statsmodels ignores it. Its options: "
+            f"{listing(known, 30)}."
+        )
 
 
 def ols_result(
@@ -19,6 +32,7 @@ def ols_result(
     """
     from statsmodels.regression import linear_model
 
+    _warn_of_unknown(options, _OLS_OPTIONS)
     check_choice("method", options.pop("method", "pinv"), ["pinv", "qr"])
     columns, to_own = x.to_numpy(copy=True), np.eye(x.shape[1])
     if intercept:
@@ -44,6 +58,10 @@ def ols_result(
     params[0] += level
     try:
         results = kind(model, params, model.normalized_cov_params, **options)
+    except ZeroDivisionError as error:
+        raise CpregError(
+            f"This segment has no more rows than terms, too few for the options {options}."
+        ) from error
     except (KeyError, TypeError, ValueError) as error:
         raise CpregError(f"statsmodels refuses the options {options}: {error!r}") from error
     return linear_model.RegressionResultsWrapper(results)
@@ -68,9 +86,12 @@ def glm_result(
     model = generalized_linear_model.GLM(
         y, x, families.Binomial() if family.binomial else own, **given
     )
+    if options.get("method", "IRLS") == "IRLS":  # other optimisers have options of their own
+        named = [name for name in inspect.signature(model.fit).parameters if name != "kwargs"]
+        _warn_of_unknown(options, named + _GLM_OPTIONS)
     try:
         return model.fit(**options)
-    except (KeyError, TypeError, ValueError) as error:
+    except (ZeroDivisionError, KeyError, TypeError, ValueError) as error:
         raise CpregError(
             f"statsmodels cannot fit this segment with the options {options}: {error!r}"
         ) from error

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cpreg.common.errors import CpregError, check_choice, listing
 from cpreg.design.future import future_rows
+from cpreg.inference.memory import check_memory
 from cpreg.inference.quantiles import tails
 from cpreg.results.series_plot import draw_observed, series_figure
 from cpreg.results.style import ACCENT, INK, WARM, axis_values, literal, new_figure
@@ -18,6 +19,9 @@ from cpreg.results.verdict import count_breaks
 
 if TYPE_CHECKING:
     from cpreg.results.fit import Fit
+
+_FAN_VALUES = 3_000_000  # drawn for all the rows of a fan chart
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 4000
 
 
 def _placed(frame: pd.DataFrame) -> Any:
@@ -114,12 +118,10 @@ def _forecast(
     fit: "Fit", horizon: int | None = None, newdata: Any = None, future_break: bool = False
 ) -> Figure:
     horizon = 12 if horizon is None and newdata is None else horizon
-    draws = fit.forecast_draws(
-        horizon,
-        newdata,
-        future_break,
-        n=min(4000, fit._n_draws(future_rows(fit._design, horizon, newdata))),
-    )
+    n_rows = len(future_rows(fit._design, horizon, newdata).x)
+    n = min(max(_FAN_VALUES // n_rows, _FEWEST_DRAWS), _MOST_DRAWS)
+    check_memory(3 * n * n_rows, "Plot a shorter horizon, or fewer rows of newdata.")
+    draws = fit.forecast_draws(horizon, newdata, future_break, n)
     design = fit._design
     if design.layout.panel is not None:  # the fan is that of the units' mean
         draws = draws.groupby(

@@ -11,7 +11,7 @@ from cpreg.design.along import along
 from cpreg.design.future import Future
 from cpreg.inference.families import LARGEST_LOG
 from cpreg.inference.posterior import Posterior
-from cpreg.results.mixtures import CountMixture, Mixture, Predictive
+from cpreg.results.mixtures import CountMixture, Mixture, Row, rows_kept
 
 _WILDEST = 0.995  # of the draws of a log mean. The mean of the rest would rest on a few of them.
 
@@ -45,29 +45,32 @@ def predict_rows(
     df: Floats | None,
     rng: np.random.Generator,
     observed: list[float] | None,
-) -> Predictive:
+) -> Iterator[Row]:
     """`parameters` has each row's draws. With `observed` values, each is given the earlier."""
-    family, known, means, paths = posterior.family, np.nan_to_num(future.x), [], list[Floats]()
-    steps: list[Mixture | CountMixture] = []
+    family, known, kept = posterior.family, np.nan_to_num(future.x), rows_kept(future.parents)
+    paths: dict[int, Floats] = {}
+    step: Mixture | CountMixture | None = None
+    warned = False
     for h, (values, size) in enumerate(zip(parameters, future.weights, strict=True)):
         location, n = values[:, :-1] @ known[h] + future.offset[h], len(values)
         for j in np.flatnonzero(future.parents[h] >= 0):
             parent = future.parents[h, j]
-            location += values[:, j] * (observed[parent] if observed else paths[parent])
-        weight = steps[-1].given(observed[h - 1]) if observed and h else np.full(n, 1 / n)
+            location += values[:, j] * (observed[parent] if observed else paths[parent % kept])
+        weight = step.given(observed[h - 1]) if observed and step else np.full(n, 1 / n)
         if family is None:
             scale = np.sqrt(values[:, -1] / size)
-            steps.append(Mixture(weight, location, scale, df))
+            step = Mixture(weight, location, scale, df)
             noise = rng.standard_normal(n) if df is None else rng.standard_t(df.clip(max=1e9))
-            paths.append(location + scale * noise)
-            means.append(location.mean())
+            paths[h % kept] = location + scale * noise
+            yield Row(h, location.mean(), paths[h % kept], step)
             continue
         if not family.binomial:
             location = location.clip(max=np.quantile(location, _WILDEST))
             if location.max() > LARGEST_LOG:
-                warn("The forecast explodes: the terms put the counts beyond 1e15.")
-                location = location.clip(max=LARGEST_LOG)
-        steps.append(CountMixture(weight, location, size, family))
-        paths.append(family.response(family.draw(family.mean(location), size, rng), size))
-        means.append(family.response(size * family.mean(location), size).mean())
-    return Predictive(np.array(means), np.array(paths), steps, 0, discrete=family is not None)
+                if not warned:
+                    warn("The forecast explodes: the terms put the counts beyond 1e15.")
+                location, warned = location.clip(max=LARGEST_LOG), True
+        step = CountMixture(weight, location, size, family)
+        paths[h % kept] = family.response(family.draw(family.mean(location), size, rng), size)
+        mean = family.response(size * family.mean(location), size).mean()
+        yield Row(h, mean, paths[h % kept], step)

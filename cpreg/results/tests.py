@@ -11,6 +11,7 @@ from cpreg.common.errors import listing, nearest
 from cpreg.design import Design
 from cpreg.results.collection import with_keys
 from cpreg.results.frames import text
+from cpreg.results.keywords import members_check_keywords
 from cpreg.results.summary import Summary, spelt
 from cpreg.results.verdict import count_breaks
 
@@ -32,6 +33,7 @@ def _p(value: float) -> str:
     return "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
+@members_check_keywords
 class BreakTests:
     """What `break_tests` returns."""
 
@@ -134,6 +136,7 @@ class BreakTests:
         return self.summary()._repr_html_()
 
 
+@members_check_keywords
 class GroupedTests(Mapping[Any, BreakTests]):
     """What `break_tests(..., by=...)` returns: a mapping from each group's key to its tests."""
 

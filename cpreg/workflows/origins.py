@@ -16,7 +16,7 @@ from cpreg.design.matrix import ForgetfulTermError
 from cpreg.design.source import Source
 from cpreg.inference.posterior import Posterior
 from cpreg.inference.quantiles import tails
-from cpreg.results.predictive import predict
+from cpreg.results.predictive import summarise_future
 from cpreg.workflows.call import Call
 
 COLUMNS = ["origin", "horizon", "observed", "mean", "median", "lower", "upper", "log_density"]
@@ -124,11 +124,21 @@ class Contender:
         if (future := self._regressors(origin, design, horizons)) is None:
             return []
         rng = np.random.default_rng([self.call.settings.seed, origin])
-        predictive = predict(design, posterior, future, self.future_break, rng)
-        quantiles = predictive.quantiles([0.5, *tails(self.call.level)])
+        scored = [
+            self.observed[origin + h - 1] if h in horizons else np.nan
+            for h in range(1, len(future.x) + 1)
+        ]
+        mean, quantiles, log_density = summarise_future(
+            design,
+            posterior,
+            future,
+            self.future_break,
+            rng,
+            [0.5, *tails(self.call.level)],
+            scored,
+        )
         return [
-            [origin, h, y, predictive.mean[h - 1], *quantiles[:, h - 1]]
-            + [predictive.steps[h - 1].log_density(y)]
+            [origin, h, y, mean[h - 1], *quantiles[:, h - 1], log_density[h - 1]]
             for h in horizons
             if h <= len(future.x) and not np.isnan(y := self.observed[origin + h - 1])
         ]
