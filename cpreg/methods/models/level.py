@@ -26,7 +26,7 @@ def is_level(design: Design, fixed: Fixed) -> bool:
 class Level(Glm):
     """A rate or share. Exposure is the count expected without breaks, or the number of trials."""
 
-    fast, proposes_locally = True, False
+    fast, proposes_locally, tries_all_dates = True, False, True
 
     def __init__(self, sample: CountSample, options: MdlOptions) -> None:
         super().__init__(sample, options)
