@@ -61,7 +61,8 @@ class CommonBreaks(Member):
         panel, fit, (matrix, shift) = self.own.panel, self.within(), self.own.scaled.to_user()
         live = np.diag(fit.inverse) > 0
         mean = fit.beta[fit.places] @ matrix.T + shift
-        parts = [(matrix @ root[fit.places], df) for root, df in covariance_parts(self.model, fit)]
+        roots = covariance_parts(self.model, fit, self.segmentation.breaks)
+        parts = [(matrix @ root[fit.places], df) for root, df in roots]
         spare = max(panel.y.size - panel.sizes.size - int(live.sum()) + 1, 1)
         squares = panel.weights * fit.residuals**2
         variance = max(squares.sum() / spare, self.own.floor)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpreg.common.arrays import Floats
+from cpreg.common.arrays import Breaks, Floats
 from cpreg.methods.models.panel.channels import Channels, Noise
 from cpreg.methods.models.panel.sections import step_variance
 from cpreg.methods.models.panel.within import Within
@@ -41,12 +41,15 @@ def _unbiased(noise: Noise, plain: Noise, n_regimes: int) -> tuple[Noise, float]
     return Noise(noise.deviations * factor, more, noise.mixing), max(df, 3.0)
 
 
-def covariance_parts(model: Channels, fit: Within) -> list[tuple[Floats, float]]:
-    """Roots (C, any number) of the covariance's independent parts, with degrees of freedom."""
+def covariance_parts(model: Channels, fit: Within, breaks: Breaks) -> list[tuple[Floats, float]]:
+    """Roots (C, any number) of the covariance's independent parts, with degrees of freedom.
+
+    `breaks` are those of `fit`, in rows of the channels. The model's noise may come from others.
+    """
     panel, sections = model.own.panel, model.own.sections
     (n_dates, width), count, n_units = sections.present.shape, len(fit.places), panel.sizes.size
     loadings = -(sections.by_unit.T @ fit.means).reshape(n_dates, width, -1)
-    regime = np.searchsorted(model.fitted_to or (), np.arange(n_dates) * width, "right")
+    regime = np.searchsorted(breaks, np.arange(n_dates) * width, "right")
     for j, columns in enumerate(fit.places[regime].T):
         loadings[np.arange(n_dates), :, columns] += sections.rows[:, :, j]
     loadings = loadings @ fit.inverse
