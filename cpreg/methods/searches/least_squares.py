@@ -24,7 +24,7 @@ def most_breaks(limits: Limits, n_rows: int) -> int:
 def _scored_by(problem: Problem, scoring: Scoring) -> Problem:
     """The Gaussian problem with other penalties, and one variance: given, or to be estimated."""
     sample = copy.copy(problem.model.sample)
-    sample.scoring, sample.common = scoring, scoring.ceiling > scoring.floor
+    sample.scoring, sample.common = scoring, bool(scoring.ceiling > scoring.floor)
     limits = replace(
         problem.limits, most=min(problem.limits.most, most_breaks(problem.limits, sample.n_rows))
     )
