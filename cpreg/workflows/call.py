@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
-from cpreg.common.progress import check_progress
+from cpreg.common.progress import check_progress, time_shown
 from cpreg.design import Design, build_design
 from cpreg.design.along import given_knots
 from cpreg.design.build import read_lags
@@ -19,6 +19,7 @@ from cpreg.design.extend import extend
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.times import locate
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.factors import slow_factor
 from cpreg.methods.layouts import check_layout
 from cpreg.methods.mdl.binding import no_room
 from cpreg.methods.plan import Plan
@@ -54,6 +55,7 @@ class Call:
     @classmethod
     def of(
         cls,
+        /,
         formula: str,
         method: Any = "auto",
         *,
@@ -139,15 +141,21 @@ class Call:
 
     def _update(self, fit: Fit, new_rows: Any) -> Fit:
         design = extend(fit._design, new_rows)
-        return self.fit(design, self.posterior(design, (fit._design, fit._posterior)))
+        with time_shown(self.settings.progress, "Fitting"):
+            posterior = self.posterior(design, (fit._design, fit._posterior))
+        return self.fit(design, posterior)
 
     def fit(
         self, design: Design, posterior: Posterior | None = None, update: Update | None = None
     ) -> Fit:
         """The result, of running the methods unless that is done, with its warnings."""
-        posterior = posterior or self.posterior(design)
-        settings, doubts = self._settings(design), self.doubts(design, posterior)
-        limiting = doubts + self.plan.cautions(design, settings, posterior)
+        settings = self._settings(design)
+        if posterior is None and (hint := slow_factor(design, settings)):
+            warn(hint)
+        with time_shown(settings.progress, "Fitting"):
+            posterior = posterior or self.posterior(design)
+            doubts = self.doubts(design, posterior)
+            limiting = doubts + self.plan.cautions(design, settings, posterior)
         for caution in limiting + posterior.cautions():
             warn(caution)
         searched = settings.known is None

@@ -1,6 +1,7 @@
 """Bounding a block of starts, waking a tile of them, and dropping the lanes that are done."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,8 @@ class Source(NamedTuple):
     values: Floats  # (T,)
 
 
-def new_source(rows: Floats, restart: Restart) -> Source:
-    """For these rows."""
+def new_source(rows: Floats, restart: Restart, report: Callable[[int], None]) -> Source:
+    """For these rows. `report` is told the percentage done, if the work is long."""
     (n_rows, width), order = rows.shape, len(restart.filters)
     starts = np.arange(n_rows if order else 0)
     heads = np.zeros((starts.size, width, width))
@@ -44,7 +45,7 @@ def new_source(rows: Floats, restart: Restart) -> Source:
         np.empty((2, width)),
         np.empty(n_rows),
     )
-    return Source(rows, build_pyramid(rows), heads, order, *spare)
+    return Source(rows, build_pyramid(rows, report), heads, order, *spare)
 
 
 @lean

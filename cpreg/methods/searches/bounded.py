@@ -34,6 +34,11 @@ def is_long(problem: Problem) -> bool:
     return problem.model.sample.cuts is None and not problem.scoring.level
 
 
+def usual_seconds(n_rows: int, width: int) -> float:
+    """Roughly how long one walk over these rows takes."""
+    return seconds(_USUAL_FITS * n_rows, width)
+
+
 def pays_in_layers(problem: Problem) -> bool:
     """Whether a walk for each number of breaks costs less than fitting all segments once."""
     return problem.n_rows >= _LONG_IN_LAYERS
@@ -46,7 +51,8 @@ def course(problem: Problem, backward: bool = False) -> Course:
         rows = rows[::-1].copy()
         restart = Restart.none(rows)
     size = max(problem.limits.min_size, problem.model.least_rows)
-    return Course(new_source(rows, restart), scoring, size)
+    with progress_bar(problem.settings.progress, "Preparing", 100) as report:
+        return Course(new_source(rows, restart, report), scoring, size)
 
 
 @contextmanager
