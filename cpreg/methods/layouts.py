@@ -43,13 +43,18 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, for
         )
 
 
+def sharing_argument(layout: Layout) -> str | None:
+    """The argument that lets rows share a time. A family does not."""
+    return layout.argument if layout.continuous or layout.panel is not None else "ties='pool'"
+
+
 def check_ties(design: Design, options: Any) -> None:
     """Refuse serially dependent errors when rows share a time, and so have no order."""
     if design.cuts is not None and options.errors not in ("normal", "student"):
         advice = either(["Average the rows of each time", *design.layout.panel_advice()])
         raise CpregError(
             f"errors={options.errors!r} does not work where rows share a time, as "
-            f"{design.layout.argument} lets them. {advice}."
+            f"{sharing_argument(design.layout)} lets them. {advice}."
         )
 
 

@@ -169,7 +169,9 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
         if design.layout.models and not isinstance(posterior, MdlPosterior):
             raise CpregError(f"Fits with {design.layout.argument} cannot be combined or searched.")
         if not isinstance(posterior, MdlPosterior):
-            raise CpregError(f"Only the MDL methods can be combined, and not {posterior.method}.")
+            raise CpregError(
+                f"Only the MDL methods can be combined, and not fits by {posterior.method!r}."
+            )
         if getattr(posterior.best.problem.options, "intervals", None) == "asymptotic":
             raise CpregError("intervals='asymptotic' is for 'bp' alone, and not for a mixture.")
         # If any fit is summed over dates, each must contribute all its numbers of breaks.

@@ -24,6 +24,7 @@ from cpreg.design.future import begins_alike
 from cpreg.design.scope import caller_names
 from cpreg.design.times import locate
 from cpreg.design.variables import evaluate_variables
+from cpreg.methods.layouts import sharing_argument
 from cpreg.results.frames import text
 from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import mcs
@@ -165,8 +166,8 @@ def _contender(name: str, spec: dict[str, Any], data: pd.DataFrame, visible: Any
     design = call.design(data, visible)
     if design.cuts is not None:
         raise CpregError(
-            f"backtest does not work where rows share a time, as {call.layout.argument} lets them. "
-            "Fit the earlier dates, and compare their forecast with the later ones."
+            f"backtest does not work where rows share a time, as {sharing_argument(call.layout)} "
+            "lets them. Fit the earlier dates, and compare their forecast with the later ones."
         )
     # Given breaks become labels, which mean the same in every window.
     if (known := call.known(design)) is not None and call.knots(design) is None:

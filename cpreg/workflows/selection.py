@@ -17,6 +17,7 @@ from cpreg.methods.layouts import own_search
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
+from cpreg.results.keywords import checks_keywords
 from cpreg.results.verdict import Asked
 from cpreg.workflows.arguments import Methods
 from cpreg.workflows.call import Call
@@ -26,6 +27,7 @@ MOST_SUBSETS = 65_536
 _MOST_CELLS = 500_000_000  # each subset keeps its own design
 
 
+@checks_keywords
 def combine(fits: Iterable[Fit]) -> Fit:
     """Weight what several fits found by its marginal likelihood.
 

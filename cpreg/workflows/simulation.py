@@ -13,9 +13,11 @@ from cpreg.core.recursion import autoregress, garch
 from cpreg.design import as_frame
 from cpreg.design.formula import quoted
 from cpreg.design.frame import find_column, read_column
+from cpreg.results.keywords import checks_keywords
 from cpreg.workflows.processes import PROCESSES, Process, named_process
 
 
+@checks_keywords
 def simulate(
     process: str | Mapping[str, Any],
     n: int | None = None,

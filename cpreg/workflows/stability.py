@@ -8,6 +8,7 @@ from cpreg.design import as_frame
 from cpreg.design.feed import Feed
 from cpreg.design.scope import caller_names
 from cpreg.methods.stability.options import StabilityOptions
+from cpreg.results.keywords import checks_keywords
 from cpreg.results.monitor import Monitor
 from cpreg.results.tests import BreakTests, GroupedTests
 from cpreg.workflows.call import Call
@@ -44,7 +45,8 @@ def break_tests(
 ) -> GroupedTests: ...
 
 
-def break_tests(  # type: ignore[misc]
+@checks_keywords  # type: ignore[misc]
+def break_tests(
     formula: str,
     data: Any,
     vcov: Vcov = "hac",
@@ -109,6 +111,7 @@ def break_tests(  # type: ignore[misc]
     return testing(call.design(data, caller_names()))
 
 
+@checks_keywords
 def monitor(
     formula: str,
     history: Any,
