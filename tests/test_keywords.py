@@ -58,6 +58,13 @@ def test_ols_warns_of_an_option_that_statsmodels_ignores():
             fit.ols(1, cov="HC0")
 
 
+def test_ols_works_when_the_best_subset_has_only_fixed_terms():
+    data = DATA.assign(z=np.random.default_rng(1).normal(size=60))
+    found = package.search("y ~ x + z", data, fixed=["x", "Intercept"])
+    assert found.coefficients.term.tolist() == ["Intercept", "x"]
+    np.testing.assert_allclose(found.ols(1).params, found.coefficients.estimate)
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_ols_refuses_a_robust_covariance_without_spare_rows():
     fit = cpreg("y ~ x", DATA, breaks=[2], fixed="sigma2")

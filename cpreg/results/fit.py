@@ -457,9 +457,14 @@ class Fit:
         x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
         y = pd.Series(design.y[rows], x.index, name=design.response)
         estimates, held = self._regimes.estimate[index, : x.shape[1]], self._posterior.held()
-        held = np.zeros(x.shape[1], bool) if held is None or held[:-1].all() else held[:-1]
+        lacking = np.isnan(estimates) | x.columns.isin(self._absent)
+        if lacking.all():
+            raise CpregError(f"No term can be estimated in segment {index + 1}.")
+        if held is None or (held[:-1] | lacking).all():  # some term must be left to fit
+            held = np.zeros(x.shape[1] + 1, bool)
+        held = held[:-1]
         y -= design.x[rows][:, held] @ np.nan_to_num(estimates[held])
-        x = x.loc[:, ~(np.isnan(estimates) | held | x.columns.isin(self._absent))]
+        x = x.loc[:, ~(lacking | held)]
         weights = None if design.weights is None else design.weights[rows]
         if (family := self._posterior.family) is not None:
             return glm_result(family, y, design.observed[rows], x, weights, options)

@@ -2,10 +2,11 @@
 
 import inspect
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from cpreg.common.errors import CpregError, listing, nearest
+from cpreg.common.errors import CpregError, listing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result", bound=type)
@@ -22,10 +23,10 @@ def checks_keywords(function: Function) -> Function:
     def checked(*values: Any, **named: Any) -> Any:
         for name in named:
             if name not in parameters:
-                close = nearest(name, valid)
+                close = get_close_matches(name, valid, 1, 0.75)
                 raise CpregError(
                     f"{function.__name__} has no argument {name!r}. "
-                    + (f"Did you mean {close!r}? " if close else "")
+                    + (f"Did you mean {close[0]!r}? " if close else "")
                     + f"Its arguments: {listing(valid, 30) or 'none'}."
                 )
         return function(*values, **named)
