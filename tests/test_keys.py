@@ -134,3 +134,9 @@ def test_a_name_that_is_once_spelt_otherwise_warns(spelling, use):
 def test_names_that_only_share_a_beginning_do_not_warn():
     units = ["A+", "A-", "A", "line\none", "line\ntwo"] * 16
     assert len(cpreg("y ~ unit", {"y": Y, "unit": units}, n_breaks=0).coefficients) == 5
+
+
+def test_a_group_of_newdata_that_has_no_fit_is_pointed_out():
+    fits = cpreg("y ~ 1", {"y": Y, "k": SMALL}, by="k")
+    with pytest.warns(CpregWarning, match="groups have no fit: 7"):
+        assert fits.forecast(newdata={"k": [1.0, 7.0, 0.0]}).k.tolist() == [0, 1]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 MOST_HELD = 50_000_000
+_FEWER_DRAWS = "Ask for fewer draws, or draw in batches with different seeds."
 
 
 class CpregError(ValueError):
@@ -116,12 +117,12 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     raise CpregError(f"{name} must be one of {listing(map(repr, valid), 30)}, not {value!r}.{hint}")
 
 
-def check_held(n_values: float) -> None:
+def check_held(n_values: float, remedy: str = _FEWER_DRAWS) -> None:
     """Refuse to hold more drawn values than fit in a few gigabytes."""
     if n_values > MOST_HELD:
         raise CpregError(
             f"That would hold {n_values:,.0f} drawn values in memory, and the limit is "
-            f"{MOST_HELD:,}. Ask for fewer draws, or draw in batches with different seeds."
+            f"{MOST_HELD:,}. {remedy}"
         )
 
 

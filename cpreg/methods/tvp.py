@@ -15,7 +15,6 @@ from cpreg.common.errors import CpregError, check_between, check_held, check_num
 from cpreg.common.progress import progress_bar
 from cpreg.core.smoother import draw_walks
 from cpreg.design import Design
-from cpreg.inference.memory import check_memory
 from cpreg.inference.posterior import Diagnostic, Draws, Model, Outlook, Posterior
 from cpreg.inference.regimes import Estimates
 from cpreg.methods.mixing import effective_size
@@ -103,7 +102,7 @@ def run(name: str, design: Design, settings: Settings, options: TvpOptions) -> P
     data, rng = Standardised.of(design), np.random.default_rng(settings.seed)
     n, k = design.x.shape
     kept = min(options.n_iter, 1000, max(20_000_000 // (n * (k + 1)), 100))
-    check_memory(kept * n * (k + 1), "Lower n_iter below 100, or use fewer rows or terms.")
+    check_held(kept * n * (k + 1), "Lower n_iter below 100, or use fewer rows or terms.")
     state = State(np.zeros((n + 1, k)), np.full(k, 0.1 / math.sqrt(n)), np.zeros(n + 1), 0.01)
     paths, steps = np.empty((kept, n, k + 1)), np.empty((kept, k + 1))
     total = options.burn_in + options.n_iter

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_choice, check_whole
-from cpreg.design import Design, as_frame
+from cpreg.design import Design
 from cpreg.design.scope import caller_names
 from cpreg.inference.posterior import normalised
 from cpreg.methods.mdl.posterior import MdlPosterior
@@ -79,7 +79,7 @@ def breakpoints(
         [(28,)]
     """
     given = Call.of(formula, time=time, ar=ar, min_size=min_size, max_breaks=max_breaks)
-    design = given.design(as_frame(data, formula), caller_names())
+    design = given.design(given.frame(data), caller_names())
     found, rss, bic = _strucchange(design, given.settings)
     counts = np.arange(len(found))
     columns = {"n_breaks": counts, "rss": rss, "bic": bic, "chosen": counts == bic.argmin()}

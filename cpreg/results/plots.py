@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpreg.common.errors import CpregError, check_choice, listing
+from cpreg.common.errors import CpregError, check_choice, check_held, listing
 from cpreg.design.future import future_rows
-from cpreg.inference.memory import check_memory
 from cpreg.inference.quantiles import tails
 from cpreg.results.series_plot import draw_observed, series_figure
 from cpreg.results.style import ACCENT, INK, WARM, axis_values, literal, new_figure
@@ -120,7 +119,7 @@ def _forecast(
     horizon = 12 if horizon is None and newdata is None else horizon
     n_rows = len(future_rows(fit._design, horizon, newdata).x)
     n = min(max(_FAN_VALUES // n_rows, _FEWEST_DRAWS), _MOST_DRAWS)
-    check_memory(3 * n * n_rows, "Plot a shorter horizon, or fewer rows of newdata.")
+    check_held(3 * n * n_rows, "Plot a shorter horizon, or fewer rows of newdata.")
     draws = fit.forecast_draws(horizon, newdata, future_break, n)
     design = fit._design
     if design.layout.panel is not None:  # the fan is that of the units' mean

@@ -102,10 +102,11 @@ def backtest(
     alpha, progress = check_between("alpha", alpha, 0, 1), check_progress(progress)
     window = None if window is None else check_whole("window", window, 2)
     steps = sorted({check_whole("Each of horizons", h, 1) for h in as_list(horizons)})
-    data, visible = as_frame(data, formula), caller_names()
     specs = _specifications(
         models, {"formula": formula, **arguments}, check_flag("baseline", baseline)
     )
+    used = [spec.get(name) for spec in specs.values() for name in ("formula", "time", "weights")]
+    data, visible = as_frame(data, formula, used), caller_names()
     contenders = [_contender(name, spec, data, visible) for name, spec in specs.items()]
     first = contenders[0]
     for other in contenders[1:]:

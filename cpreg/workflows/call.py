@@ -10,7 +10,7 @@ import pandas as pd
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
 from cpreg.common.progress import check_progress, time_shown
-from cpreg.design import Design, build_design
+from cpreg.design import Design, as_frame, build_design
 from cpreg.design.along import given_knots
 from cpreg.design.build import read_lags
 from cpreg.design.counts import family_advice
@@ -121,6 +121,11 @@ class Call:
         """The call of a function that lacks these arguments, so that no message advises them."""
         refused = self.layout.refused.union(arguments)
         return replace(self, layout=replace(self.layout, refused=refused))
+
+    def frame(self, data: Any, by: Any = None) -> pd.DataFrame:
+        """The user's data as a pandas frame, in which the columns that this call uses are read."""
+        used = [self.formula, self.time, self.weights, self.layout.panel, *as_list(by)]
+        return as_frame(data, self.formula, used)
 
     def design(self, data: pd.DataFrame, visible: Mapping[str, Any]) -> Design:
         """The design of a frame. `visible` holds the variables of the user's code."""

@@ -10,12 +10,12 @@ from cpreg.common.errors import (
     CpregError,
     check_between,
     check_choice,
+    check_held,
     check_whole,
     warn,
 )
 from cpreg.design import as_frame
 from cpreg.design.frame import read_column
-from cpreg.inference.memory import check_memory
 from cpreg.results.frames import text
 from cpreg.results.keywords import checks_keywords
 
@@ -57,7 +57,7 @@ def mcs(
     names, values = read_losses(losses)
     alpha, n_boot, block = check_settings(len(values), alpha, statistic, n_boot, block, bootstrap)
     distinct, twin = np.unique(values, axis=1, return_inverse=True)
-    check_memory(n_boot * distinct.shape[1], "Lower n_boot.")
+    check_held(n_boot * distinct.shape[1], "Lower n_boot.")
     rng = np.random.default_rng(check_whole("seed", seed))
     means = distinct.mean(axis=0)
     noise = _bootstrap_means(distinct - means, n_boot, block, bootstrap == "stationary", rng)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, overload
 
-from cpreg.design import as_frame
 from cpreg.design.scope import caller_names
 from cpreg.results import Fit
 from cpreg.results.collection import Fits
@@ -179,7 +178,7 @@ def cpreg(
         progress=progress,
         **options,
     )
-    data, n_jobs = as_frame(data, formula), check_jobs(n_jobs)
+    data, n_jobs = call.frame(data, by), check_jobs(n_jobs)
     if by is not None:
         return fit_groups(call, data, by, n_jobs, caller_names())
     return call.fit(call.design(data, caller_names()))

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from cpreg.common.errors import CpregError, as_list, check_choice, listing
-from cpreg.design import Design, as_frame
+from cpreg.design import Design
 from cpreg.design.build import read_lags
 from cpreg.design.extend import extend
 from cpreg.design.fixed import Fixed, read_fixed
@@ -108,7 +108,7 @@ def search(
         raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
     if own_search(call.layout):
         raise CpregError(f"search does not work with {call.layout.argument}.")
-    design = call.design(as_frame(data, formula), caller_names())
+    design = call.design(call.frame(data), caller_names())
     terms = list(dict.fromkeys(design.groups))
     kept = {check_choice("keep", str(term).replace("`", ""), terms) for term in as_list(keep)}
     kept |= {"1", *(f"ar{k}" for k in always)}

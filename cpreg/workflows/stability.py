@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Literal, overload
 
 from cpreg.common.errors import CpregError, check_between, check_whole, warn
-from cpreg.design import as_frame
 from cpreg.design.feed import Feed
 from cpreg.design.scope import caller_names
 from cpreg.methods.stability.options import StabilityOptions
@@ -105,7 +104,7 @@ def break_tests(
     options = StabilityOptions(vcov, p_values, alpha, n_boot, seed, progress)
     trim, most = check_between("trim", trim, 0, 0.5), check_whole("max_breaks", max_breaks, 1)
     testing = Testing(call, options, trim, most)
-    data, n_jobs = as_frame(data, formula), check_jobs(n_jobs)
+    data, n_jobs = call.frame(data, by), check_jobs(n_jobs)
     if by is not None:
         return GroupedTests(*each_group(testing.quiet(), call, data, by, n_jobs, caller_names()))
     return testing(call.design(data, caller_names()))
@@ -153,7 +152,7 @@ def monitor(
 
     options = StabilityOptions(vcov, alpha=alpha, seed=seed)
     call = Call.of(formula, time=time, ar=ar, weights=weights).refusing("ties", "panel", "by")
-    design = call.design(as_frame(history, formula), caller_names())
+    design = call.design(call.frame(history), caller_names())
     (n, k), feed = design.x.shape, Feed.of(design)
     if n < (needed := max(2 * k + 4, 10)):
         raise CpregError(f"Too few rows: this history needs {needed}, and {n} are complete.")

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Ints
+from cpreg.common.errors import check_held
 from cpreg.common.progress import progress_bar
 from cpreg.core.chib.model import Data
 from cpreg.design import Design
-from cpreg.inference.memory import check_memory
 from cpreg.methods.chib.evidence import bridged
 from cpreg.methods.chib.maximum import dated_loglik, members_of, peaks, random_edges, weighted_fits
 from cpreg.methods.chib.options import COUNT_PRIORS, ChibOptions
@@ -73,7 +73,7 @@ def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> 
         open_ended, limits = most < limits.most, replace(limits, most=min(most, limits.most))
     counts = range(limits.fewest, limits.most + 1)
     sweeps = options.n_chains * (options.n_iter + options.burn_in)
-    check_memory(
+    check_held(
         sweeps * sum((m + 1) * (k + 3) + k * k for m in counts) + n * (k + 1) ** 2,
         "Lower n_iter, n_chains or max_breaks, or use fewer rows or terms.",
     )

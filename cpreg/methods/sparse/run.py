@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, listing, warn
+from cpreg.common.errors import CpregError, check_held, listing, warn
 from cpreg.common.progress import progress_bar
 from cpreg.core.sparse.target import Target
 from cpreg.design import Design
-from cpreg.inference.memory import check_memory
 from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.settings import Method, Settings
 from cpreg.methods.sparse.cloud import Cloud
@@ -69,7 +68,7 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
         warn(f"With min_size={size} the shrinkage prior has room for {room} breaks at most.")
         most, capped = room, False
     counts = [most] if shrunk else list(range(limits.fewest, most + 1))
-    check_memory(
+    check_held(
         4 * options.n_particles * (k + options.ma + 2) * sum(m + 1 for m in counts),
         "Lower n_particles or max_breaks.",
     )
