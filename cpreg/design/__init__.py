@@ -2,6 +2,6 @@
 
 from cpreg.design.build import build_design
 from cpreg.design.design import Design
-from cpreg.design.frame import as_frame
+from cpreg.design.frames.columns import as_frame
 
 __all__ = ["Design", "as_frame", "build_design"]

@@ -8,18 +8,18 @@ import pandas as pd
 
 from cpreg.common.arrays import Flags, Floats
 from cpreg.common.errors import CpregError, as_list, check_whole, listing, warn
-from cpreg.design.clock import Clock
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.counts import checked_counts
 from cpreg.design.design import Design, looks_back
-from cpreg.design.file_layout import warn_of_total
+from cpreg.design.formula.matrix import build_matrices, offset_of
+from cpreg.design.formula.size_limit import MOST_TERMS, check_width
+from cpreg.design.formula.source import Source, Values, read_source, with_unit_column
+from cpreg.design.formula.variables import evaluate_variables, hidden_gaps, missing
+from cpreg.design.frames.file_layout import warn_of_total
 from cpreg.design.layout import USUAL, Layout
-from cpreg.design.limits import MOST_TERMS, check_width
-from cpreg.design.matrix import build_matrices, offset_of
-from cpreg.design.source import Source, Values, read_source, with_unit_column
-from cpreg.design.ties import ACROSS_ROWS, check_lags, clock_of, in_unit_order
-from cpreg.design.times import order_rows
-from cpreg.design.variables import evaluate_variables, hidden_gaps, missing
+from cpreg.design.shared_times import ACROSS_ROWS, check_lags, clock_of, in_unit_order
+from cpreg.design.time.clock import Clock
+from cpreg.design.time.labels import order_rows
 
 LARGEST = 1e150  # squares of anything larger overflow
 _COUNTED = "Positions still count those rows."

@@ -10,11 +10,11 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
-from cpreg.design.clock import Clock
+from cpreg.design.formula.source import Source
+from cpreg.design.formula.variables import evaluate_variables
 from cpreg.design.layout import Layout
-from cpreg.design.source import Source
-from cpreg.design.ties import clock_of, date_numbers, units_of
-from cpreg.design.variables import evaluate_variables
+from cpreg.design.shared_times import clock_of, date_numbers, units_of
+from cpreg.design.time.clock import Clock
 
 
 def looks_back(code: str) -> bool:

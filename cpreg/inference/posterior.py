@@ -13,7 +13,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.threads import in_threads
-from cpreg.core.running import running_summary
+from cpreg.core.partition.running_quantiles import running_summary
 from cpreg.design import Design
 from cpreg.inference.families import Family
 from cpreg.inference.quantiles import tails

@@ -65,7 +65,7 @@ def own_search(layout: Layout) -> Run | None:
 
         return fit_joined
     if layout.panel is not None:
-        from cpreg.methods.common_breaks import fit_panel  # scipy.sparse is slow to import
+        from cpreg.methods.panel.posterior import fit_panel  # scipy.sparse is slow to import
 
         return fit_panel
     return None

@@ -7,14 +7,14 @@ from typing import Any
 from cpreg.common.errors import CpregError, as_list, check_choice, listing, nearest
 from cpreg.design import Design
 from cpreg.design.layout import Layout
+from cpreg.diagnostics.counts import count_doubts
+from cpreg.diagnostics.limits import limit_cautions
+from cpreg.diagnostics.residuals import doubts
+from cpreg.diagnostics.shared_times import tie_doubts
+from cpreg.diagnostics.swings import swing_doubts
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.layouts import beyond_limits, check_ties, own_search
-from cpreg.methods.mdl.binding import limit_cautions
-from cpreg.methods.mdl.count_doubts import count_doubts
-from cpreg.methods.mdl.doubts import doubts
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
-from cpreg.methods.mdl.swing_doubts import swing_doubts
-from cpreg.methods.mdl.tie_doubts import tie_doubts
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
 from cpreg.methods.table import METHODS, SHORTHANDS

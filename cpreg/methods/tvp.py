@@ -13,11 +13,11 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, check_between, check_held, check_numbers, check_whole
 from cpreg.common.progress import progress_bar
-from cpreg.core.smoother import draw_walks
+from cpreg.core.likelihood.simulation_smoother import draw_walks
 from cpreg.design import Design
+from cpreg.inference.convergence import effective_size
 from cpreg.inference.posterior import Diagnostic, Draws, Model, Outlook, Posterior
 from cpreg.inference.regimes import Estimates
-from cpreg.methods.mixing import effective_size
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Method, Settings
 

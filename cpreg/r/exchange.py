@@ -15,23 +15,23 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.errors import CpregError, as_list, held_warnings
-from cpreg.design.calendar import next_times
-from cpreg.design.clock import Clock
-from cpreg.design.frame import read_column
-from cpreg.design.keys import check_levels
+from cpreg.design.formula.source import TERM_GROUPS
+from cpreg.design.frames.columns import read_column
+from cpreg.design.frames.keys import check_levels
 from cpreg.design.layout import USUAL, Layout
-from cpreg.design.source import TERM_GROUPS
-from cpreg.design.times import order_rows, read_times
+from cpreg.design.time.calendar import next_times
+from cpreg.design.time.clock import Clock
+from cpreg.design.time.labels import order_rows, read_times
 from cpreg.methods.settings import FIRST_RELEASE
 from cpreg.r.words import in_r_words
 from cpreg.results import Fit
 from cpreg.results.collection import Fits, with_keys
-from cpreg.results.curves import fitted_curves, shown_rows
 from cpreg.results.monitor import Monitor
-from cpreg.results.summary import Summary
+from cpreg.results.plots.curves import fitted_curves, shown_rows
 from cpreg.results.tests import BreakTests, GroupedTests
+from cpreg.results.text.summary import Summary
+from cpreg.workflows.backtest_origins import RELEARN
 from cpreg.workflows.backtesting import Backtest
-from cpreg.workflows.origins import RELEARN
 
 PROTOCOL = 3
 _EPOCH = pd.Timestamp(0)

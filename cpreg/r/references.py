@@ -11,7 +11,7 @@ import pandas as pd
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_choice, check_whole
 from cpreg.design import Design
-from cpreg.design.scope import caller_names
+from cpreg.design.formula.scope import caller_names
 from cpreg.inference.posterior import normalised
 from cpreg.methods.mdl.posterior import MdlPosterior
 from cpreg.methods.models.sample import usual_size

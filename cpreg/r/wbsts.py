@@ -8,7 +8,7 @@ import numpy as np
 
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, as_list, check_whole, warn
-from cpreg.methods.mdl.outcome import as_found
+from cpreg.methods.mdl.from_search import as_found
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.mdl.run import detector
 from cpreg.methods.mdl.table import DETECTORS

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpreg.common.errors import CpregError, check_held, check_whole, listing, nearest, warn
 from cpreg.design import as_frame
-from cpreg.design.groups import split_rows
+from cpreg.design.frames.groups import split_rows
 from cpreg.results.fit import Fit
 from cpreg.results.keywords import members_check_keywords
 

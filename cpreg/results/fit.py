@@ -18,19 +18,19 @@ from cpreg.common.errors import (
     check_whole,
 )
 from cpreg.design import Design
-from cpreg.design.future import Future, future_rows
-from cpreg.design.later import in_time_order
+from cpreg.design.new_rows.alignment import in_time_order
+from cpreg.design.new_rows.forecast_design import Future, future_rows
 from cpreg.inference.posterior import Posterior, bounds
 from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates
 from cpreg.results import frames
 from cpreg.results.counts import deviance, regime_means
+from cpreg.results.forecasts.future_break import FEW_BREAKS, check_renews, learnt_regimes
+from cpreg.results.forecasts.series import DRAWS, draw_future, summarise_future
 from cpreg.results.keywords import members_check_keywords
 from cpreg.results.ols import glm_result, ols_result
-from cpreg.results.predictive import DRAWS, draw_future, summarise_future
-from cpreg.results.renewal import FEW_BREAKS, check_renews, learnt_regimes
-from cpreg.results.summary import Summary, summarise
-from cpreg.results.verdict import Asked, verdict
+from cpreg.results.text.summary import Summary, summarise
+from cpreg.results.text.verdict import Asked, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -429,7 +429,7 @@ class Fit:
                 or "forecast" (a fan chart).
             **options: For "forecast", the arguments of `forecast`.
         """
-        from cpreg.results.plots import draw
+        from cpreg.results.plots.fit import draw
 
         return draw(self, kind, options)
 

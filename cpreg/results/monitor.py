@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.design.feed import Feed
+from cpreg.design.new_rows.monitor_feed import Feed
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.summary import Summary, spelt
+from cpreg.results.text.summary import Summary, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ class Monitor:
 
     def plot(self) -> "Figure":
         """The process between its boundaries, and the alarm."""
-        from cpreg.results.process_plots import plot_monitor
+        from cpreg.results.plots.processes import plot_monitor
 
         return plot_monitor(self.formula, self.process, self._alpha, self.alarm)
 

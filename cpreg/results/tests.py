@@ -12,8 +12,8 @@ from cpreg.design import Design
 from cpreg.results.collection import with_keys
 from cpreg.results.frames import text
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.summary import Summary, spelt
-from cpreg.results.verdict import count_breaks
+from cpreg.results.text.summary import Summary, spelt
+from cpreg.results.text.verdict import count_breaks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -125,7 +125,7 @@ class BreakTests:
 
     def plot(self, test: str | None = None) -> "Figure":
         """Each process with its boundary, or that of one test."""
-        from cpreg.results.process_plots import plot_tests
+        from cpreg.results.plots.processes import plot_tests
 
         return plot_tests(self._formula, self.tests, self.process, self._alpha, test)
 

@@ -19,16 +19,16 @@ from cpreg.common.errors import (
 )
 from cpreg.common.progress import check_progress
 from cpreg.design import as_frame
-from cpreg.design.clock import Clock
-from cpreg.design.future import begins_alike
-from cpreg.design.scope import caller_names
-from cpreg.design.times import locate
-from cpreg.design.variables import evaluate_variables
+from cpreg.design.formula.scope import caller_names
+from cpreg.design.formula.variables import evaluate_variables
+from cpreg.design.new_rows.forecast_design import begins_alike
+from cpreg.design.time.clock import Clock
+from cpreg.design.time.labels import locate
 from cpreg.methods.layouts import sharing_argument
 from cpreg.results.frames import text
+from cpreg.workflows.backtest_origins import COLUMNS, RELEARN, Contender
 from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import mcs
-from cpreg.workflows.origins import COLUMNS, RELEARN, Contender
 from cpreg.workflows.parallel import run_tasks
 
 BASELINE = "no_break"

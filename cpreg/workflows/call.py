@@ -11,21 +11,21 @@ from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
 from cpreg.common.progress import check_progress, time_shown
 from cpreg.design import Design, as_frame, build_design
-from cpreg.design.along import given_knots
 from cpreg.design.build import read_lags
 from cpreg.design.counts import family_advice
 from cpreg.design.design import looks_back
-from cpreg.design.extend import extend
+from cpreg.design.knot_variable import given_knots
 from cpreg.design.layout import USUAL, Layout
-from cpreg.design.times import locate
+from cpreg.design.new_rows.append import extend
+from cpreg.design.time.labels import locate
+from cpreg.diagnostics.limits import no_room
+from cpreg.diagnostics.slow_factor import slow_factor
 from cpreg.inference.posterior import Posterior
-from cpreg.methods.factors import slow_factor
 from cpreg.methods.layouts import check_layout
-from cpreg.methods.mdl.binding import no_room
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import FIRST_RELEASE, Settings
 from cpreg.results.fit import Fit, Update
-from cpreg.results.verdict import Asked
+from cpreg.results.text.verdict import Asked
 
 
 def _names(argument: str, value: Any) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from cpreg.common.errors import (
     warn,
 )
 from cpreg.design import as_frame
-from cpreg.design.frame import read_column
+from cpreg.design.frames.columns import read_column
 from cpreg.results.frames import text
 from cpreg.results.keywords import checks_keywords
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, overload
 
-from cpreg.design.scope import caller_names
+from cpreg.design.formula.scope import caller_names
 from cpreg.results import Fit
 from cpreg.results.collection import Fits
-from cpreg.workflows.arguments import ErrorModels, FamilyName, Methods, Ties
+from cpreg.workflows.argument_types import ErrorModels, FamilyName, Methods, Ties
 from cpreg.workflows.call import Call
 from cpreg.workflows.grouped import fit_groups
 from cpreg.workflows.parallel import check_jobs

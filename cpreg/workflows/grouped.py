@@ -12,10 +12,10 @@ from cpreg.common.errors import CpregError, as_list, held_warnings, warn
 from cpreg.common.progress import Progress
 from cpreg.design import Design
 from cpreg.design.build import all_lags, evaluate_design
-from cpreg.design.groups import split_rows
-from cpreg.design.source import Source, read_source, with_unit_column
-from cpreg.design.times import Times, read_times
-from cpreg.methods.mdl.doubts import DOUBT
+from cpreg.design.formula.source import Source, read_source, with_unit_column
+from cpreg.design.frames.groups import split_rows
+from cpreg.design.time.labels import Times, read_times
+from cpreg.diagnostics.residuals import DOUBT
 from cpreg.results.collection import Fits, Packed
 from cpreg.results.frames import text
 from cpreg.workflows.call import Call

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from cpreg.common.errors import CpregError, held_warnings, is_number, warn
 from cpreg.common.progress import Progress, progress_bar
 from cpreg.common.threads import CROWDED
-from cpreg.methods.mdl.doubts import DOUBT
-from cpreg.workflows.relay import Raised, caught_warnings, raise_again
+from cpreg.diagnostics.residuals import DOUBT
+from cpreg.workflows.worker_warnings import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")
 

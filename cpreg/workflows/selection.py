@@ -9,17 +9,17 @@ from typing import Any
 from cpreg.common.errors import CpregError, as_list, check_choice, listing
 from cpreg.design import Design
 from cpreg.design.build import read_lags
-from cpreg.design.extend import extend
 from cpreg.design.fixed import Fixed, read_fixed
-from cpreg.design.scope import caller_names
+from cpreg.design.formula.scope import caller_names
+from cpreg.design.new_rows.append import extend
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.layouts import own_search
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
 from cpreg.results.keywords import checks_keywords
-from cpreg.results.verdict import Asked
-from cpreg.workflows.arguments import Methods
+from cpreg.results.text.verdict import Asked
+from cpreg.workflows.argument_types import Methods
 from cpreg.workflows.call import Call
 from cpreg.workflows.parallel import run_tasks
 

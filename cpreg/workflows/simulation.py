@@ -9,12 +9,12 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, as_list, check_between, check_choice, check_whole
-from cpreg.core.recursion import autoregress, garch
+from cpreg.core.likelihood.simulation import autoregress, garch
 from cpreg.design import as_frame
-from cpreg.design.formula import quoted
-from cpreg.design.frame import find_column, read_column
+from cpreg.design.formula.parser import quoted
+from cpreg.design.frames.columns import find_column, read_column
 from cpreg.results.keywords import checks_keywords
-from cpreg.workflows.processes import PROCESSES, Process, named_process
+from cpreg.workflows.paper_processes import PROCESSES, Process, named_process
 
 
 @checks_keywords

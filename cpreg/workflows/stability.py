@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, Literal, overload
 
 from cpreg.common.errors import CpregError, check_between, check_whole, warn
-from cpreg.design.feed import Feed
-from cpreg.design.scope import caller_names
+from cpreg.design.formula.scope import caller_names
+from cpreg.design.new_rows.monitor_feed import Feed
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.results.keywords import checks_keywords
 from cpreg.results.monitor import Monitor
@@ -147,7 +147,7 @@ def monitor(
         >>> print(watch.update(data[25:]).alarm_time)
         1904
     """
-    from cpreg.methods.stability.boundary import Detector
+    from cpreg.methods.stability.monitor_boundary import Detector
     from cpreg.workflows.testing import doubts_of_history
 
     options = StabilityOptions(vcov, alpha=alpha, seed=seed)

@@ -13,7 +13,7 @@ from cpreg.methods.searches.least_squares import each_count
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.settings import Settings
 from cpreg.methods.stability import bootstrap, cautions
-from cpreg.methods.stability.battery import Battery
+from cpreg.methods.stability.all_tests import Battery
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sequential import next_break

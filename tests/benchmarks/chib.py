@@ -8,7 +8,7 @@ import pandas as pd
 from timing import data_file, numbers_from, seconds
 
 from cpreg import cpreg
-from cpreg.methods.mixing import effective_size
+from cpreg.inference.convergence import effective_size
 
 MCMCPACK = """
 setwd(commandArgs(TRUE)); d <- read.csv("data.csv"); suppressMessages(library(MCMCpack))

@@ -13,11 +13,11 @@ import pandas as pd
 from timing import data_file
 
 from cpreg import cpreg
-from cpreg.methods.sparse.cloud import real_changes
+from cpreg.methods.sparse.particles import real_changes
 from cpreg.methods.sparse.smc import sample
 
 sys.path.append(str(Path(__file__).parents[1]))
-from oracles import variance_breaks
+from support.oracles import variance_breaks
 
 
 def series(name):

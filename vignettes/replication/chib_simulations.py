@@ -8,7 +8,7 @@ from chib_applications import PAPER_PRIORS
 from common import Report, averaged, beside, records, size
 
 from cpreg import cpreg, simulate
-from cpreg.methods.chib.ordinate import chibs_estimate, point_of
+from cpreg.methods.chib.chibs_method import chibs_estimate, point_of
 from cpreg.methods.chib.run import maximise
 from cpreg.methods.chib.sampler import NO_OFFERS
 

@@ -6,7 +6,7 @@ from common import ARGS, Report, each, size
 from scipy import special
 
 from cpreg.methods.stability import limits
-from cpreg.methods.stability.laws import SCORES, Quantiles
+from cpreg.methods.stability.null_distributions import SCORES, Quantiles
 
 STEPS = limits.STEPS
 TERMS = [1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300]

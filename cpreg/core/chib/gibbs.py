@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chain import draw_edges, forward
+from cpreg.core.chib.date_proposals import Offers, excess, offer
 from cpreg.core.chib.model import (
     Data,
     Prior,
@@ -18,11 +18,11 @@ from cpreg.core.chib.model import (
     log_density_of_v0_and_h,
     segment_rss,
 )
-from cpreg.core.chib.offers import Offers, excess, offer
-from cpreg.core.chib.segments import DRAWN, weigh
-from cpreg.core.dense import cholesky, solve_upper
-from cpreg.core.jit import helper, kernel, lean
-from cpreg.core.order import c_ordered
+from cpreg.core.chib.regime_weights import DRAWN, weigh
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.jit import helper, kernel, lean
+from cpreg.core.linalg.cholesky import cholesky, solve_upper
+from cpreg.core.partition.markov_chain import draw_edges, forward
 
 _OFFERS, _JUMPS = 3, 2  # tried in each sweep
 # A short regime and the hierarchy hold each other back, and cost little beside the dates.

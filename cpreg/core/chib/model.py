@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chain import forward, memberships
-from cpreg.core.dense import cholesky, solve_lower, solve_upper
-from cpreg.core.jit import helper, kernel, lean
-from cpreg.core.order import c_ordered
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.jit import helper, kernel, lean
+from cpreg.core.linalg.cholesky import cholesky, solve_lower, solve_upper
+from cpreg.core.partition.markov_chain import forward, memberships
 
 LOG_2PI = math.log(2 * math.pi)
 

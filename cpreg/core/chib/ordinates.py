@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats
+from cpreg.core.chib.date_proposals import Offers, excess, offer
 from cpreg.core.chib.model import (
     LOG_2PI,
     Data,
@@ -14,10 +15,9 @@ from cpreg.core.chib.model import (
     draw_normal,
     h_conditional,
 )
-from cpreg.core.chib.offers import Offers, excess, offer
-from cpreg.core.dense import log_beta, log_gamma_density
-from cpreg.core.jit import LOW, kernel, lean
-from cpreg.core.order import c_ordered
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.jit import LOW, kernel, lean
+from cpreg.core.linalg.cholesky import log_beta, log_gamma_density
 
 
 @lean

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.bare import bare
-from cpreg.core.jit import lean, lean_kernel
-from cpreg.core.order import c_ordered
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import lean, lean_kernel
 
 _DEPENDENT = 1e-12  # of a column's sum of squares
 

@@ -3,10 +3,10 @@
 import math
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.bare import bare
-from cpreg.core.jit import LOW, inlined, lean, lean_kernel
-from cpreg.core.order import c_ordered
-from cpreg.core.sparse.errors import fill_squares, invertible
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.sparse.arma_errors import fill_squares, invertible
 from cpreg.core.sparse.target import LOG_ROOT_2PI, NONE, UNIFORMS, Particle, Room, Target
 
 _OUTSIDE = -1e30  # the log density beyond the wide uniform, which a tiny power must still show

@@ -6,10 +6,10 @@ from itertools import accumulate
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.bare import bare
-from cpreg.core.jit import LOW, inlined, lean, lean_kernel
-from cpreg.core.order import c_ordered
-from cpreg.core.sparse.changes import below, carry, refit, rescale, switch, transplant
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import LOW, inlined, lean, lean_kernel
+from cpreg.core.sparse.change_proposals import below, carry, refit, rescale, switch, transplant
 from cpreg.core.sparse.density import enter, evaluate
 from cpreg.core.sparse.target import Particle, Room, Target
 

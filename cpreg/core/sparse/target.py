@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.simd import WIDTH
+from cpreg.core.compiler.vectors import WIDTH
 
 NONE, UNIFORMS, NORMALS = range(3)  # the priors: no shrinkage, 2MU and 3MN
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)

@@ -1,10 +1,10 @@
 """Least-squares dates for each number of breaks: of many series on one design, and in the limit."""
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.bare import bare
-from cpreg.core.jit import LOW, lean_kernel
-from cpreg.core.order import c_ordered
-from cpreg.core.simd import WIDTH, larger, load, splat, store
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import LOW, lean_kernel
+from cpreg.core.compiler.vectors import WIDTH, larger, load, splat, store
 
 
 @c_ordered

@@ -3,7 +3,7 @@
 import math
 
 from cpreg.common.arrays import Floats
-from cpreg.core.jit import lean
+from cpreg.core.compiler.jit import lean
 
 ROUNDING = 1e-12  # of a matrix's scale: a pivot below this is taken for zero
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.jit import helper, kernel, lean
-from cpreg.core.order import c_ordered
-from cpreg.core.stability.longrun import long_run
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.jit import helper, kernel, lean
+from cpreg.core.stability.long_run_covariance import long_run
 from cpreg.core.stability.singular import (
     add_products,
     add_sandwich,

@@ -15,7 +15,7 @@ from cpreg.common.errors import (
     check_whole,
 )
 from cpreg.core.chib.model import Prior
-from cpreg.methods.durations import log_durations
+from cpreg.inference.durations import log_durations
 from cpreg.methods.scaling import Standardised
 
 POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]

@@ -10,12 +10,12 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import listing
 from cpreg.core.chib.model import State
 from cpreg.design import Design
+from cpreg.inference.convergence import effective_size, split_rhat
 from cpreg.inference.posterior import Diagnostic, Model, Outlook, Renewal, normalised
+from cpreg.inference.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.inference.stationarity import keep_stationary
-from cpreg.methods.chib.evidence import bridged
+from cpreg.methods.chib.bridge_sampling import bridged
 from cpreg.methods.chib.sampler import NO_OFFERS, Sampler, take
-from cpreg.methods.mixing import effective_size, split_rhat
-from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.scaling import Standardised
 
 _WIDEST = 100.0  # a future variance is at most this times the largest past one

@@ -10,10 +10,16 @@ from cpreg.common.errors import check_held
 from cpreg.common.progress import progress_bar
 from cpreg.core.chib.model import Data
 from cpreg.design import Design
-from cpreg.methods.chib.evidence import bridged
-from cpreg.methods.chib.maximum import dated_loglik, members_of, peaks, random_edges, weighted_fits
+from cpreg.methods.chib.bridge_sampling import bridged
+from cpreg.methods.chib.chibs_method import at_points
+from cpreg.methods.chib.maximum_likelihood import (
+    dated_loglik,
+    members_of,
+    peaks,
+    random_edges,
+    weighted_fits,
+)
 from cpreg.methods.chib.options import COUNT_PRIORS, ChibOptions
-from cpreg.methods.chib.ordinate import at_points
 from cpreg.methods.chib.posterior import ChibPosterior, Fitted
 from cpreg.methods.chib.sampler import Sampler
 from cpreg.methods.mdl.table import mdl_breaks

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpreg.common.arrays import Ints
+from cpreg.core.chib.date_proposals import Offers, tabulate
 from cpreg.core.chib.gibbs import sweeps
 from cpreg.core.chib.model import Data, Prior, State
-from cpreg.core.chib.offers import Offers, tabulate
-from cpreg.methods.chib.cells import cuts_for
-from cpreg.methods.chib.maximum import members_of, weighted_fits
+from cpreg.methods.chib.date_cells import cuts_for
+from cpreg.methods.chib.maximum_likelihood import members_of, weighted_fits
 from cpreg.methods.chib.options import ChibOptions
 
 _ROWS_AT_ONCE = 5_000_000  # rows times regimes swept between returns to Python

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats
+from cpreg.diagnostics.residuals import DOUBT
 from cpreg.methods.joined.model import JoinedLines, Solution
-from cpreg.methods.mdl.doubts import DOUBT
 
 _CLEAR = 3.5  # standard errors of an autocorrelation
 _SPIKE = 4  # rows; a shorter regime may be caused by an outlier

@@ -9,8 +9,8 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.knots.lines import Lines, Rows, fit_lines, new_lines
 from cpreg.design import Design
-from cpreg.design.along import along
-from cpreg.methods.joined.errors import best_partials, log_determinant, precision_band
+from cpreg.design.knot_variable import along
+from cpreg.methods.joined.ar_errors import best_partials, log_determinant, precision_band
 from cpreg.methods.scaling import Scaled, variance_floor
 
 _MOST_ROUNDS = 8

@@ -8,15 +8,15 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import listing
 from cpreg.common.lazy import special
+from cpreg.core.knots.knot_gains import knot_gain, new_scan, scan_segment
 from cpreg.core.knots.lines import Lines
-from cpreg.core.knots.scan import knot_gain, new_scan, scan_segment
+from cpreg.inference.joint_regimes import Together
+from cpreg.inference.mixture import Drawn, ListedPosterior, Member, perfect_fit
 from cpreg.inference.posterior import Diagnostic, Errors, Outlook
 from cpreg.inference.quantiles import tails
-from cpreg.inference.together import Together
+from cpreg.methods.joined.ar_errors import filters_from
 from cpreg.methods.joined.doubts import joined_doubts
-from cpreg.methods.joined.errors import filters_from
 from cpreg.methods.joined.model import JoinedLines, Solution
-from cpreg.methods.listed import Drawn, ListedPosterior, Member, perfect_fit
 
 _GRID = (
     2000  # grid points between a knot's neighbours, besides the rows and those near the estimate

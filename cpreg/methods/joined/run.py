@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.common.errors import CpregError
 from cpreg.design import Design
 from cpreg.design.fixed import read_fixed
-from cpreg.methods.joined.ladder import WORTH_LISTING, Ladder
+from cpreg.methods.joined.knot_search import WORTH_LISTING, Ladder
 from cpreg.methods.joined.model import JoinedLines
 from cpreg.methods.joined.posterior import JoinedPosterior, Knots
 from cpreg.methods.options import MdlOptions

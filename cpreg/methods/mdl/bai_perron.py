@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from cpreg.common.arrays import Breaks
 from cpreg.common.errors import warn
 from cpreg.design.fixed import read_fixed
-from cpreg.methods.mdl.outcome import given
+from cpreg.methods.mdl.from_search import given
 from cpreg.methods.mdl.posterior import MdlPosterior
 from cpreg.methods.options import BpOptions
 from cpreg.methods.searches.least_squares import candidates_for, each_count, measures_of

@@ -13,9 +13,9 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import warn
 from cpreg.common.threads import side_by_side
-from cpreg.core.bounded.passes import Report
-from cpreg.core.jit import LOW
-from cpreg.core.table import Table, entries
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.partition.bounded.passes import Report
+from cpreg.core.partition.table import Table, entries
 from cpreg.methods.searches.bounded import (
     both_ways,
     course,
@@ -24,8 +24,8 @@ from cpreg.methods.searches.bounded import (
     shortfall,
     watched,
 )
+from cpreg.methods.searches.date_relevance import Runs, thinned, too_many_dates, too_many_pairs
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.relevance import Runs, thinned, too_many_dates, too_many_pairs
 
 LEFT_OUT = 5e-7  # the most that a sum leaves out, as a share
 _MOST_SHARE = 0.01  # the largest share of the sum at a position that one unopened block may hold

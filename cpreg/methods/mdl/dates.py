@@ -7,11 +7,11 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.core.backward import sample_starts
-from cpreg.core.jit import LOW
-from cpreg.core.segments import condense
-from cpreg.core.sweep import NO_PRUNING, Graph, layer_expiry, mirrored
-from cpreg.core.table import Table
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.linalg.segment_factors import condense
+from cpreg.core.partition.draws import sample_starts
+from cpreg.core.partition.programme import NO_PRUNING, Graph, layer_expiry, mirrored
+from cpreg.core.partition.table import Table
 from cpreg.inference.posterior import normalised
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, ranked, run_sweep

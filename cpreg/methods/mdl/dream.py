@@ -3,10 +3,10 @@
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.dream import advance_chains, half_factors
+from cpreg.core.partition.dream import advance_chains, half_factors
+from cpreg.inference.convergence import scale_reduction
 from cpreg.inference.posterior import date_shares, normalised
 from cpreg.methods.mdl.dates import log_prior, supports
-from cpreg.methods.mixing import scale_reduction
 from cpreg.methods.searches.problem import Problem
 
 _CHAINS = 10

@@ -11,9 +11,8 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import listing, warn
 from cpreg.common.threads import available_threads, in_threads
-from cpreg.core.bounded.counts import TooManyCounts
+from cpreg.core.partition.bounded.count_table import TooManyCounts
 from cpreg.design import Design
-from cpreg.inference.persistence import reach
 from cpreg.inference.posterior import (
     Diagnostic,
     Draws,
@@ -29,11 +28,12 @@ from cpreg.inference.posterior import (
     time_order,
 )
 from cpreg.inference.regimes import Estimates, Regimes
+from cpreg.inference.unit_root_bias import reach
+from cpreg.methods.mdl.all_segmentations import AllSegmentations
+from cpreg.methods.mdl.any_break import CERTAIN, any_break
 from cpreg.methods.mdl.dream import DreamDates
-from cpreg.methods.mdl.existence import CERTAIN, any_break
-from cpreg.methods.mdl.explanation import explanation
+from cpreg.methods.mdl.errors_in_words import explanation
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.mdl.summed import AllSegmentations
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 

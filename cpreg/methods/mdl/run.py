@@ -14,10 +14,10 @@ from cpreg.common.errors import CpregError, warn
 from cpreg.design import Design
 from cpreg.design.layout import USUAL
 from cpreg.inference.posterior import Posterior
+from cpreg.methods.mdl.all_segmentations import AllSegmentations
 from cpreg.methods.mdl.bai_perron import least_squares_fit
-from cpreg.methods.mdl.outcome import as_found, best_subset, given, without_weak_short
+from cpreg.methods.mdl.from_search import as_found, best_subset, given, without_weak_short
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
-from cpreg.methods.mdl.summed import AllSegmentations
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.options import (
     BpOptions,
@@ -28,10 +28,10 @@ from cpreg.methods.options import (
     RefineOptions,
 )
 from cpreg.methods.searches import binary, scans, windows
-from cpreg.methods.searches.patience import TooSlow, give_up, when_slow
+from cpreg.methods.searches.outer_loop import everywhere
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine
-from cpreg.methods.searches.shared import everywhere
+from cpreg.methods.searches.time_budget import TooSlow, give_up, when_slow
 from cpreg.methods.settings import Settings
 
 _ROWS_PER_ORIGIN = 1000  # rows per backtest origin above which separate bounded sums beat one sweep

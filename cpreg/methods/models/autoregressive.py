@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.law import Law, filters_of
-from cpreg.core.likelihood import Scoring
-from cpreg.core.restart import Restart
+from cpreg.core.likelihood.error_process import Law, filters_of
+from cpreg.core.likelihood.gaussian import Scoring
+from cpreg.core.likelihood.prais_winsten import Restart
 from cpreg.inference.posterior import Errors, bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Shared

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.scan import split_gains
+from cpreg.core.partition.split_gains import split_gains
 from cpreg.inference.families import Family
 from cpreg.inference.posterior import Errors, bounds
 from cpreg.inference.regimes import Regimes

@@ -6,8 +6,8 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.core.likelihood import Scoring, segment_variance, variance_rows
-from cpreg.core.segments import inverse_roots, segment_factors, solve
+from cpreg.core.likelihood.gaussian import Scoring, segment_variance, variance_rows
+from cpreg.core.linalg.segment_factors import inverse_roots, segment_factors, solve
 from cpreg.inference.regimes import Regimes, Tie
 from cpreg.methods.models.sample import LeastSquares, Sample
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.law import Law, places
+from cpreg.core.likelihood.error_process import Law, places
 from cpreg.inference.posterior import Errors
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Shared

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Breaks
-from cpreg.core.partial import fixed_coefficients
-from cpreg.core.segments import segment_factors
+from cpreg.core.likelihood.fixed_coefficients import fixed_coefficients
+from cpreg.core.linalg.segment_factors import segment_factors
 from cpreg.inference.posterior import bounds
 from cpreg.methods.models.regression import Regression
 

@@ -9,24 +9,24 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.errors import listing
-from cpreg.core.glm import Counts, Fits, fit_segments, padded
-from cpreg.core.scan import running_scores
-from cpreg.core.segments import solve
+from cpreg.core.likelihood.glm import Counts, Fits, fit_segments, padded
+from cpreg.core.linalg.segment_factors import solve
+from cpreg.core.partition.split_gains import running_scores
 from cpreg.inference.families import Family
 from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import SegmentModel
+from cpreg.methods.models.break_moves import Joint
 from cpreg.methods.models.conjugate import SegmentFits, merged_tails, normal_regimes
-from cpreg.methods.models.counted import CountSample
+from cpreg.methods.models.counts.sample import CountSample
 from cpreg.methods.models.gaussian import Gaussian
-from cpreg.methods.models.joint import Joint
 from cpreg.methods.models.sample import LeastSquares
 from cpreg.methods.options import MdlOptions
 
 Model = TypeVar("Model", bound="Glm")
 _MOST_STEPS = 100
 _CONVERGED = 1e-8  # in log likelihood
-_CREEPING = 0.05  # see `core.glm`
+_CREEPING = 0.05  # see `core.likelihood.glm`
 _WILD = 4.0  # Pearson residuals are clipped at this size when dates are proposed
 _MOST_MENDED = 25.0  # the largest gain in log likelihood credited to one Newton step
 _AFFORDABLE = 1.5e8, 8e6  # most dates^2 * rows * columns^2: without, with shared parameters

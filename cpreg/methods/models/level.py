@@ -6,11 +6,11 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.core.jit import LOW
-from cpreg.core.likelihood import RATE, SHARE
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.likelihood.gaussian import RATE, SHARE
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
-from cpreg.methods.models.counted import CountSample
+from cpreg.methods.models.counts.sample import CountSample
 from cpreg.methods.models.glm import Glm
 from cpreg.methods.models.sample import LeastSquares
 from cpreg.methods.options import MdlOptions

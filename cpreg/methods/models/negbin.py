@@ -8,7 +8,7 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.common.lazy import special
 from cpreg.methods.models.base import Shared
-from cpreg.methods.models.counted import CountSample
+from cpreg.methods.models.counts.sample import CountSample
 from cpreg.methods.models.glm import Glm
 from cpreg.methods.options import MdlOptions
 

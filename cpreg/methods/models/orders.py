@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.lagged import lag_correlations, lag_squares
+from cpreg.core.likelihood.autoregression import lag_correlations, lag_squares
 
 _MOST_LAGS = 8
 _LONGEST_SEASON = 60

@@ -8,14 +8,22 @@ from typing import TypeVar
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.fisher import maximise, maximise_each
-from cpreg.core.law import COEFFICIENTS, NOTHING, Law, filters_of, later_logliks, places, walk
-from cpreg.core.likelihood import Scoring
+from cpreg.core.likelihood.error_process import (
+    COEFFICIENTS,
+    NOTHING,
+    Law,
+    filters_of,
+    later_logliks,
+    places,
+    walk,
+)
+from cpreg.core.likelihood.fisher_scoring import maximise, maximise_each
+from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import SegmentModel
+from cpreg.methods.models.break_moves import Joint
 from cpreg.methods.models.conjugate import SegmentFits, tied_regimes
-from cpreg.methods.models.joint import Joint
 from cpreg.methods.models.sample import LeastSquares, Sample
 from cpreg.methods.options import MdlOptions
 
@@ -25,7 +33,7 @@ _ROWS_AT_ONCE = 1_000_000  # between returns to Python, which is when Ctrl-C is 
 
 
 class Regression(SegmentModel):
-    """`theta` holds the shared parameters in the order of `core.law`, and `box` their bounds."""
+    """`theta` holds the shared parameters in the order of the law, and `box` their bounds."""
 
     takes_fixed = True
 

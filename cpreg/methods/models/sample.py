@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.likelihood import Scoring, segment_penalty, segment_score
-from cpreg.core.pooled import pooled_variance
-from cpreg.core.restart import Restart, restarted_factors
-from cpreg.core.segments import segment_factors, solve
+from cpreg.core.likelihood.gaussian import Scoring, segment_penalty, segment_score
+from cpreg.core.likelihood.pooled_variance import pooled_variance
+from cpreg.core.likelihood.prais_winsten import Restart, restarted_factors
+from cpreg.core.linalg.segment_factors import segment_factors, solve
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor

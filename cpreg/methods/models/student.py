@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.law import Law, places
+from cpreg.core.likelihood.error_process import Law, places
 from cpreg.inference.posterior import Errors
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Shared

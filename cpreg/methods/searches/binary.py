@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cpreg.common.arrays import Ints
-from cpreg.core.scan import best_cusum_split, best_wild_split
+from cpreg.core.partition.split_gains import best_cusum_split, best_wild_split
 from cpreg.methods.scaling import least_squares_residuals
 from cpreg.methods.searches.problem import Problem
 

@@ -1,4 +1,4 @@
-"""The exact search of a long series, built from the passes (walks) of `core.bounded`."""
+"""The exact search of a long series, built from the passes (walks) of `core.partition.bounded`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,14 +9,14 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.progress import progress_bar
 from cpreg.common.threads import side_by_side
-from cpreg.core.bounded.blocks import new_source
-from cpreg.core.bounded.passes import Course, Report
-from cpreg.core.jit import LOW
-from cpreg.core.restart import Restart
-from cpreg.core.table import Table, best_path, entries
-from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.likelihood.prais_winsten import Restart
+from cpreg.core.partition.bounded.block_bounds import new_source
+from cpreg.core.partition.bounded.passes import Course, Report
+from cpreg.core.partition.table import Table, best_path, entries
+from cpreg.methods.searches.date_relevance import log_count, too_many_pairs
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.relevance import log_count, too_many_pairs
+from cpreg.methods.searches.time_budget import AFFORDABLE, is_slow, seconds
 
 _LONG = 600  # possible dates from which bounding segment starts is cheaper than fitting them all
 _LONG_IN_LAYERS = 2500  # the same threshold in rows, with one walk for each number of breaks

@@ -5,14 +5,14 @@ import math
 from dataclasses import replace
 
 from cpreg.common.arrays import Breaks
-from cpreg.core.likelihood import Scoring
-from cpreg.core.sweep import NO_PRUNING
-from cpreg.core.table import best_path
+from cpreg.core.likelihood.gaussian import Scoring
+from cpreg.core.partition.programme import NO_PRUNING
+from cpreg.core.partition.table import best_path
 from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches.bounded import by_layers
+from cpreg.methods.searches.outer_loop import profile_fast
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, capped, make_graph, run_sweep
-from cpreg.methods.searches.shared import profile_fast
 from cpreg.methods.settings import Limits
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.errors import CpregError
-from cpreg.core.jit import LOW
-from cpreg.core.likelihood import Scoring
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.design import Design
 from cpreg.design.fixed import read_fixed
 from cpreg.inference.posterior import bounds

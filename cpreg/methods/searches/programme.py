@@ -7,15 +7,15 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.progress import progress_bar
-from cpreg.core.jit import LOW
-from cpreg.core.restart import add_heads
-from cpreg.core.segments import condense
-from cpreg.core.sweep import NO_PRUNING, Graph, sweep
-from cpreg.core.table import Table, best_path, entries
+from cpreg.core.compiler.jit import LOW
+from cpreg.core.likelihood.prais_winsten import add_heads
+from cpreg.core.linalg.segment_factors import condense
+from cpreg.core.partition.programme import NO_PRUNING, Graph, sweep
+from cpreg.core.partition.table import Table, best_path, entries
 from cpreg.methods.searches.bounded import is_long, leading, shortfall, too_wide
-from cpreg.methods.searches.patience import AFFORDABLE, is_slow, seconds
+from cpreg.methods.searches.date_relevance import peaks_of_runs
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.relevance import peaks_of_runs
+from cpreg.methods.searches.time_budget import AFFORDABLE, is_slow, seconds
 
 PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
 

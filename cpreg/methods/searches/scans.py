@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.scan import peaks, window_gains
+from cpreg.core.partition.split_gains import peaks, window_gains
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError
-from cpreg.core.scan import peaks, split_gains, window_gains
+from cpreg.core.partition.split_gains import peaks, split_gains, window_gains
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
 from cpreg.methods.searches.refine import refine

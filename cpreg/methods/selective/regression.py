@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.subsets import DEPENDENT, tail_sums
+from cpreg.core.linalg.sweep_operator import DEPENDENT, tail_sums
 from cpreg.design import Design
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.scaling import Scaled, variance_floor

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats
 from cpreg.common.lazy import special
-from cpreg.core.subsets import flipped_rss
+from cpreg.core.linalg.sweep_operator import flipped_rss
 
 _SLAB = 10_000.0  # the slab's variance over the spike's
 _KAPPAS = (0.1, 1.0)

@@ -5,7 +5,7 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.common.lazy import special
-from cpreg.core.subsets import climb, flipped_rss, lasso_supports, subset_rss
+from cpreg.core.linalg.sweep_operator import climb, flipped_rss, lasso_supports, subset_rss
 from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.selo import selo_models
 from cpreg.methods.settings import Limits

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.core.recursion import autoregress
+from cpreg.core.likelihood.simulation import autoregress
 from cpreg.core.sparse.target import NONE
 from cpreg.design import Design
 from cpreg.inference.posterior import Diagnostic, Model, Outlook, bounds, normalised
 from cpreg.inference.regimes import Estimates
-from cpreg.methods.sampled import AT_CAP, Group, SampledPosterior
-from cpreg.methods.sparse.agreement import monte_carlo_errors, unsettled
-from cpreg.methods.sparse.cloud import KINDS, Cloud, real_changes, survey
+from cpreg.inference.sampled import AT_CAP, Group, SampledPosterior
+from cpreg.methods.sparse.monte_carlo_error import monte_carlo_errors, unsettled
+from cpreg.methods.sparse.particles import KINDS, Cloud, real_changes, survey
 from cpreg.methods.sparse.prior import Units, outgrown
 from cpreg.methods.sparse.smc import advance, at_dates
 

@@ -9,8 +9,8 @@ from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.sparse.target import NONE, UNIFORMS, Target
 from cpreg.design import Design
+from cpreg.inference.durations import log_durations
 from cpreg.inference.stationarity import explosive
-from cpreg.methods.durations import log_durations
 from cpreg.methods.scaling import Standardised, least_squares_residuals
 
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.

@@ -11,8 +11,8 @@ from cpreg.core.sparse.target import Target
 from cpreg.design import Design
 from cpreg.methods.mdl.table import mdl_breaks
 from cpreg.methods.settings import Method, Settings
-from cpreg.methods.sparse.cloud import Cloud
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
+from cpreg.methods.sparse.particles import Cloud
 from cpreg.methods.sparse.posterior import SparsePosterior
 from cpreg.methods.sparse.prior import plain_target, shrunk_target
 from cpreg.methods.sparse.smc import sample

@@ -11,9 +11,9 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.threads import available_threads
 from cpreg.core.sparse.target import Target
-from cpreg.methods.durations import log_durations, log_reach
-from cpreg.methods.sparse.cloud import KINDS, Cloud, islands_of, moved, survey
+from cpreg.inference.durations import log_durations, log_reach
 from cpreg.methods.sparse.options import SparseOptions
+from cpreg.methods.sparse.particles import KINDS, Cloud, islands_of, moved, survey
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
 
 _NEAR = 2  # rows; from further away, the ratio of densities would have heavy tails

@@ -7,7 +7,7 @@ from cpreg.core.stability.wald import IID
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.stability import bootstrap
-from cpreg.methods.stability.battery import Battery, Outcome
+from cpreg.methods.stability.all_tests import Battery, Outcome
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sieve import Sieve

@@ -7,8 +7,8 @@ would take a large break for autocorrelation, and the tests would lose their pow
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.stability.longrun import long_runs
-from cpreg.core.stability.recursive import fill_recursive
+from cpreg.core.stability.long_run_covariance import long_runs
+from cpreg.core.stability.recursive_residuals import fill_recursive
 from cpreg.core.stability.wald import HAC, LEAST_VARIANCE
 from cpreg.methods.stability.regression import Regression
 

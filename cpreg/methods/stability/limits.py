@@ -14,9 +14,9 @@ import numpy as np
 from cpreg.common.arrays import Floats
 from cpreg.common.lazy import special
 from cpreg.common.threads import in_threads
-from cpreg.core.simd import WIDTH
+from cpreg.core.compiler.vectors import WIDTH
 from cpreg.core.stability.dating import fill_gains
-from cpreg.methods.stability.laws import Formula, Law, Quantiles
+from cpreg.methods.stability.null_distributions import Formula, Law, Quantiles
 
 STEPS = 1000
 TABLE = Path(__file__).with_name("limits.csv")

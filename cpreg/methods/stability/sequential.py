@@ -7,7 +7,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.methods.stability import bootstrap, limits
-from cpreg.methods.stability.laws import Draws
+from cpreg.methods.stability.null_distributions import Draws
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.recursion import autoregress
+from cpreg.core.likelihood.simulation import autoregress
 
 _LONGEST, _LARGEST_ROOT = 13, 0.99
 

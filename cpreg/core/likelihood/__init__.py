@@ -1,0 +1,1 @@
+"""The likelihoods of a segment: Gaussian, autoregressive, GARCH, Student-t and GLM."""

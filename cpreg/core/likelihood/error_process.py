@@ -1,0 +1,316 @@
+"""The log likelihood of a segment's rows, and its derivatives, under any of the error models.
+
+The errors are autoregressive (or not), their innovations have a GARCH(1, 1) variance (or a constant
+one), and those are Student-t (or normal). Each process starts afresh in each segment.
+
+Rows have K columns that break, P that do not, and the response. A regime's *own* parameters are its
+K coefficients and its log variance. The *shared* ones are, in order: P coefficients, the partial
+autocorrelations, a seasonal autocorrelation, GARCH's persistence and alpha's share of it,
+the inverse of the degrees of freedom, and a common log variance; each only where the `Law` has it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import helper, inlined, kernel, lean
+from cpreg.core.compiler.vectors import WIDTH, load, splat, store
+from cpreg.core.linalg.givens import push
+
+# What `walk` puts in a factor, which has a column for each parameter and one for the response.
+NOTHING, OWN, ALL, COEFFICIENTS = range(4)
+
+
+class Law(NamedTuple):
+    """The model: how many coefficients break or are fixed, and the process of the errors."""
+
+    n_free: int
+    n_fixed: int
+    order: int = 0
+    season: int = 0  # the lag of a seasonal factor
+    garch: bool = False
+    student: bool = False
+    common: bool = False
+    floor: float = 0.0  # the lower bound on GARCH's variance
+    scales: Floats = np.zeros(0)  # a multiplier for each row's innovation; empty for none
+
+
+@helper
+def places(law: Law) -> tuple[int, int, int, int]:
+    """Indices in `shared` of the GARCH, Student-t and common variance parameters, and its size."""
+    garch = law.n_fixed + law.order + (law.season > 0)
+    student = garch + 2 * law.garch
+    return garch, student, student + law.student, student + law.student + law.common
+
+
+@helper
+def fill_filters(law: Law, shared: Floats, filters: Floats) -> None:
+    """Line i of `filters` (p + 1, p + 2) gives the innovation of a row with i rows before it.
+
+    Its last entry is the log of that innovation's variance, over that of line p.
+    """
+    p, last = law.order + law.season, filters[law.order + law.season]
+    filters.fill(0.0)
+    for i in range(law.order + 1):  # Durbin and Levinson's recursion
+        filters[i, 0] = 1.0
+        for j in range(1, i + 1):
+            filters[i, j] = filters[i - 1, j] - shared[law.n_fixed + i - 1] * filters[i - 1, i - j]
+    if law.season:
+        for j in range(law.order + 1):
+            last[j] += filters[law.order, j]
+            last[j + law.season] -= shared[law.n_fixed + law.order] * filters[law.order, j]
+    for i in range(p, 0, -1):  # the Durbin-Levinson recursion in reverse
+        rest = max(1 - filters[i, i] ** 2, 1e-14)
+        for j in range(i if law.season else 0):
+            filters[i - 1, j] = (
+                (filters[i, j] - filters[i, i] * filters[i, i - j]) / rest if j else 1.0
+            )
+        filters[i - 1, p + 1] = filters[i, p + 1] - math.log(rest)
+
+
+@c_ordered
+@kernel
+def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
+    """The filters and, if asked, after them their derivative in each autocorrelation."""
+    p, count = law.order + law.season, (law.order + (law.season > 0)) * slopes
+    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared.copy()
+    for k in range(count):
+        at = law.n_fixed + k
+        width = 1e-4 * (1 - abs(shared[at]))
+        for side in range(2):
+            moved[at] = shared[at] + (2 * side - 1) * width
+            fill_filters(law, moved, tables[side * (k + 1)])
+        moved[at] = shared[at]
+        for i in range(p + 1):
+            for j in range(p + 2):
+                tables[k + 1, i, j] = (tables[k + 1, i, j] - tables[0, i, j]) / (2 * width)
+    fill_filters(law, shared, tables[0])
+    return tables
+
+
+@helper
+def _student_constant(eta: float) -> float:
+    return math.lgamma(0.5 / eta + 0.5) - math.lgamma(0.5 / eta) + 0.5 * math.log(2 * eta)
+
+
+@inlined
+def _zero(line: Floats) -> None:
+    for at in range(0, len(line), WIDTH):
+        store(line, at, splat(0.0))
+
+
+@inlined
+def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
+    """Add a row's cross-products. They are less precise than rotations but take a third of the
+    time, and a step need not be exact, since the next one starts from exact residuals."""
+    for b in range(0, width, WIDTH):
+        right = splat(weight) * load(line, b)
+        for a in range(min(b + WIDTH, width)):
+            store(products[a], b, load(products[a], b) + splat(line[a]) * right)
+
+
+@helper
+def _factorise(products: Floats) -> None:
+    """Turn cross-products into the Givens factor of the same rows."""
+    width = len(products)
+    sizes = np.empty(width)
+    for a in range(width):
+        sizes[a] = products[a, a]
+    for a in range(width - 1):
+        aliased = products[a, a] <= 1e-14 * sizes[a] + 1e-30
+        for b in range(a + 1, width):
+            ratio = 0.0 if aliased else products[a, b] / products[a, a]
+            for c in range(b, width):
+                products[b, c] -= ratio * products[a, c]
+            products[a, b] = ratio
+        products[a, a] *= not aliased
+    products[width - 1, width - 1] = max(products[width - 1, width - 1], 0.0)
+
+
+@c_ordered
+@kernel
+def walk(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    mode: int,
+    factor: Floats,
+    trace: Floats,
+) -> float:
+    """The log likelihood of `rows[start:stop]`, without -n ln(2 pi) / 2.
+
+    `factor` starts empty. In the modes OWN and ALL it becomes the factor of a least-squares problem
+    whose solution is a Fisher scoring step in those parameters; in COEFFICIENTS, the factor of the
+    K + P terms at a variance of 1. `trace` (4, n + 1 or more) gets each row's residual, log
+    density, weight, and variance over the regime's. The variance is also given for the next row.
+    """
+    width = len(factor)
+    spare = np.zeros((width + 3, (width + WIDTH - 1) // WIDTH * WIDTH)), np.empty((3, width))
+    total = _walk(rows, start, stop, law, shared, own, tables, mode, factor, trace, spare)
+    if mode in (OWN, ALL):
+        for a in range(width):
+            for b in range(a, width):
+                factor[a, b] = spare[0][a, b]
+        _factorise(factor)
+    return total
+
+
+@lean
+def _walk(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    mode: int,
+    factor: Floats,
+    trace: Floats,
+    spare: tuple[Floats, Floats],
+) -> float:
+    rows, law, shared, own, tables = bare((rows, law, shared, own, tables))
+    factor, trace, (products, work) = bare((factor, trace, spare))
+    k, n_fixed, p, width = law.n_free, law.n_fixed, tables.shape[1] - 1, len(factor)
+    at_garch, at_student, at_common, _ = places(law)
+    variance = math.exp(own[k])
+    eta = shared[at_student] if law.student else 0.0
+    persistence, share = (shared[at_garch], shared[at_garch + 1]) if law.garch else (0.0, 0.0)
+    news, memory = persistence * share * (1 - 2 * eta), persistence * (1 - share)
+    constant = _student_constant(eta) if law.student else 0.0
+    information = 1 / (1 + 3 * eta)  # of the log variance, relative to normal errors
+    base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
+    c_variance = base + at_common if law.common and mode == ALL else k
+    steps = mode != NOTHING and mode != COEFFICIENTS
+    moves_variance = mode == ALL or (mode == OWN and not law.common)
+    # A row for the mean, a row for the variance, and the derivatives of GARCH's variance.
+    mean, spread, slopes = products[width], products[width + 1], products[width + 2]
+    level, log_level, total = variance, own[k], 0.0
+    n_alike, alike, of_variance, of_eta = 0, 0.0, 0.0, 0.0
+    if moves_variance:
+        slopes[c_variance] = variance
+    for t in range(stop - start):
+        row, i = start + t, min(t, p)
+        error = rows[row, k + n_fixed]
+        for c in range(k + n_fixed):
+            error -= rows[row, c] * (own[c] if c < k else shared[c - k])
+        trace[0, t] = error
+        for j in range(1, i + 1):
+            error += tables[0, i, j] * trace[0, t - j]
+        shrink = math.exp(-tables[0, i, p + 1]) if i < p else 1.0
+        if len(law.scales):
+            shrink *= law.scales[row] * law.scales[row]
+        square = error * error * shrink
+        z2, weight = square / level, 1.0
+        misfit = z2
+        if law.student:
+            weight, log_term = (1 + eta) / (1 + eta * z2), math.log1p(eta * z2)
+            misfit = (1 + eta) / eta * log_term
+            of_eta += (log_term / eta - weight * z2) / (2 * eta)
+        trace[1, t] = constant - 0.5 * (log_level + tables[0, i, p + 1] + misfit)
+        trace[2, t], trace[3, t] = weight / (1 + eta) * variance / level, level / variance
+        total += trace[1, t]
+        if mode != NOTHING:
+            for c in range(k if mode == OWN else k + n_fixed):
+                filtered = rows[row, c]
+                for j in range(1, i + 1):
+                    filtered += tables[0, i, j] * rows[row - j, c]
+                mean[c if c < k else base + c - k] = filtered
+            for a in range(1, len(tables) if mode == ALL else 0):
+                filtered = 0.0
+                for j in range(1, i + 1):
+                    filtered -= tables[a, i, j] * trace[0, t - j]
+                mean[base + n_fixed + a - 1] = filtered
+            mean[width - 1] = error
+            if steps:
+                _add(products, mean, width, weight * shrink / level)
+            else:
+                for c in range(width):
+                    work[2, c] = mean[c]
+                push(factor, work, 2, weight * shrink / level * variance, work)
+            of_variance += weight * z2 - 1
+            if steps and (law.garch or i < p):
+                for c in range(width - 1):
+                    spread[c] = slopes[c] / level
+                for a in range(1, len(tables) if mode == ALL else 0):
+                    spread[base + n_fixed + a - 1] += tables[a, i, p + 1]
+                if law.student and mode == ALL:
+                    spread[base + at_student] += 2 / (1 + eta)
+                spread[width - 1] = (weight * z2 - 1) / information
+                _add(products, spread, width, information / 2)
+            else:
+                n_alike, alike = n_alike + 1, alike + weight * z2 - 1
+        if law.garch:
+            if steps:
+                for c in range(width - 1):
+                    slopes[c] = memory * slopes[c] - 2 * news * shrink * error * mean[c]
+                if moves_variance:
+                    slopes[c_variance] += variance * (1 - persistence)
+            if mode == ALL:
+                for a in range(1, len(tables)):
+                    slopes[base + n_fixed + a - 1] -= news * square * tables[a, i, p + 1]
+                surprise = (1 - 2 * eta) * square - level
+                slopes[base + at_garch] += level + share * surprise - variance
+                slopes[base + at_garch + 1] += persistence * surprise
+                if law.student:
+                    slopes[base + at_student] -= 2 * persistence * share * square
+            level = variance * (1 - persistence) + news * square + memory * level
+            if level < law.floor:
+                level = law.floor
+                _zero(slopes)
+            log_level = math.log(level)
+    trace[3, stop - start] = level / variance
+    if moves_variance and n_alike:  # rows of equal variance share a gradient: add them at once
+        _zero(spread)
+        spread[c_variance], spread[width - 1] = 1.0, alike / n_alike / information
+        if law.student and mode == ALL:
+            spread[base + at_student] = 2 / (1 + eta)
+        _add(products, spread, width, n_alike * information / 2)
+    if law.student and mode == ALL:
+        # The score for eta, net of the score for the variance. Its information is approximate.
+        weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
+        slope = (_student_constant(eta * 1.001) - _student_constant(eta * 0.999)) / (0.002 * eta)
+        _zero(spread)
+        spread[base + at_student] = 1.0
+        spread[width - 1] = ((stop - start) * slope + of_eta - of_variance / (1 + eta)) / weight
+        _add(products, spread, width, weight)
+    return total
+
+
+@c_ordered
+@kernel
+def later_logliks(
+    rows: Floats,
+    start: int,
+    stop: int,
+    law: Law,
+    shared: Floats,
+    own: Floats,
+    tables: Floats,
+    memory: int,
+    mode: int,
+) -> Floats:
+    """Entry i is the log likelihood of `rows[start + i : stop]`, for processes that forget their
+    start within `memory` rows."""
+    n = stop - start
+    trace, unused = np.empty((4, n + 1)), np.zeros((1, 1))
+    walk(rows, start, stop, law, shared, own, tables, mode, unused, trace)
+    rest, logliks = np.zeros(n + 1), np.zeros(n + 1)
+    for i in range(n - 1, -1, -1):
+        rest[i] = rest[i + 1] + trace[1, i]
+    for i in range(n):
+        end = min(i + memory, n)
+        logliks[i] = rest[end]
+        if memory:
+            logliks[i] += walk(
+                rows, start + i, start + end, law, shared, own, tables, mode, unused, trace
+            )
+    return logliks

@@ -1,0 +1,51 @@
+"""The factor of any range of rows in about 2 log2 T merges."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cpreg.common.arrays import Floats
+from cpreg.core.compiler.array_order import c_ordered
+from cpreg.core.compiler.bare_arrays import bare
+from cpreg.core.compiler.jit import lean, lean_kernel
+from cpreg.core.linalg.givens import merge, push_range
+
+TILE = 16  # rows under each factor of the lowest level
+_BUDGET = 1_000_000_000  # multiplications per kernel call; Python sees Ctrl-C only between calls
+
+
+@c_ordered
+@lean_kernel
+def _fill(pyramid: Floats, rows: Floats, first: int, last: int, none: Floats, work: Floats) -> None:
+    """Complete the entries from `last - 1` down to `first`, and merge each into its parent."""
+    pyramid, rows, none, work = bare((pyramid, rows, none, work))
+    count = len(pyramid) // 2
+    for i in range(last - 1, first - 1, -1):
+        if i >= count:
+            push_range(pyramid[i], rows, (i - count) * TILE, (i - count + 1) * TILE, none, 0, work)
+        if i > 1:
+            merge(pyramid[i // 2], pyramid[i], work)
+
+
+def build_pyramid(rows: Floats, report: Callable[[int], None]) -> Floats:
+    """A binary tree of factors: the second half has the tiles; entry i merges 2i and 2i + 1."""
+    width = rows.shape[1]
+    pyramid = np.zeros((2 * (len(rows) // TILE), width, width))
+    size, step = len(pyramid), max(_BUDGET // (width**2 * (width + TILE)), 1)
+    for last in range(size, 1, -step):
+        _fill(pyramid, rows, max(last - step, 1), last, np.empty(0), np.empty((2, width)))
+        if size > step:
+            report(100 * (size - last) // size)
+    return pyramid
+
+
+@lean
+def add_span(factor: Floats, pyramid: Floats, start: int, stop: int, work: Floats) -> None:
+    """Add the rows `start:stop`, which are whole tiles."""
+    low, high = start // TILE + len(pyramid) // 2, stop // TILE + len(pyramid) // 2
+    while low < high:
+        if low & 1:
+            merge(factor, pyramid[low], work)
+        if high & 1:
+            merge(factor, pyramid[high - 1], work)
+        low, high = (low + 1) // 2, high // 2

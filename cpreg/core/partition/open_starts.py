@@ -1,0 +1,175 @@
+"""Many Givens factors side by side, one SIMD lane for each segment start not yet pruned.
+
+`factors` has shape (blocks, entries, BLOCK): the upper triangle is packed along the middle axis
+and lanes run along the last, so that every inner loop is over lanes and vectorises for any K.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.compiler.jit import LOW, inlined, lean
+from cpreg.core.compiler.vectors import (
+    WIDTH,
+    any_greater,
+    if_greater,
+    larger,
+    largest,
+    load,
+    splat,
+    store,
+)
+from cpreg.core.likelihood.gaussian import (
+    Scoring,
+    lane_level_loglik,
+    lane_loglik,
+    lane_penalty,
+    lane_score,
+)
+from cpreg.core.linalg.givens import ALIASED
+
+BLOCK = 64  # lanes whose factors stay in the first-level cache together
+
+
+class Lanes(NamedTuple):
+    """The open segments. All but `factors` have one entry for each lane."""
+
+    factors: Floats
+    node: Ints  # where the segment starts
+    start: Floats  # that node's position
+    expiry: Ints  # the last position at which the segment may end
+    base: Floats  # the score of everything before it
+    fit: Floats  # base plus its greatest log likelihood
+    value: Floats  # base plus its score
+
+
+def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
+    """Room for `blocks * BLOCK` lanes of `width` columns, holding those of `old`."""
+    size = blocks * BLOCK
+    lanes = Lanes(
+        np.zeros((blocks, width * (width + 1) // 2, BLOCK)),
+        np.zeros(size, np.int64),
+        np.zeros(size),
+        np.zeros(size, np.int64),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+    )
+    for source, target in zip(old or (), lanes, strict=False):
+        target[: len(source)] = source
+    return lanes
+
+
+@lean
+def push_all(
+    factors: Floats, count: int, rows: Floats, weights: Floats, first: int, last: int, work: Floats
+) -> None:
+    """Add `rows[first:last]` to `count` lanes, as `givens.push` does to one.
+
+    `work` is scratch of shape (K + 2, BLOCK): what is left of the row in each lane, and its weight.
+    """
+    width = rows.shape[1]
+    zero, one = splat(0.0), splat(1.0)
+    for block in range((count + BLOCK - 1) // BLOCK):
+        used = min(BLOCK, count - block * BLOCK)
+        for row in range(first, last):
+            for j in range(width + 1):
+                entry = splat(rows[row, j] if j < width else weights[row])
+                for lane in range(0, BLOCK, WIDTH):
+                    store(work, j * BLOCK + lane, entry)
+            at = block * factors.shape[1] * BLOCK
+            begun = False
+            for i in range(width - 1):
+                begun = begun or rows[row, i] != 0.0  # condensed rows start with zeros
+                noise = splat(ALIASED * (1.0 + weights[row] * rows[row, i] ** 2))
+                for lane in range(0, used * begun, WIDTH):
+                    x, weight = load(work, i * BLOCK + lane), load(work, width * BLOCK + lane)
+                    pivot = load(factors, at + lane)
+                    grown = pivot + weight * x * x
+                    needed = if_greater(pivot, zero, zero, noise)
+                    inverse = if_greater(grown, needed, one / grown, zero)
+                    keep = if_greater(grown, needed, pivot * inverse, one)
+                    gain = weight * x * inverse
+                    store(factors, at + lane, if_greater(grown, needed, grown, zero))
+                    store(work, width * BLOCK + lane, weight * keep)
+                    for j in range(i + 1, width):
+                        upper = at + (j - i) * BLOCK + lane
+                        value, entry = load(work, j * BLOCK + lane), load(factors, upper)
+                        store(work, j * BLOCK + lane, value - x * entry)
+                        store(factors, upper, keep * entry + gain * value)
+                at += (width - i) * BLOCK
+            for lane in range(0, used, WIDTH):
+                x = load(work, (width - 1) * BLOCK + lane)
+                added = load(work, width * BLOCK + lane) * x * x
+                store(factors, at + lane, load(factors, at + lane) + added)
+
+
+@lean
+def score_all(
+    lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, log_n: Floats
+) -> float:
+    """Fill in `fit` and `value`, as `segment_score` would, at `position`; return the best value.
+
+    `log_n` is the table of ln n.
+    """
+    factors, _, start, _, base, fit, value = lanes
+    entries = factors.shape[1]
+    for lane in range(count):
+        value[lane] = log_n[position - np.int64(start[lane])]
+    for lane in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
+        start[lane] = position  # spare lanes are too short to count
+    one, best = splat(1.0), splat(LOW)
+    for lane in range(0, count, WIDTH):
+        at = lane // BLOCK * entries * BLOCK + lane % BLOCK
+        rss = load(factors, at + (entries - 1) * BLOCK)
+        length, log_length = splat(position) - load(start, lane), load(value, lane)
+        n, before = larger(length, one), load(base, lane)
+        if scoring.level:
+            total = before + lane_level_loglik(
+                load(factors, at), load(factors, at + BLOCK), scoring
+            )
+            store(fit, lane, total)
+            total = total - lane_penalty(n, log_length, scoring)
+        elif any_greater(splat(scoring.short_below), n):
+            store(fit, lane, before + lane_loglik(rss, n, scoring))
+            total = before + lane_score(rss, n, log_length, scoring)
+        else:
+            total = before + lane_loglik(rss, n, scoring)
+            store(fit, lane, total)
+            total = total - splat(scoring.length_penalty) * log_length - splat(scoring.penalty)
+        total = if_greater(splat(min_size), length, splat(LOW), total)
+        store(value, lane, total)
+        best = larger(total, best)
+    return largest(best)
+
+
+@inlined
+def open_lane(
+    lanes: Lanes, lane: int, node: int, start: int, expiry: int, base: float, heads: Floats
+) -> None:
+    """Begin a segment in `lane`: with the node's head if there are heads, and otherwise empty."""
+    for entry in range(lanes.factors.shape[1]):
+        lanes.factors[lane // BLOCK, entry, lane % BLOCK] = 0.0
+    entry = 0
+    for i in range(heads.shape[1] if len(heads) else 0):
+        for j in range(i, heads.shape[1]):
+            lanes.factors[lane // BLOCK, entry, lane % BLOCK] = heads[node, i, j]
+            entry += 1
+    lanes.node[lane], lanes.start[lane] = node, start
+    lanes.expiry[lane], lanes.base[lane] = expiry, base
+
+
+@lean
+def close_lanes(lanes: Lanes, count: int, position: int) -> int:
+    """Drop the lanes that expire before `position`; return how many are left."""
+    factors, node, start, expiry, base = lanes[:5]
+    for lane in range(count - 1, -1, -1):
+        if expiry[lane] < position:
+            count -= 1
+            for entry in range(factors.shape[1]):
+                moved = factors[count // BLOCK, entry, count % BLOCK]
+                factors[lane // BLOCK, entry, lane % BLOCK] = moved
+            node[lane], start[lane] = node[count], start[count]
+            expiry[lane], base[lane] = expiry[count], base[count]
+    return count

@@ -1,0 +1,1 @@
+"""Parsing a formula, and evaluating it on the rows of a frame."""

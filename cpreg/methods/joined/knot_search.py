@@ -1,0 +1,214 @@
+"""The search for knots, which keeps the best solution for each number of knots.
+
+Each solution gives starts with one knot fewer, one more, and two more that make a steep step. One
+knot's best place is found exactly, and so are those of several among few rows.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.core.knots.exhaustive_search import exhaust
+from cpreg.core.knots.knot_gains import new_scan, scan_segment
+from cpreg.core.knots.local_search import polish
+from cpreg.core.likelihood.gaussian import Scoring
+from cpreg.design.fixed import Fixed
+from cpreg.methods.joined.model import Errors, JoinedLines, Solution
+from cpreg.methods.models.gaussian import Gaussian
+from cpreg.methods.models.sample import Sample
+from cpreg.methods.options import MdlOptions
+from cpreg.methods.searches.problem import Problem
+from cpreg.methods.searches.programme import best_models
+from cpreg.methods.settings import Limits, Settings
+
+WORTH_LISTING = 10.0  # how far below the best, in log_ml, a number of knots may score
+_WORTH_RESTARTS = 4.0
+_OFFERS = 3  # starts tried for each kind of move
+_NEAR = 2  # knots re-optimised on either side of a changed one
+_FEW = 7  # up to this many knots, all are re-optimised together
+_ROUGH, _FINE = 1e-2, 1e-7  # gains in log likelihood that end a local optimisation
+_RESTART_WORK = 300_000  # rows times knots
+_RESTARTS_A_KNOT = 40
+_EXHAUSTIVE_WORK = 500_000  # rows times ways to cut them
+
+Start = tuple[Floats, Ints, int | None]  # knots, their cuts, and the one that changed
+
+
+class Ladder:
+    """The search over numbers of knots. `best` has the best solution so far for each number."""
+
+    def __init__(self, model: JoinedLines, limits: Limits) -> None:
+        self.model, self.limits = model, limits
+        self.best = {0: model.straight}
+        self._expanded: set[int] = set()
+        self._restarted: set[int] = set()
+        self.exhausted = {0, 1}  # the numbers of knots for which every place was tried
+        self._rng = np.random.default_rng(0)  # the estimate is not to depend on the user's seed
+
+    def _spaced(self, cuts: Ints) -> Ints | None:
+        """Allowed cuts near these, moved as little as `min_size` lets them; None without room."""
+        allowed, size = self.model.cuts, self.limits.min_size
+        cuts, least, most = np.sort(cuts), size, self.model.n_rows - size
+        for j in range(cuts.size):
+            cuts[j] = allowed[min(allowed.searchsorted(max(cuts[j], least)), allowed.size - 1)]
+            least = cuts[j] + size
+        for j in range(cuts.size - 1, -1, -1):
+            if (at := allowed.searchsorted(min(cuts[j], most), "right") - 1) < 0:
+                return None
+            cuts[j], most = allowed[at], allowed[at] - size
+        return cuts if most >= 0 else None
+
+    def _from_cuts(
+        self, cuts: Ints, changed: int | None = None, old: Solution | None = None
+    ) -> Iterator[Start]:
+        """A start with each knot in the middle of its gap, unless `old` has a knot there."""
+        if (spaced := self._spaced(cuts)) is not None:
+            knots = (self.model.x[spaced - 1] + self.model.x[spaced]) / 2
+            if old is not None:
+                _, here, there = np.intersect1d(spaced, old.cuts, return_indices=True)
+                knots[here] = old.knots[there]
+            yield knots, spaced, changed
+
+    def polished(self, start: Start, errors: Errors, gain: float) -> Solution:
+        """The solution reached by optimising a start's knots locally, under these errors."""
+        knots, cuts, changed = start[0].copy(), start[1].copy(), start[2]
+        if not (m := knots.size):
+            return self.best[0]
+        centres = [changed] if changed is not None else range(_NEAR - 1, m + 1, _NEAR + 1)
+        windows = [(max(c - _NEAR, 0), min(c + _NEAR + 1, m)) for c in centres]
+        tolerance = 2 * gain / self.model.n_rows
+        for window in [(0, m)] if m <= _FEW else windows:
+            squares = polish(errors.rows, knots, cuts, window, self.limits.min_size, tolerance)
+        return self.model.scored(knots, cuts, errors, squares)
+
+    def _offer(self, starts: Iterable[Start], errors: Errors) -> None:
+        """Keep the best of some starts with one number of knots, if it is the best so far."""
+        tried = [(self.polished(start, errors, _ROUGH), start[2]) for start in starts]
+        if not tried:
+            return
+        found, changed = min(tried, key=lambda pair: pair[0].squares)
+        if self.model.autoregressive:
+            errors = self.model.at(found.knots, found.cuts).errors
+        found = self.polished((found.knots, found.cuts, changed), errors, _FINE)
+        found = self.model.at(found.knots, found.cuts)
+        old = self.best.get(m := found.knots.size)
+        if old is None or _merit(found) > _merit(old):
+            self.best[m] = found
+            if old is None or found.log_ml > old.log_ml + _ROUGH:
+                self._expanded.discard(m)
+
+    def _expand(self, own: Solution) -> None:
+        model, size, m = self.model, self.limits.min_size, own.knots.size
+        losses = [model.fit(own.knots, own.cuts, own.errors, skipped=j)[1] for j in range(m)]
+        weakest = np.argsort(losses)[: _OFFERS if m <= self.limits.most + 2 else 1].tolist()
+        self._offer(
+            ((np.delete(own.knots, j), np.delete(own.cuts, j), j) for j in weakest), own.errors
+        )
+        if m > self.limits.most:
+            return
+        lines = model.fit(own.knots, own.cuts, own.errors)[0]
+        room = new_scan(own.errors.rows, lines)
+        scans = [(*scan_segment(own.errors.rows, lines, room, j, size), j) for j in range(m + 1)]
+        bends = sorted((s for s in scans if s[2]), reverse=True)[:_OFFERS]
+        starts = [
+            (np.insert(own.knots, j, at), np.insert(own.cuts, j, cut), j)
+            for _, at, cut, _, _, j in bends
+        ]
+        self._offer(starts, own.errors)
+        jumps = sorted((s[3:] for s in scans if s[4]), reverse=True)[:_OFFERS]
+        pairs = [(np.append(own.cuts, [cut - size // 2] * 2), j) for _, cut, j in jumps]
+        self._offer((s for cuts, j in pairs for s in self._from_cuts(cuts, j, own)), own.errors)
+
+    def _all_cuts(self, m: int) -> Ints | None:
+        """All placements (N, m) of m cuts, or None if there are too many to try."""
+        allowed, size, n = self.model.cuts, self.limits.min_size, self.model.n_rows
+        tuples = np.zeros((1, 1), np.int64)
+        for left in range(m, 0, -1):
+            first = allowed.searchsorted(tuples[:, -1] + size)
+            counts = (allowed.searchsorted(n - left * size, "right") - first).clip(min=0)
+            if int(counts.sum()) * n * 2 ** max(m - 3, 0) > _EXHAUSTIVE_WORK:
+                return None
+            places = np.arange(counts.sum()) + (first - counts.cumsum() + counts).repeat(counts)
+            tuples = np.column_stack([tuples.repeat(counts, axis=0), allowed[places]])
+        return np.ascontiguousarray(tuples[:, 1:])
+
+    def _restart(self, own: Solution) -> None:
+        """Restart from all placements if they are few, or else with some knots moved at random."""
+        m, allowed, starts = own.knots.size, self.model.cuts, list[Start]()
+        if m > 1 and (tuples := self._all_cuts(m)) is not None:
+            self.exhausted.add(m)
+            if better := exhaust(own.errors.rows, tuples, own.squares * (1 - 1e-10)):
+                self._offer([(*better, None)], own.errors)
+            return
+        count = min(_RESTARTS_A_KNOT * m, max(_RESTART_WORK // (self.model.n_rows * max(m, 1)), 2))
+        for i in range(count if 1 < m <= 3 * _FEW else 0):
+            cuts, moved = own.cuts.copy(), self._rng.permutation(m)[: (m, 1, m, 2)[i % 4]]
+            cuts[moved] = self._rng.choice(allowed, moved.size)
+            if i % 3 == 0 and moved.size > 1:  # two adjacent knots make a step
+                cuts[moved[1]] = cuts[moved[0]]
+            for knots, spaced, _ in self._from_cuts(cuts, None, own):
+                on_rows = self.model.x[
+                    spaced - self._rng.integers(2, size=m)
+                ]  # a steep step has its knots on rows
+                rising = (np.diff([self.model.x[0], *on_rows, self.model.x[-1]]) > 0).all()
+                starts.append((on_rows if rising and i % 5 < 2 else knots, spaced, None))
+        self._offer([(own.knots, own.cuts, None), *starts], own.errors)
+
+    def _proposed(self) -> Ints:
+        """Starting cuts: the breaks of lines that need not join, by exact dynamic programming."""
+        model, n = self.model, self.model.n_rows
+        design, straight = model.design, self.best[0]
+        lines = model.fit(straight.knots, straight.cuts, model.independent)[0]
+        rest = design.with_columns([0, model.along], lines.residuals)
+        sample, size = Sample(rest, Fixed(), True), max(self.limits.min_size, 4)
+        variance = sample.scoring.pooled
+        sample.cuts, sample.scoring = None, Scoring(variance, 0.5, math.log(n), variance)
+        problem = Problem(
+            Gaussian(sample, MdlOptions()), Settings(), Limits(size, 0, max(n // size - 1, 0))
+        )
+        found = best_models(problem, None) if n >= 2 * size else []
+        return np.array(found[0].breaks if found else (), np.int64)
+
+    def ranking(self) -> list[Solution]:
+        """The solutions within the limits, best first."""
+        kept = [s for m, s in self.best.items() if self.limits.fewest <= m <= self.limits.most]
+        return sorted(kept, key=lambda own: (-own.log_ml, own.knots.size))
+
+    def _wanted(self, m: int) -> bool:
+        """Whether the solution with m knots may lead to a better one within the limits."""
+        limits, merit = self.limits, self.best[m].log_ml
+        if limits.fewest - 2 <= m <= limits.fewest + 2 or not (ranking := self.ranking()):
+            return True
+        above = self.best.get(m + 1)
+        descending = m - 1 not in self.best and (above is None or merit > above.log_ml)
+        if m > limits.most + 2:
+            return m - 1 not in self.best
+        return descending or merit > ranking[0].log_ml - WORTH_LISTING
+
+    def climb(self) -> list[Solution]:
+        """Search, and return the `ranking`."""
+        errors, limits, n = self.model.independent, self.limits, self.model.n_rows
+        if limits.most > 1 or self.model.autoregressive:
+            self._offer(self._from_cuts(self._proposed()), errors)
+        self._offer(
+            self._from_cuts(np.arange(1, limits.fewest + 1) * n // (limits.fewest + 1)), errors
+        )
+        while limits.most:
+            pending = [m for m in self.best if m not in self._expanded and self._wanted(m)]
+            if pending:
+                self._expanded.add(m := max(pending, key=lambda m: self.best[m].log_ml))
+                self._expand(self.best[m])
+                continue
+            ranking = self.ranking()
+            close = [s for s in ranking if s.log_ml > ranking[0].log_ml - _WORTH_RESTARTS]
+            if not (fresh := [s for s in close if s.knots.size not in self._restarted]):
+                break
+            self._restarted.add(fresh[0].knots.size)
+            self._restart(fresh[0])
+        return self.ranking()
+
+
+def _merit(solution: Solution) -> tuple[float, float]:
+    return solution.log_ml, -solution.squares

@@ -1,0 +1,1 @@
+"""Generalised linear models of counts and of successes among trials."""
