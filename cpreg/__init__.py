@@ -7,7 +7,14 @@ from cpreg.common.lazy import without_collection
 
 with without_collection():
     from cpreg import r
-    from cpreg.common.errors import CpregError, CpregWarning
+    from cpreg.common.errors import (
+        ConvergenceWarning,
+        CpregError,
+        CpregWarning,
+        DataWarning,
+        DoubtfulErrorsWarning,
+        LimitWarning,
+    )
     from cpreg.results import Fit
     from cpreg.results.collection import Fits
     from cpreg.results.monitor import Monitor
@@ -23,11 +30,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "BreakTests",
+    "ConvergenceWarning",
     "CpregError",
     "CpregWarning",
+    "DataWarning",
+    "DoubtfulErrorsWarning",
     "Fit",
     "Fits",
     "GroupedTests",
+    "LimitWarning",
     "Monitor",
     "backtest",
     "break_tests",

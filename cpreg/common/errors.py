@@ -1,4 +1,4 @@
-"""The package's error and warning, and the checks of arguments that raise them."""
+"""The package's error and warnings, and the checks of arguments that raise them."""
 
 import difflib
 import math
@@ -22,33 +22,59 @@ class CpregError(ValueError):
 
 
 class CpregWarning(UserWarning):
-    """Rows were dropped or sorted, or a limit or an assumption may decide the answer."""
+    """The base of the package's warnings. Each of them is of one of the four classes below."""
 
 
-_HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+class DoubtfulErrorsWarning(CpregWarning):
+    """The residuals contradict the model of the errors, so breaks or intervals may mislead."""
+
+
+class LimitWarning(CpregWarning):
+    """A limit may have decided the answer: an argument, the number of rows, time or memory."""
+
+
+class ConvergenceWarning(CpregWarning):
+    """A sampler or a sum has not reached the accuracy that the result needs."""
+
+
+class DataWarning(CpregWarning):
+    """Rows were dropped or sorted, or the data look misread or do not determine the result."""
+
+
+class MissingValuesWarning(DataWarning):
+    """Rows with missing values were dropped. R leaves this out where `na.action` asks for that."""
+
+
+_HELD: ContextVar[list[CpregWarning] | None] = ContextVar("held_warnings", default=None)
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings() -> Iterator[list[CpregWarning]]:
     """Collect the package's warnings in a list instead of giving them. Safe among threads."""
-    messages: list[str] = []
-    token = _HELD.set(messages)
+    held: list[CpregWarning] = []
+    token = _HELD.set(held)
     try:
-        yield messages
+        yield held
     finally:
         _HELD.reset(token)
 
 
-def warn(message: str) -> None:
-    """Give a `CpregWarning` that points at the first caller outside the package."""
+def most_serious(found: Iterable[CpregWarning]) -> CpregWarning:
+    """The first warning that doubts the errors, and so the breaks themselves; or else the first."""
+    return min(found, key=lambda warning: not isinstance(warning, DoubtfulErrorsWarning))
+
+
+def warn(message: str | CpregWarning, kind: type[CpregWarning] = CpregWarning) -> None:
+    """Give a warning, or a message as one of this `kind`, at the first caller outside cpreg."""
+    warning = kind(message) if isinstance(message, str) else message
     if (held := _HELD.get()) is not None:
-        held.append(message)
+        held.append(warning)
         return
     frame: FrameType | None = sys._getframe()
     depth = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("cpreg", "functools"):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, CpregWarning, stacklevel=depth)
+    warnings.warn(warning, stacklevel=depth)
 
 
 def nearest(name: object, known: Iterable[object]) -> str | None:

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Flags, Floats
-from cpreg.common.errors import CpregError, as_list, check_whole, listing, warn
+from cpreg.common.errors import (
+    CpregError,
+    DataWarning,
+    MissingValuesWarning,
+    as_list,
+    check_whole,
+    listing,
+    warn,
+)
 from cpreg.design.collinear import check_collinearity
 from cpreg.design.counts import checked_counts
 from cpreg.design.design import Design, looks_back
@@ -70,10 +78,11 @@ def _warn_of_gaps(source: Source, clock: Clock) -> None:
     if by_rows := [code for code in source.formula.variables if ACROSS_ROWS.search(code)]:
         warn(
             f"{told}, and {source.formula.readable(by_rows[0])} is taken as if there were no gap. "
-            "Write it with lag(x, k), which counts steps of time."
+            "Write it with lag(x, k), which counts steps of time.",
+            DataWarning,
         )
     else:
-        warn(f"{told}. The rows whose lags fall into a gap are dropped. {_COUNTED}")
+        warn(f"{told}. The rows whose lags fall into a gap are dropped. {_COUNTED}", DataWarning)
 
 
 def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time: object) -> Design:
@@ -158,7 +167,7 @@ def _weightless(name: str | None, weights: Floats, absent: Flags, times: pd.Inde
     if (zero := (weights == 0) & ~absent).sum() == (~absent).sum():
         raise CpregError(f"Too few rows: every weight in column {name!r} is 0.")
     if zero.any():
-        warn(f"Dropped {zero.sum()} rows whose weight in {name!r} is 0. {_COUNTED}")
+        warn(f"Dropped {zero.sum()} rows whose weight in {name!r} is 0. {_COUNTED}", DataWarning)
     return np.asarray(zero)
 
 
@@ -184,7 +193,8 @@ def _report_missing(
         warn(
             f"Dropped {absent.sum()} of {absent.size} rows with missing values in "
             f"{listing(map(repr, gaps))} or in lags, such as row {row + 1} (time {times[row]}). "
-            + _COUNTED
+            + _COUNTED,
+            MissingValuesWarning,
         )
 
 

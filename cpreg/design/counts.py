@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.common.lazy import special
 from cpreg.design.design import Design
 
@@ -45,7 +45,8 @@ def _are_successes(design: Design, trials: Floats) -> bool:
         readings = ["a count of successes", "a share: none of the trials, or all"]
         warn(
             f"{name} is 0 or 1 in every row, and is read as {readings[not whole]}. To leave no "
-            "doubt, write the response as I(successes / trials)."
+            "doubt, write the response as I(successes / trials).",
+            DataWarning,
         )
     return whole
 
@@ -86,7 +87,7 @@ def checked_counts(design: Design) -> Design:
         and np.ptp(offset) > 2
         and _misfit(y, np.exp(offset)) > 10 * (_misfit(y, offset) + y.size)
     ):
-        warn(f"The offset looks like an exposure that was not logged. {_ON_THE_LINK}")
+        warn(f"The offset looks like an exposure that was not logged. {_ON_THE_LINK}", DataWarning)
     return design
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
+from cpreg.common.errors import CpregWarning, DataWarning
 from cpreg.design import Design
 from cpreg.inference.joint_regimes import Together
 from cpreg.inference.posterior import Draws, Model, Posterior, normalised, tally
@@ -16,11 +17,13 @@ from cpreg.inference.regimes import Estimates
 _NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
 
 
-def perfect_fit(floor: float) -> list[str]:
+def perfect_fit(floor: float) -> list[CpregWarning]:
     """The warning for a variance that is at its floor."""
     return [
-        "A perfect fit, as far as the data's precision can tell. The variance is held at "
-        f"{floor:.3g} to keep the score finite."
+        DataWarning(
+            "A perfect fit, as far as the data's precision can tell. The variance is held at "
+            f"{floor:.3g} to keep the score finite."
+        )
     ]
 
 

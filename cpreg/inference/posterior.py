@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
+from cpreg.common.errors import CpregWarning
 from cpreg.common.threads import in_threads
 from cpreg.core.partition.running_quantiles import running_summary
 from cpreg.design import Design
@@ -255,7 +256,7 @@ class Posterior(ABC):
         """A warning if the breaks seem to rest on a misspecified error model; otherwise None."""
         return None
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         """What the user should be warned of when given this posterior."""
         return []
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.errors import LimitWarning
 from cpreg.inference.posterior import Draws, Posterior, date_shares, tally
 from cpreg.inference.regimes import Estimates
 
-AT_CAP = "The best model has the most breaks that were tried. Raise max_breaks."
+AT_CAP = LimitWarning("The best model has the most breaks that were tried. Raise max_breaks.")
 
 
 class Group(NamedTuple):

@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import CpregError, check_between, check_held, check_numbers, check_whole
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    DataWarning,
+    check_between,
+    check_held,
+    check_numbers,
+    check_whole,
+)
 from cpreg.common.progress import progress_bar
 from cpreg.core.likelihood.simulation_smoother import draw_walks
 from cpreg.design import Design
@@ -183,8 +191,10 @@ class TvpPosterior(Posterior):
             for name, value in zip(names, values, strict=True)
         ]
 
-    def cautions(self) -> list[str]:
-        return ["A perfect fit, as far as the data's precision can tell."] * self._perfect
+    def cautions(self) -> list[CpregWarning]:
+        return [
+            DataWarning("A perfect fit, as far as the data's precision can tell.")
+        ] * self._perfect
 
 
 METHOD = Method(run, TvpOptions, "none")

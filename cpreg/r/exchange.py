@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.common.errors import CpregError, as_list, held_warnings
+from cpreg.common.errors import CpregError, CpregWarning, as_list, held_warnings
 from cpreg.design.formula.source import TERM_GROUPS
 from cpreg.design.frames.columns import read_column
 from cpreg.design.frames.keys import check_levels
@@ -274,5 +274,5 @@ def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:
                 if unused
                 else f"{type(error).__name__}: {error}"
             )
-    said += [str(w.message) for w in others]
-    return {**reply, "warnings": list(dict.fromkeys(map(in_r_words, said)))}
+    said += [CpregWarning(str(w.message)) for w in others]
+    return {**reply, "warnings": list(dict.fromkeys(in_r_words(str(w)) for w in said))}

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, DataWarning, warn
 
 _ONE_AT_A_TIME = threading.Lock()  # R has a single thread
 
@@ -102,7 +102,7 @@ def call(package: str, code: str, *arguments: Any, seed: int = 0) -> list[Floats
             if len(failed):
                 raise CpregError(f"R's {package} failed: {failed[0]}")
             for message in said:
-                warn(f"R's {package} warns: {message}")
+                warn(f"R's {package} warns: {message}", DataWarning)
             return [np.array(list(vector), float) for vector in values]
 
 

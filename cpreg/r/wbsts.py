@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, as_list, check_whole, warn
+from cpreg.common.errors import CpregError, LimitWarning, as_list, check_whole, warn
 from cpreg.methods.mdl.from_search import as_found
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.mdl.run import detector
@@ -60,7 +60,10 @@ def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
         label = name if len(options.M) == 1 else f"{name}({m})"
         fits.append(as_found(label, problem, partial(_these, breaks)))
         if len(fits[-1].breaks) < found.size:
-            warn(f"Of wbsts' {found.size} breaks, {len(fits[-1].breaks)} are within the limits.")
+            warn(
+                f"Of wbsts' {found.size} breaks, {len(fits[-1].breaks)} are within the limits.",
+                LimitWarning,
+            )
     return MixturePosterior(name, design, [model for fit in fits for model in fit.proposals])
 
 

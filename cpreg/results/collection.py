@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpreg.common.errors import CpregError, check_held, check_whole, listing, nearest, warn
+from cpreg.common.errors import (
+    CpregError,
+    DataWarning,
+    check_held,
+    check_whole,
+    listing,
+    nearest,
+    warn,
+)
 from cpreg.design import as_frame
 from cpreg.design.frames.groups import split_rows
 from cpreg.results.fit import Fit
@@ -162,7 +170,10 @@ class Fits(Mapping[Any, Fit]):
         if (new := news[0]) is not None and any(name in [*new, *new.index.names] for name in by):
             rows = split_rows(new, by)[1]
             if unknown := [key for key in rows if key not in self._fits]:
-                warn(f"Dropped newdata's rows whose groups have no fit: {listing(unknown, 3)}.")
+                warn(
+                    f"Dropped newdata's rows whose groups have no fit: {listing(unknown, 3)}.",
+                    DataWarning,
+                )
             if levels := [name for name in by if name in new.index.names]:
                 new = new.reset_index(levels, drop=True)
             news = [new.iloc[rows.get(key, [])] for key in self]

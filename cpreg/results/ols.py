@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, check_choice, listing, warn
+from cpreg.common.errors import CpregError, DataWarning, check_choice, listing, warn
 from cpreg.inference.families import Family
 
 _OLS_OPTIONS = ["method", "cov_type", "cov_kwds", "use_t", "scale"]
@@ -19,7 +19,8 @@ def _warn_of_unknown(options: dict[str, Any], known: list[str]) -> None:
     if unknown := [name for name in options if name not in known]:
         warn(
             f"ols has no option {unknown[0]!r}, and statsmodels ignores it. Its options: "
-            f"{listing(known, 30)}."
+            f"{listing(known, 30)}.",
+            DataWarning,
         )
 
 

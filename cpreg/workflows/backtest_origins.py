@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, held_warnings, warn
+from cpreg.common.errors import CpregError, DataWarning, held_warnings, warn
 from cpreg.design import Design
 from cpreg.design.build import evaluate_design
 from cpreg.design.formula.matrix import ForgetfulTermError
@@ -114,7 +114,7 @@ class Contender:
             except ForgetfulTermError as error:
                 raise CpregError(f"Model {self.name!r}: {error}") from None
             except CpregError as error:
-                warn(f"Model {self.name!r} has no forecast from some origins. {error}")
+                warn(f"Model {self.name!r} has no forecast from some origins. {error}", DataWarning)
         return None
 
     def _forecast(

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Breaks
-from cpreg.common.errors import CpregError, as_list, check_between, check_whole, warn
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    DoubtfulErrorsWarning,
+    LimitWarning,
+    as_list,
+    check_between,
+    check_whole,
+    warn,
+)
 from cpreg.common.progress import check_progress, time_shown
 from cpreg.design import Design, as_frame, build_design
 from cpreg.design.build import read_lags
@@ -156,11 +165,14 @@ class Call:
         """The result, of running the methods unless that is done, with its warnings."""
         settings = self._settings(design)
         if posterior is None and (hint := slow_factor(design, settings)):
-            warn(hint)
+            warn(hint, LimitWarning)
         with time_shown(settings.progress, "Fitting"):
             posterior = posterior or self.posterior(design)
             doubts = self.doubts(design, posterior)
-            limiting = doubts + self.plan.cautions(design, settings, posterior)
+            limiting = [
+                *doubts,
+                *map(LimitWarning, self.plan.cautions(design, settings, posterior)),
+            ]
         for caution in limiting + posterior.cautions():
             warn(caution)
         searched = settings.known is None
@@ -170,17 +182,18 @@ class Call:
         asked = Asked(
             dates_given=not searched,
             count_given=one_count or not (searched or chooses),
-            notes=tuple(limiting),
+            notes=tuple(map(str, limiting)),
             doubted=bool(doubts),
         )
         return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
 
-    def doubts(self, design: Design, posterior: Posterior) -> list[str]:
+    def doubts(self, design: Design, posterior: Posterior) -> list[CpregWarning]:
         """The warning, if any, that the breaks rest on a wrong model of the errors."""
         if self.checks_family and (advice := family_advice(design)):
-            return [advice]
+            return [DoubtfulErrorsWarning(advice)]
         searched = self.breaks is None and self.break_times is None
-        return self.plan.doubts(self.settings, posterior, searched) if self.checks_errors else []
+        found = self.plan.doubts(self.settings, posterior, searched) if self.checks_errors else []
+        return list(map(DoubtfulErrorsWarning, found))
 
     def knots(self, design: Design) -> tuple[float, ...] | None:
         """The user's breaks as values of a regressor, if they are such."""

@@ -8,6 +8,7 @@ import pandas as pd
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import (
     CpregError,
+    DataWarning,
     check_between,
     check_choice,
     check_held,
@@ -98,7 +99,7 @@ def read_losses(losses: Any) -> tuple[list[str], Floats]:
     if complete.sum() < 2:
         raise CpregError(f"Too few rows: losses has {complete.sum()} complete ones.")
     if not complete.all():
-        warn(f"Dropped {(~complete).sum()} rows of losses with missing values.")
+        warn(f"Dropped {(~complete).sum()} rows of losses with missing values.", DataWarning)
     return names, values[complete]
 
 

@@ -8,14 +8,21 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, as_list, held_warnings, warn
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    DataWarning,
+    as_list,
+    held_warnings,
+    most_serious,
+    warn,
+)
 from cpreg.common.progress import Progress
 from cpreg.design import Design
 from cpreg.design.build import all_lags, evaluate_design
 from cpreg.design.formula.source import Source, read_source, with_unit_column
 from cpreg.design.frames.groups import split_rows
 from cpreg.design.time.labels import Times, read_times
-from cpreg.diagnostics.residuals import DOUBT
 from cpreg.results.collection import Fits, Packed
 from cpreg.results.frames import text
 from cpreg.workflows.call import Call
@@ -31,7 +38,7 @@ def _batches(count: int) -> list[slice]:
 
 def _run_batch(
     work: Callable[[Design], Any], call: Call, source: Source, times: Times, sizes: Ints
-) -> list[tuple[Any, list[str]]]:
+) -> list[tuple[Any, list[CpregWarning]]]:
     """Each group's result or error, and its warnings. Groups follow each other in `source`."""
     lags, found = all_lags(source, call.ar), []
     for stop, size in zip(sizes.cumsum(), sizes, strict=True):
@@ -45,10 +52,6 @@ def _run_batch(
                 outcome = str(error) if isinstance(error, CpregError) else repr(error)
         found.append((outcome, said))
     return found
-
-
-def _is_no_doubt(message: str) -> bool:
-    return not message.startswith(DOUBT)
 
 
 def _each(work: Callable[..., Any], tasks: list[tuple[Any, ...]]) -> list[Any]:
@@ -103,16 +106,14 @@ def each_group(
         key, reason = next(iter(reasons.items()))
         if not fits:
             raise CpregError(f"No group could be fitted. Group {key!r}: {reason}")
-        warn(f"{len(reasons)} of {len(results)} groups failed; see errors. Group {key!r}: {reason}")
-    # A doubt about the breaks themselves goes before any other warning.
-    warned = [
-        (key, min(said, key=_is_no_doubt))
-        for key, (_, said) in results.items()
-        if said and key in fits
-    ]
-    if warned:
-        key, reason = min(warned, key=lambda pair: _is_no_doubt(pair[1]))
-        warn(f"{len(warned)} of {len(results)} groups gave warnings. Group {key!r}: {reason}")
+        warn(
+            f"{len(reasons)} of {len(results)} groups failed; see errors. Group {key!r}: {reason}",
+            DataWarning,
+        )
+    if warned := {most_serious(said): key for key in fits if (said := results[key][1])}:
+        first, count = most_serious(warned), sum(bool(results[key][1]) for key in fits)
+        told = f"{count} of {len(results)} groups gave warnings. Group {warned[first]!r}: {first}"
+        warn(told, type(first))
     fitted = np.array([key in fits for key in results])
     errors = keys[~fitted].reset_index(drop=True).assign(reason=text(reasons.values()))
     return keys[fitted], fits, errors

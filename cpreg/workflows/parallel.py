@@ -8,10 +8,16 @@ from contextlib import nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 
-from cpreg.common.errors import CpregError, held_warnings, is_number, warn
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    held_warnings,
+    is_number,
+    most_serious,
+    warn,
+)
 from cpreg.common.progress import Progress, progress_bar
 from cpreg.common.threads import CROWDED
-from cpreg.diagnostics.residuals import DOUBT
 from cpreg.workflows.worker_warnings import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")
@@ -33,7 +39,7 @@ def _place() -> tuple[str, int, int]:
 
 def _attempt(
     work: Callable[..., Result], task: tuple[Any, ...], caller: tuple[str, int, int]
-) -> tuple[Result, list[str], list[Raised]]:
+) -> tuple[Result, list[CpregWarning], list[Raised]]:
     here = _place()
     token = CROWDED.set(here != caller or CROWDED.get())
     # In the caller's own process, other libraries' warnings reach its filters by themselves.
@@ -75,6 +81,7 @@ def run_tasks(
                 others += raised
                 report(len(results))
     raise_again(others)
-    if distinct := sorted(dict.fromkeys(messages), key=lambda said: not said.startswith(DOUBT)):
-        warn(distinct[0] + (f" ({len(distinct) - 1} more warnings.)" if distinct[1:] else ""))
+    if messages:
+        first, others_count = most_serious(messages), len(set(map(str, messages))) - 1
+        warn(f"{first}" + f" ({others_count} more warnings.)" * bool(others_count), type(first))
     return results

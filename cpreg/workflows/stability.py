@@ -164,4 +164,6 @@ def monitor(
         'The boundary is widened for autocorrelation and for the history\'s length. vcov="iid" has '
         "the textbook's, which alarms sooner, and falsely more often."
     )
-    return Monitor(feed, detector.follow, options.alpha, doubts + [widened] * (vcov == "hac"))
+    return Monitor(
+        feed, detector.follow, options.alpha, list(map(str, doubts)) + [widened] * (vcov == "hac")
+    )

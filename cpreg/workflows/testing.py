@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from cpreg.common.arrays import Breaks
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    DataWarning,
+    DoubtfulErrorsWarning,
+    LimitWarning,
+    warn,
+)
 from cpreg.design import Design
 from cpreg.design.fixed import read_fixed
 from cpreg.methods.options import BpOptions
@@ -68,7 +75,10 @@ class Testing:
             )
         regression, trim = Regression.of(design, fixed, vcov), self.trim
         if (size := math.floor(trim * n + 1e-9)) < least:
-            warn(f"trim={trim:g} is too little for a regime, which gets the {least} rows it needs.")
+            warn(
+                f"trim={trim:g} is too little for a regime, which gets the {least} rows it needs.",
+                LimitWarning,
+            )
             size, trim = least, least / n
         if known := self.call.known(design) or ():
             _check_known(regression, known, vcov)
@@ -95,33 +105,39 @@ class Testing:
             f"{len(design.y):,} rows, regimes of at least {battery.size:,}; covariance "
             f"{options.vcov}; p-values from {source}"
         )
-        notes = said + cautions.notes_of(battery, outcome)
+        notes = list(map(str, said)) + cautions.notes_of(battery, outcome)
         return BreakTests(design, *outcome[:3], options.alpha, how, notes)
 
 
-def doubts_of_history(design: Design, vcov: str, seed: int) -> list[str]:
+def doubts_of_history(design: Design, vcov: str, seed: int) -> list[CpregWarning]:
     """The warnings that a monitor's history calls for."""
     regression = Regression.of(design, read_fixed((), design), vcov)
     n, options = regression.n, StabilityOptions(vcov, seed=seed, n_boot=499)
-    size, found = max(math.floor(0.15 * n), regression.q + 2), []
+    size, found = max(math.floor(0.15 * n), regression.q + 2), list[CpregWarning]()
     regression = regression.trimmed(size)
     best = size + regression.scan(regression.residuals(), size).best
     sieve = bootstrap.sieve_of(regression, [()])
     if (p := next_break(regression, [(), (int(best[0]),)], size, size / n, options)[1]) <= _BROKEN:
         date = design.labels(best - 1).astype(str)[0]
         found.append(
-            f"The history itself has a break, after {date} (p = {p:.2g}), so an alarm would say "
-            "nothing new. Start the history after it."
+            DataWarning(
+                f"The history itself has a break, after {date} (p = {p:.2g}), so an alarm would "
+                "say nothing new. Start the history after it."
+            )
         )
     elif cautions.near_random_walk(sieve, design):
         found.append(
-            "The history has breaks, or its residuals are nearly a random walk (persistence "
-            f"{sieve.persistence:.2f}), so the boundary is wide and unsure. "
-            f"Add {design.ar_advice()}, or take differences."
+            DoubtfulErrorsWarning(
+                "The history has breaks, or its residuals are nearly a random walk (persistence "
+                f"{sieve.persistence:.2f}), so the boundary is wide and unsure. "
+                f"Add {design.ar_advice()}, or take differences."
+            )
         )
     if vcov == "iid" and cautions.is_trending(regression):
         found.append(
-            'The boundary of vcov="iid" assumes regressors without a trend, and here gives false '
-            "alarms. The default allows for one."
+            DataWarning(
+                'The boundary of vcov="iid" assumes regressors without a trend, and here gives false '
+                "alarms. The default allows for one."
+            )
         )
     return found

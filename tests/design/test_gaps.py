@@ -68,7 +68,7 @@ def test_a_season_keeps_its_place_and_the_forecast_has_the_next_times(name):
     np.testing.assert_allclose(ahead["mean"], data.y[N : N + 9], atol=1.2)
 
 
-@pytest.mark.parametrize("name", CALENDARS.keys() - {"working days"})
+@pytest.mark.parametrize("name", sorted(CALENDARS.keys() - {"working days"}))
 def test_a_lag_that_falls_into_a_gap_is_missing(name):
     gapped, blank = with_gaps(seasonal(*CALENDARS[name]))
     with pytest.warns(CpregWarning, match="The times jump .* lags fall into a gap are dropped"):

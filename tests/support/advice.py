@@ -84,7 +84,7 @@ class Attempt:
                 result = then(result) if then else result
             except CpregError as error:
                 result = error
-        return result, [str(w.message) for w in caught if w.category is CpregWarning]
+        return result, [str(w.message) for w in caught if issubclass(w.category, CpregWarning)]
 
 
 class Remedy:

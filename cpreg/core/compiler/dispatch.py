@@ -16,7 +16,7 @@ from typing import Any
 import numba
 from numba.extending import is_jitted, typeof_impl
 
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, LimitWarning, warn
 
 
 class Mode(IntEnum):
@@ -86,7 +86,8 @@ def _warn_once(failure: Exception) -> None:
         warn(
             f"cpreg could not compile in its usual way with numba {numba.__version__} "
             f"({type(failure).__name__}: {cause}). The results are the same, but take longer. "
-            "A newer cpreg or an older numba may restore the speed."
+            "A newer cpreg or an older numba may restore the speed.",
+            LimitWarning,
         )
 
 

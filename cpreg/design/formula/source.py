@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design.formula.parser import Formula, parse_formula
 from cpreg.design.formula.scope import Scope, borrow, roles_of
 from cpreg.design.frames.columns import column_kind, find_column, read_column
@@ -85,7 +85,10 @@ def read_source(
     if formula.calls:
         formula = parse_formula(text, known, unused, roles_of(formula, visible))
     if strays := [c for c in formula.columns if c.startswith("Unnamed: ") and c not in text]:
-        warn(f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.")
+        warn(
+            f"The '.' takes in the column {strays[0]!r}, which is often a file's row numbers.",
+            DataWarning,
+        )
     scope = borrow(formula, visible, data)
     columns, kinds = {}, {}
     for i, name in enumerate(formula.columns):

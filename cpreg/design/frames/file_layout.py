@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, listing, nearest, warn
+from cpreg.common.errors import CpregError, DataWarning, listing, nearest, warn
 
 DROP_LAST_ROW = "drop it with data.iloc[:-1]"
 _SEPARATOR = re.compile(r"[;\t|]")
@@ -68,5 +68,6 @@ def warn_of_total(name: str, values: Floats) -> None:
     if abs(values[-1] - others.sum()) <= 1e-9 * abs(values[-1]):
         warn(
             f"The last value of {name!r} is the sum of the others. If it is a total, "
-            f"{DROP_LAST_ROW}."
+            f"{DROP_LAST_ROW}.",
+            DataWarning,
         )

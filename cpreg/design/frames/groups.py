@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design.frames.columns import find_column
 from cpreg.design.frames.keys import read_keys
 
@@ -26,7 +26,7 @@ def split_rows(data: pd.DataFrame, by: list[Any]) -> tuple[pd.DataFrame, dict[An
     grouped = levels.groupby(list(levels), sort=False, observed=True)
     codes = grouped.ngroup().fillna(-1).to_numpy(np.int64)
     if lost := int((codes < 0).sum()):
-        warn(f"Dropped {lost} rows that have no key in {', '.join(map(str, by))}.")
+        warn(f"Dropped {lost} rows that have no key in {', '.join(map(str, by))}.", DataWarning)
     order = np.argsort(codes, kind="stable")[lost:]
     if not order.size:
         raise CpregError("Too few rows: each lacks a value in the by= columns.")

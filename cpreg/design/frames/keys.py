@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.common.errors import CpregError, listing, warn
+from cpreg.common.errors import CpregError, DataWarning, listing, warn
 
 LargeIntegers = pd.arrays.NumpyExtensionArray  # Python's integers, with NaN for missing
 _LARGEST_EXACT = 2**53  # floats tell apart all integers up to this one
@@ -80,7 +80,8 @@ def warn_of_similar_levels(name: object, levels: Iterable[object]) -> None:
     if alike := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
         warn(
             f"Column {name!r} has levels that look alike: {listing(alike, 4)}. "
-            "They count as different. If they are not, spell them alike."
+            "They count as different. If they are not, spell them alike.",
+            DataWarning,
         )
 
 

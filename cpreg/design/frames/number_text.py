@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, DataWarning, warn
 
 # A number as a spreadsheet or a locale formats it: with currency signs, separators or percent.
 _FORMATTED = re.compile(
@@ -136,5 +136,6 @@ def warn_of_thousands_points(name: object, values: Floats) -> None:
         warn(
             f"Column {name!r} has whole numbers such as {large[0]:g} beside others such as "
             f"{example:.3f}. If that point marks thousands, read the file with decimal=',', "
-            "thousands='.'."
+            "thousands='.'.",
+            DataWarning,
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import CpregError, listing, warn
+from cpreg.common.errors import CpregError, DataWarning, listing, warn
 from cpreg.design.design import Design
 from cpreg.design.formula.matrix import ForgetfulTermError, agree, build_matrices, offset_of
 from cpreg.design.formula.source import Source, Values, read_more
@@ -102,7 +102,8 @@ def _warn_of_gap(design: Design, clock: Clock) -> None:
         ahead = " Add the absent times to newdata." * bool(near[-1] >= len(design.times))
         warn(
             f"The times jump from {before} to {after}. Where a lag of the forecast falls into that "
-            f"gap, it is taken as if there were no gap.{ahead}"
+            f"gap, it is taken as if there were no gap.{ahead}",
+            DataWarning,
         )
 
 

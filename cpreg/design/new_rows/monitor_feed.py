@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import CpregError, listing, warn
+from cpreg.common.errors import CpregError, DataWarning, listing, warn
 from cpreg.design.build import LARGEST
 from cpreg.design.design import Design
 from cpreg.design.formula.matrix import agree, build_matrices, offset_of
@@ -160,6 +160,7 @@ def _usable(values: Floats, weights: Floats, times: pd.Index, names: list[str]) 
     if not whole.all():
         warn(
             f"Skipped {np.sum(~whole)} new rows with a missing value, lag or weight, at "
-            f"{listing(times[~whole], 3)}. Positions still count those rows."
+            f"{listing(times[~whole], 3)}. Positions still count those rows.",
+            DataWarning,
         )
     return whole

@@ -14,7 +14,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from cpreg.common.arrays import Flags, Ints
-from cpreg.common.errors import CpregError, either, warn
+from cpreg.common.errors import CpregError, DataWarning, either, warn
 from cpreg.design.frames.columns import find_column
 from cpreg.design.frames.file_layout import outer_row_remedy
 from cpreg.design.layout import USUAL, Layout
@@ -67,7 +67,7 @@ class Times:
             )
         timed = np.flatnonzero(labels.notna())
         if timed.size < len(labels):
-            warn(f"Dropped {len(labels) - timed.size} empty rows.")
+            warn(f"Dropped {len(labels) - timed.size} empty rows.", DataWarning)
         labels = labels[timed]
         if not (pooled or labels.is_unique):
             repeated = labels[labels.duplicated()][0]
@@ -78,7 +78,7 @@ class Times:
                 f"{advice.capitalize()}."
             )
         if not (labels.is_monotonic_increasing or quietly or pooled):
-            warn(f"{where} is not in time order, so the rows were sorted. {SORTED}")
+            warn(f"{where} is not in time order, so the rows were sorted. {SORTED}", DataWarning)
         order = labels.argsort(kind="stable")
         return timed[order], with_freq(labels[order], self.freq)
 
@@ -108,7 +108,8 @@ def _warn_of_serial_dates(labels: pd.Index, where: str) -> None:
         warn(
             f"{where} holds numbers such as {labels[0]:g}, which is how a spreadsheet stores "
             f"{first.date()}. If they are dates, convert them with pandas.to_datetime(..., "
-            f"unit='D', origin='{_SERIAL_ORIGIN.date()}'). If not, subtract the first from them."
+            f"unit='D', origin='{_SERIAL_ORIGIN.date()}'). If not, subtract the first from them.",
+            DataWarning,
         )
 
 
@@ -174,7 +175,8 @@ def _warn_of_unsorted_dates(data: pd.DataFrame) -> None:
         if not times.is_monotonic_increasing:
             warn(
                 f"The rows are taken as they stand, though column {label!r} is not in time order. "
-                f"To order them by it, pass time={label!r}."
+                f"To order them by it, pass time={label!r}.",
+                DataWarning,
             )
         return
 
@@ -246,7 +248,7 @@ def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
         and set(labels.month) == {1, 2, 3, 4}
         and len(set(labels)) > 4
     ):
-        warn(f"{where} counts only to 4 in each year, so it was read as quarters.")
+        warn(f"{where} counts only to 4 in each year, so it was read as quarters.", DataWarning)
         year, quarter = np.divmod(whole.to_numpy(), 100)
         return pd.PeriodIndex.from_fields(year=year, quarter=quarter, freq="Q")
     if labels is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import listing
+from cpreg.common.errors import ConvergenceWarning, CpregWarning, DataWarning, listing
 from cpreg.core.chib.model import State
 from cpreg.design import Design
 from cpreg.inference.convergence import effective_size, split_rhat
@@ -168,17 +168,23 @@ class ChibPosterior(SampledPosterior):
             + (', or keep evaluate_at="bridge".' if points else ".")
         ]
 
-    def cautions(self) -> list[str]:
-        found = [
-            f"The chains for {group.dates.shape[1]} breaks have not mixed (R-hat "
-            f"{self._worst(i)['rhat']:.2f}), so that model's weight is unsure. Raise n_iter."
+    def cautions(self) -> list[CpregWarning]:
+        found: list[CpregWarning] = [
+            ConvergenceWarning(
+                f"The chains for {group.dates.shape[1]} breaks have not mixed (R-hat "
+                f"{self._worst(i)['rhat']:.2f}), so that model's weight is unsure. Raise n_iter."
+            )
             for i, group in enumerate(self.groups)
             if group.weight > 0.1 and self._worst(i)["rhat"] > 1.1
         ]
-        found += self._unsure()
+        found += map(ConvergenceWarning, self._unsure())
         if self._at_cap:
             found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2
         if (np.median(self.groups[0].values[:, :, -1], axis=0) < 1.5 * floor).any():
-            found.append("A perfect fit in some regime, as far as the data's precision can tell.")
+            found.append(
+                DataWarning(
+                    "A perfect fit in some regime, as far as the data's precision can tell."
+                )
+            )
         return found

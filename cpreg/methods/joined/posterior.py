@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.common.errors import listing
+from cpreg.common.errors import CpregWarning, DataWarning, listing
 from cpreg.common.lazy import special
 from cpreg.core.knots.knot_gains import knot_gain, new_scan, scan_segment
 from cpreg.core.knots.lines import Lines
@@ -79,14 +79,16 @@ class Knots(Member):
         x, edges = self.model.x, np.array([0, *self.breaks, self.model.n_rows])
         return np.asarray(x[edges[1:] - 1] > x[edges[:-1]])
 
-    def unidentified(self) -> list[str]:
+    def unidentified(self) -> list[CpregWarning]:
         """The warning for slopes that depend on where in a gap a knot is taken to be."""
         if self._given or self._spread.all():
             return []
         return [
-            f"Segment {listing(np.flatnonzero(~self._spread) + 1)} has rows at one value only, so "
-            "its knot may lie anywhere in the gap beside them. Its slope and that slope's interval "
-            "hold for the knot shown; one nearer to those rows would make it steeper."
+            DataWarning(
+                f"Segment {listing(np.flatnonzero(~self._spread) + 1)} has rows at one value only, "
+                "so its knot may lie anywhere in the gap beside them. Its slope and that slope's "
+                "interval hold for the knot shown; one nearer to those rows would make it steeper."
+            )
         ]
 
     def _fit(self, free: Ints | None = None, skipped: int = -1) -> tuple[Lines, float]:
@@ -253,7 +255,7 @@ class JoinedPosterior(ListedPosterior):
     def doubt(self) -> str | None:
         return joined_doubts(self.best.model, self.best.solution, self.log_bf())
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         model = self.best.model
         perfect = self.best.solution.squares <= model.floor * model.n_rows
         return self.best.unidentified() + (

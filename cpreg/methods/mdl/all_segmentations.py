@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.common.errors import warn
+from cpreg.common.errors import ConvergenceWarning, warn
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.partition.break_probabilities import through_nodes
 from cpreg.core.partition.draws import sample_starts
@@ -117,7 +117,8 @@ class AllSegmentations:
     def _drawn_probability(self) -> Floats:
         warn(
             "Within short regimes the terms are collinear to the last digits, as high powers of "
-            "time are. The probabilities of dates are rough, and come from draws."
+            "time are. The probabilities of dates are rough, and come from draws.",
+            ConvergenceWarning,
         )
         starts = self.sample(_DRAWN, np.random.default_rng(self.problem.settings.seed))[1]
         return np.bincount(starts, minlength=self.problem.n_rows + 1)[1:] / _DRAWN

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import warn
+from cpreg.common.errors import ConvergenceWarning, warn
 from cpreg.common.threads import side_by_side
 from cpreg.core.compiler.jit import LOW
 from cpreg.core.partition.bounded.passes import Report
@@ -70,7 +70,10 @@ def _within(problem: Problem, total: float, backward: bool, report: Report) -> T
         if left_out <= LEFT_OUT:
             return table
         level -= math.log(left_out / LEFT_OUT) + 1
-    warn(f"The probabilities may be off by up to {left_out:.1g}, as their sum was cut short.")
+    warn(
+        f"The probabilities may be off by up to {left_out:.1g}, as their sum was cut short.",
+        ConvergenceWarning,
+    )
     return table
 
 

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.common.errors import listing, warn
+from cpreg.common.errors import (
+    ConvergenceWarning,
+    CpregWarning,
+    DataWarning,
+    LimitWarning,
+    listing,
+    warn,
+)
 from cpreg.common.threads import available_threads, in_threads
 from cpreg.core.partition.bounded.count_table import TooManyCounts
 from cpreg.design import Design
@@ -252,16 +259,20 @@ class MdlPosterior(Posterior):
                 return np.zeros(0, np.int64)
         return np.flatnonzero(self._regimes.variance <= problem.floor * (1 + 1e-9)) + 1
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         floor, found = self.best.problem.floor, self.best.problem.model.cautions(self.breaks)
         if (perfect := self._perfect()).size:
             found.append(
-                f"A perfect fit in segment {listing(perfect)}, as far as the data's precision can "
-                f"tell. The variance there is held at {floor:.3g} to keep the score finite."
+                DataWarning(
+                    f"A perfect fit in segment {listing(perfect)}, as far as the data's precision "
+                    f"can tell. The variance there is held at {floor:.3g} to keep the score finite."
+                )
             )
         return found + [
-            f"The D-DREAM chains have not mixed (R-hat {value:.2f}). Raise n_iter, or use "
-            "sampler='exact' without n_iter."
+            ConvergenceWarning(
+                f"The D-DREAM chains have not mixed (R-hat {value:.2f}). Raise n_iter, or use "
+                "sampler='exact' without n_iter."
+            )
             for statistic, _, value in self.diagnostics()
             if statistic == "rhat" and value > 1.1
         ]
@@ -282,7 +293,7 @@ class SubsetPosterior(MdlPosterior):
         try:
             models = best_models(problem, self._candidates, PLAUSIBLE)
         except TooManyCounts as error:
-            warn(f"{error} Only the best model is listed.")
+            warn(f"{error} Only the best model is listed.", LimitWarning)
             return [self.best]
         others = [model for model in models if len(model.breaks) != len(self.breaks)]
         return [self.best, *(Segmentation(problem, m.breaks, finder, m.log_ml) for m in others)]
@@ -302,7 +313,10 @@ class SummedPosterior(SubsetPosterior):
         try:
             _ = self.sums
         except TooManyCounts as error:
-            warn(f"{error} Dates and draws assume the best number, {len(self.breaks):,}.")
+            warn(
+                f"{error} Dates and draws assume the best number, {len(self.breaks):,}.",
+                LimitWarning,
+            )
             return MixturePosterior(self.method, self.design, [self.best])
         return None
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, warn
+from cpreg.common.errors import CpregError, LimitWarning, warn
 from cpreg.design import Design
 from cpreg.design.layout import USUAL
 from cpreg.inference.posterior import Posterior
@@ -69,7 +69,8 @@ def _warning_if_slow(problem: Problem) -> Iterator[None]:
         if not reasons:
             warn(
                 f"The exact search of {problem.n_rows:,} rows may take long: {reason}. "
-                "method='pgmdl' is quick and nearly always agrees."
+                "method='pgmdl' is quick and nearly always agrees.",
+                LimitWarning,
             )
         reasons.append(reason)
 
@@ -85,7 +86,10 @@ def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl`: the exact maximum of the MDL criterion (9)."""
     if not problem.model.tries_all_dates:
         model = next(iter(problem.design.layout.models), f"errors={options.errors!r}")
-        warn(f"With {model} the search of these rows is over candidates, and not exact.")
+        warn(
+            f"With {model} the search of these rows is over candidates, and not exact.",
+            LimitWarning,
+        )
     with _warning_if_slow(problem):
         return best_subset(name, problem, everywhere)
 
@@ -107,7 +111,8 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
         except TooSlow as reason:
             warn(
                 f"The search is approximate (pgmdl), as the exact one would be slow: {reason}. "
-                "Pass method='pgmdl' to silence this, or 'gmdl' to wait for the exact answer."
+                "Pass method='pgmdl' to silence this, or 'gmdl' to wait for the exact answer.",
+                LimitWarning,
             )
     return best_subset("pgmdl", problem, _scanned)
 

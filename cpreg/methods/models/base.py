@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.errors import CpregWarning
 from cpreg.core.partition.split_gains import split_gains
 from cpreg.inference.families import Family
 from cpreg.inference.posterior import Errors, bounds
@@ -165,7 +166,7 @@ class SegmentModel(ABC):
         """What a summary should say of the estimates."""
         return []
 
-    def cautions(self, breaks: Breaks) -> list[str]:
+    def cautions(self, breaks: Breaks) -> list[CpregWarning]:
         """Warnings about the estimates."""
         return []
 

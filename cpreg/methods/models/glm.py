@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats, Ints
-from cpreg.common.errors import listing
+from cpreg.common.errors import CpregWarning, DataWarning, listing
 from cpreg.core.likelihood.glm import Counts, Fits, fit_segments, padded
 from cpreg.core.linalg.segment_factors import solve
 from cpreg.core.partition.split_gains import running_scores
@@ -279,12 +279,14 @@ class Glm(SegmentModel):
         what = "only failures or only successes" if self.family.binomial else "no events"
         return [f"Segment {listing(alike)} has {what}. {_HALF_AN_EVENT}"] * bool(alike)
 
-    def cautions(self, breaks: Breaks) -> list[str]:
+    def cautions(self, breaks: Breaks) -> list[CpregWarning]:
         where = [f"segment {listing(found)}" for found in self._separated(breaks)[1:] if found]
         where += ["the fixed terms' rows"] * bool(self._added)
         return [
-            f"The terms separate the outcomes in {own}, so the likelihood has no maximum. "
-            + _HALF_AN_EVENT
+            DataWarning(
+                f"The terms separate the outcomes in {own}, so the likelihood has no maximum. "
+                + _HALF_AN_EVENT
+            )
             for own in where
         ]
 

@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregWarning
 from cpreg.core.linalg.segment_factors import solve
 from cpreg.design import Design
 from cpreg.inference.joint_regimes import Together
@@ -168,7 +169,7 @@ class PanelPosterior(ListedPosterior):
         }
         return [Diagnostic(name, "", value) for name, value in found.items()]
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         own = self.best.own
         floor = own.floor * own.unit**2 * own.panel.typical
         return perfect_fit(floor) if self.best.perfect else []

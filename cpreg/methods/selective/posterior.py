@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.errors import CpregWarning, DataWarning
 from cpreg.inference.posterior import Draws, Model, Outlook, Posterior, normalised, tally
 from cpreg.inference.regimes import Estimates, Regimes
 from cpreg.methods.selective.model import Changes
@@ -134,6 +135,6 @@ class SelectivePosterior(Posterior):
             regimes.sample(rng.choice(weights.size, n, p=weights), rng), self._last_regime
         )
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         told = "A perfect fit without any break, as far as the data's precision can tell."
-        return [told] * self._space.regression.perfect
+        return [DataWarning(told)] * self._space.regression.perfect

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats
+from cpreg.common.errors import ConvergenceWarning, CpregWarning
 from cpreg.inference.posterior import Diagnostic, normalised
 from cpreg.methods.sparse.particles import Cloud, islands_of, real_changes
 
@@ -41,7 +42,7 @@ def monte_carlo_errors(clouds: list[Cloud], breaks: Breaks, names: list[str]) ->
     return [*found, Diagnostic("log_ml_se", "", _standard_error(best.log_mls))]
 
 
-def unsettled(errors: list[Diagnostic]) -> list[str]:
+def unsettled(errors: list[Diagnostic]) -> list[CpregWarning]:
     """A warning if the Monte Carlo error is large enough for the seed to matter."""
     worst = max((d for d in errors if d.statistic == "probability_se"), key=lambda d: d.value)
     if worst.value <= _UNSURE:
@@ -50,6 +51,9 @@ def unsettled(errors: list[Diagnostic]) -> list[str]:
         worst.term, f"the number of regimes of {worst.term}"
     )
     return [
-        f"The particles have not settled: the probabilities of {what} have a Monte Carlo error of "
-        f"{worst.value:.2f}, so another seed may give other results. Raise n_moves or n_particles."
+        ConvergenceWarning(
+            f"The particles have not settled: the probabilities of {what} have a Monte Carlo error "
+            f"of {worst.value:.2f}, so another seed may give other results. Raise n_moves or "
+            "n_particles."
+        )
     ]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
+from cpreg.common.errors import CpregWarning
 from cpreg.core.likelihood.simulation import autoregress
 from cpreg.core.sparse.target import NONE
 from cpreg.design import Design
@@ -37,7 +38,12 @@ class SparsePosterior(SampledPosterior):
     method = criterion = "sparse"
 
     def __init__(
-        self, design: Design, units: Units, clouds: list[Cloud], notes: list[str], cap: int | None
+        self,
+        design: Design,
+        units: Units,
+        clouds: list[Cloud],
+        notes: list[CpregWarning],
+        cap: int | None,
     ) -> None:
         self.tests_given_breaks = clouds[0].target.kind != NONE
         self._cap = cap  # on the number of breaks, if the user did not choose it
@@ -186,5 +192,5 @@ class SparsePosterior(SampledPosterior):
     def _errors(self) -> list[Diagnostic]:
         return monte_carlo_errors(self._clouds, self.breaks, self._names)
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CpregWarning]:
         return self._notes + unsettled(self._errors) + [AT_CAP] * (len(self.breaks) == self._cap)

@@ -5,7 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, check_held, listing, warn
+from cpreg.common.errors import (
+    CpregError,
+    CpregWarning,
+    DataWarning,
+    LimitWarning,
+    check_held,
+    listing,
+    warn,
+)
 from cpreg.common.progress import progress_bar
 from cpreg.core.sparse.target import Target
 from cpreg.design import Design
@@ -33,16 +41,20 @@ def thresholds(plain: Target, options: SparseOptions) -> Floats:
     )
 
 
-def _notes(design: Design, plain: Target, shrunk: bool) -> list[str]:
+def _notes(design: Design, plain: Target, shrunk: bool) -> list[CpregWarning]:
     if plain.floor >= 1:
-        return ["A perfect fit without any break, as far as the data's precision can tell."]
+        return [
+            DataWarning("A perfect fit without any break, as far as the data's precision can tell.")
+        ]
     far = (np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0))[1:]
     if not (shrunk and design.intercept and far.any()):
         return []
     terms = listing(np.array(design.terms[1:])[far])
     return [
-        f"{terms} lies so far from zero that a negligible change of its coefficient shifts the "
-        "level, and breaks may go unseen. Subtract a typical value."
+        DataWarning(
+            f"{terms} lies so far from zero that a negligible change of its coefficient shifts the "
+            "level, and breaks may go unseen. Subtract a typical value."
+        )
     ]
 
 
@@ -65,7 +77,10 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
     size = limits.min_size if settings.known is None else 1
     if shrunk and size > 1 and most > (room := max(n // (2 * size) - 1, 1)):
         # Unused dates need their min_size rows too, and would keep the real breaks from moving.
-        warn(f"With min_size={size} the shrinkage prior has room for {room} breaks at most.")
+        warn(
+            f"With min_size={size} the shrinkage prior has room for {room} breaks at most.",
+            LimitWarning,
+        )
         most, capped = room, False
     counts = [most] if shrunk else list(range(limits.fewest, most + 1))
     check_held(

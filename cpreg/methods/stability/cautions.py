@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from cpreg.common.errors import listing
+from cpreg.common.errors import (
+    CpregWarning,
+    DataWarning,
+    DoubtfulErrorsWarning,
+    LimitWarning,
+    listing,
+)
 from cpreg.core.stability.wald import IID
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
@@ -35,41 +41,53 @@ def is_trending(regression: Regression) -> bool:
     return regression.n >= 30 * len(regression.x) and min(shares) < 0.05
 
 
-def near_random_walk(sieve: Sieve, design: Design) -> list[str]:
+def near_random_walk(sieve: Sieve, design: Design) -> list[CpregWarning]:
     """A warning if the errors are nearly a random walk."""
     return [
-        f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which no "
-        f"test tells from many breaks. Add {design.ar_advice()}, or take differences."
+        DoubtfulErrorsWarning(
+            f"The residuals are nearly a random walk (persistence {sieve.persistence:.2f}), which "
+            f"no test tells from many breaks. Add {design.ar_advice()}, or take differences."
+        )
     ] * (sieve.persistence > _NEAR_ONE)
 
 
 def warnings_of(
     design: Design, fixed: Fixed, battery: Battery, outcome: Outcome, options: StabilityOptions
-) -> list[str]:
+) -> list[CpregWarning]:
     """What the user must know before reading the p-values."""
-    regression, found = battery.regression, []
+    regression, found = battery.regression, list[CpregWarning]()
     if idle := _idle_terms(design, fixed, battery):
         found.append(
-            f"{listing(idle)} is constant, or a combination of other terms, in some stretch of "
-            f"{battery.size} rows, so breaks there are tested without it. Hold it with fixed=."
+            DataWarning(
+                f"{listing(idle)} is constant, or a combination of other terms, in some stretch of "
+                f"{battery.size} rows, so breaks there are tested without it. Hold it with fixed=."
+            )
         )
     if regression.degenerate and not outcome.n_boot:
         found.append(
-            "A break at some date cannot be told from a term of the formula, such as a dummy. The "
-            'asymptotic p-values are then invalid: use p_values="bootstrap".'
+            DataWarning(
+                "A break at some date cannot be told from a term of the formula, such as a dummy. "
+                "The "
+                'asymptotic p-values are then invalid: use p_values="bootstrap".'
+            )
         )
     e = regression.residuals()
     broken = [regression.wald(e, np.array([breaks]))[1][0] for breaks in outcome.models]
     if exact := [m for m, own in enumerate(broken, start=1) if np.mean(own**2) < 1e-12]:
-        return [*found, f"A perfect fit with {exact[0]} break(s): the statistics are unbounded."]
+        return [
+            *found,
+            DataWarning(f"A perfect fit with {exact[0]} break(s): the statistics are unbounded."),
+        ]
     sieve = outcome.sieve
     chosen = options.p_values == "auto" and regression.n > bootstrap.LONGEST and not found
     if walk := near_random_walk(sieve, design):
         found += walk
     elif chosen and bootstrap.limits_mislead(regression, battery.size, sieve):
         found.append(
-            "The p-values are asymptotic, and may be too small for regimes this short. "
-            'p_values="bootstrap" corrects them, but is slow on so many rows.'
+            LimitWarning(
+                "The p-values are asymptotic, and may be too small for regimes this short. "
+                'p_values="bootstrap" corrects them, but is slow on so many rows.'
+            )
         )
     return found
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import warn
+from cpreg.common.errors import DataWarning, warn
 from cpreg.design import Design
 from cpreg.design.knot_variable import along
 from cpreg.design.new_rows.forecast_design import Future
@@ -68,7 +68,9 @@ def predict_rows(
             location = location.clip(max=np.quantile(location, _WILDEST))
             if location.max() > LARGEST_LOG:
                 if not warned:
-                    warn("The forecast explodes: the terms put the counts beyond 1e15.")
+                    warn(
+                        "The forecast explodes: the terms put the counts beyond 1e15.", DataWarning
+                    )
                 location, warned = location.clip(max=LARGEST_LOG), True
         step = CountMixture(weight, location, size, family)
         paths[h % kept] = family.response(family.draw(family.mean(location), size, rng), size)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import MOST_HELD, CpregError, check_held, listing, warn
+from cpreg.common.errors import MOST_HELD, CpregError, DataWarning, check_held, listing, warn
 from cpreg.design import Design
 from cpreg.design.new_rows.forecast_design import Future
 from cpreg.design.time.calendar import rows_ahead
@@ -166,7 +166,7 @@ def _rows(
     renewal = outlook.renewal if future_break else None
     if future_break and renewal is None:
         if len(posterior.breaks) < 3:
-            warn(f"{FEW_BREAKS} The forecast assumes that no break comes.")
+            warn(f"{FEW_BREAKS} The forecast assumes that no break comes.", DataWarning)
         else:
             renewal = learnt_regimes(design, posterior, n, rng)
     break_step = np.full(n, -1) if renewal is None else rng.geometric(renewal.hazard, n) - 1
@@ -242,7 +242,7 @@ def _without_explosions(design: Design, values: Floats, rng: np.random.Generator
     """Indices of the draws, with explosive ones replaced, as a few would swamp the mean."""
     tame, kept = tame_draws(values, design.x, design.y, design.lags), np.arange(len(values))
     if tame.size < 0.01 * kept.size:
-        warn("The last regime is explosive, and so is the forecast.")
+        warn("The last regime is explosive, and so is the forecast.", DataWarning)
         return kept
     return np.where(np.isin(kept, tame), kept, rng.choice(tame, kept.size))
 
@@ -254,5 +254,6 @@ def _warn_of_unknown_coefficients(design: Design, outlook: Outlook, x: Floats) -
         terms = listing(np.array(design.terms)[unknown & moving])
         warn(
             f"The last regime says nothing about {terms}, which did not vary in it. The forecast "
-            "takes its coefficient as zero."
+            "takes its coefficient as zero.",
+            DataWarning,
         )
