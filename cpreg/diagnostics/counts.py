@@ -10,7 +10,8 @@ from cpreg.common.arrays import Breaks, Floats
 from cpreg.common.errors import either
 from cpreg.design import Design
 from cpreg.diagnostics.residuals import DOUBT
-from cpreg.methods.models.table import FAMILIES, Glm
+from cpreg.methods.models.counts.model import count_model
+from cpreg.methods.models.counts.score import Glm
 from cpreg.methods.searches.problem import Problem
 
 _CLEAR = 3.5  # standard errors; well-specified series reach this about once in a thousand
@@ -19,7 +20,7 @@ _NEARLY = 2.0  # the log Bayes factor by which a rival must win
 
 
 def _model(problem: Problem) -> Glm:
-    return cast(Glm, problem.model)
+    return cast(Glm, problem.model.score)
 
 
 def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
@@ -30,7 +31,7 @@ def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
     lengths = np.diff([0, *breaks, problem.n_rows])
     if not breaks or lengths.min() >= _SHORT or problem.design.layout.family != "poisson":
         return None
-    wider = FAMILIES["negbin"](_model(problem).counted, problem.options)
+    wider = count_model(_model(problem).sample, problem.options, "negbin")
     strongest, rival = np.array(breaks)[np.argsort(-problem.log_bf(breaks))], problem.under(wider)
     for count in sorted({0, 1, 2, len(breaks) // 2} & set(range(len(breaks)))):
         fewer = tuple(sorted(strongest[:count].tolist()))

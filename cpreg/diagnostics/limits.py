@@ -77,7 +77,7 @@ def _fits(judge: Problem, start: int, stop: int, tried: list[Breaks]) -> Floats:
         np.array([e for own in edges for e in own[part]]) for part in (slice(-1), slice(1, None))
     )
     owners = np.arange(len(tried)).repeat([len(cuts) + 1 for cuts in tried])
-    return np.bincount(owners, judge.model.scores(starts, stops)).astype(float)
+    return np.bincount(owners, judge.model.score.segments(starts, stops)).astype(float)
 
 
 def _best_split(judge: Problem, start: int, stop: int, size: int) -> tuple[int, ...]:
@@ -96,7 +96,7 @@ def _limit(settings: Settings, size: int) -> str:
 
 def _remedy(judge: Problem, settings: Settings, rows: int, count: int) -> str:
     # Under an autoregression an outlier is two large innovations, and so looks like a short regime.
-    modelled = bool(judge.model.parts) and not judge.model.family
+    modelled = judge.model.score.errors != "normal" and not judge.model.posterior.family
     if rows >= (least := judge.model.sample.least_size):
         outlier = " If there is an outlier, set it to NaN instead." * (modelled and rows == least)
         # A min_size turns off the rule for short regimes, and one this low finds false breaks.
@@ -105,7 +105,7 @@ def _remedy(judge: Problem, settings: Settings, rows: int, count: int) -> str:
             guarded
             and settings.n_breaks is None
             and rows <= 2 * judge.k + 1
-            and not judge.model.family
+            and not judge.model.posterior.family
         ):
             if rows >= max(judge.k, 1) + 2:
                 return f"Leave min_size out: the default allows so short a regime.{outlier}"
@@ -114,7 +114,7 @@ def _remedy(judge: Problem, settings: Settings, rows: int, count: int) -> str:
                 f"fit well by chance.{outlier}"
             )
         return f"Lower min_size to {rows}.{outlier}"
-    if judge.model.family:
+    if judge.model.posterior.family:
         return (
             f"That is too few for {judge.k} coefficients. Use fewer terms with min_size={rows}, "
             "or wait for more rows."

@@ -26,7 +26,7 @@ _SAFE = 3.0  # the log Bayes factor that a break must keep once its evidence is 
 
 def _gains(problem: Problem, breaks: Breaks) -> Floats:
     starts, stops = bounds(breaks, problem.n_rows)
-    factors, scoring = problem.model.least_squares.factors(starts, stops), problem.scoring
+    factors, scoring = problem.model.score.least_squares.factors(starts, stops), problem.scoring
     variances = segment_variance(factors[:, -1, -1], stops - starts, scoring)
     short = stops - starts < 5 * (problem.k + 1)
     if not short.all():  # cap short regimes' variances, or one around an outlier would hide it

@@ -15,7 +15,7 @@ _FEW_DATES = 4  # times in a regime; several regimes this short may only be shar
 
 def tie_doubts(problem: Problem, breaks: Breaks) -> str | None:
     """The warning, by an analysis of the variance of the residuals among and within times."""
-    cuts, squares, n = problem.model.sample.cuts, problem.model.least_squares, problem.n_rows
+    cuts, squares, n = problem.model.sample.cuts, problem.model.score.least_squares, problem.n_rows
     if not breaks or cuts is None:
         return None
     starts, stops = bounds(breaks, n)

@@ -29,11 +29,13 @@ class _Swing(NamedTuple):
 
 def _innovations(problem: Problem, breaks: Breaks) -> Floats:
     """The whitened residuals, each regime's with variance 1 before they are capped."""
-    squares, (starts, stops) = problem.model.least_squares, bounds(breaks, problem.n_rows)
+    squares, (starts, stops) = problem.model.score.least_squares, bounds(breaks, problem.n_rows)
     lengths = stops - starts
     found = squares.residuals(squares.factors(starts, stops), lengths)
-    if "ar" in problem.model.parts:  # the filter of a regime's first rows reaches across its break
-        first = (starts[:, None] + np.arange(problem.model.least_rows)).ravel()
+    if any(
+        problem.model.shared.order
+    ):  # the filter of a regime's first rows reaches across its break
+        first = (starts[:, None] + np.arange(problem.model.dates.least_rows)).ravel()
         found[first[first < found.size]] = 0.0
     variances = np.add.reduceat(found**2, starts) / lengths + problem.model.sample.scoring.floor
     return np.asarray((found / np.sqrt(variances).repeat(lengths)).clip(-_LARGEST, _LARGEST))
@@ -56,7 +58,10 @@ def _swings(innovations: Floats) -> list[_Swing]:
 def _weakest(problem: Problem, breaks: Breaks) -> float:
     """The least evidence for a break. `log_bf` would refit the errors' model for each."""
     (starts, stops), model = bounds(breaks, problem.n_rows), problem.model
-    apart, joined = model.scores(starts, stops), model.scores(starts[:-1], stops[1:])
+    apart, joined = (
+        model.score.segments(starts, stops),
+        model.score.segments(starts[:-1], stops[1:]),
+    )
     return float((apart[:-1] + apart[1:] - joined).min())
 
 

@@ -20,6 +20,7 @@ from cpreg.methods.searches.least_squares import most_breaks
 from cpreg.methods.settings import Settings
 from cpreg.r.session import call
 from cpreg.results import Fit, frames
+from cpreg.results.keywords import checks_keywords
 from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import check_settings, confidence_frame, read_losses
 
@@ -54,6 +55,7 @@ def _positions(design: Design, models: list[Breaks]) -> pd.Series:
     return pd.Series([tuple(frames.to_positions(design, m).tolist()) for m in models], dtype=object)
 
 
+@checks_keywords
 def breakpoints(
     formula: str,
     data: Any,
@@ -150,6 +152,7 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
     )
 
 
+@checks_keywords
 def mcs(
     losses: Any,
     alpha: float = 0.05,

@@ -136,8 +136,8 @@ def doubts_of_history(design: Design, vcov: str, seed: int) -> list[CpregWarning
     if vcov == "iid" and cautions.is_trending(regression):
         found.append(
             DataWarning(
-                'The boundary of vcov="iid" assumes regressors without a trend, and here gives false '
-                "alarms. The default allows for one."
+                'The boundary of vcov="iid" assumes regressors without a trend, and here gives '
+                "false alarms. The default allows for one."
             )
         )
     return found

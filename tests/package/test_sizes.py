@@ -186,7 +186,7 @@ def test_a_panel_model_may_borrow_the_noise_of_one_with_other_breaks():
     own = fit._posterior.best.segmentation
     other = CommonBreaks(Segmentation(own.problem, own.breaks[1:], "panel", 0.0, summed=True))
     borrowed = [root for root, _ in other.regimes.parts]
-    own.problem.model.fitted_to = own.breaks[1:]
+    own.problem.model.score.fitted_to = own.breaks[1:]
     del other.regimes
     for root, (expected, _) in zip(borrowed, other.regimes.parts, strict=True):
         np.testing.assert_array_equal(root, expected)

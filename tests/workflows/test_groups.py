@@ -140,7 +140,7 @@ for work in [
     lambda: search("y ~ .", data),
     lambda: search("y ~ " + " + ".join(names[:15]), data),
     lambda: fit.draws(10**9),
-    lambda: fit.forecast(50_000),
+    lambda: fit.forecast_draws(50_000),
     lambda: cpreg("y ~ 1", data[:200], "chib", n_iter=10**9),
     lambda: cpreg("y ~ 1", data[:200], "sparse", n_particles=10**9),
     lambda: mcs(data[names], n_boot=10**9),

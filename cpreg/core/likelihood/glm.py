@@ -30,8 +30,8 @@ from cpreg.core.linalg.givens import solve_back
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 60
 _CONVERGED = 1e-7  # tolerance on twice the log likelihood that a further step would gain
-_CREEPING = 0.05  # near a maximum each step gains far less than this share of the one before
-_FIRST_REACH = 20.0  # a step's L1 norm is at most this plus that of the coefficients
+CREEPING = 0.05  # near a maximum each step gains far less than this share of the one before
+FIRST_REACH = 20.0  # a step's L1 norm is at most this plus that of the coefficients
 _ALIASED = 1e-11  # a pivot below this share of its column's sum of squares is aliased
 _LARGEST = 300.0  # cap on the linear predictor
 _ROWS_AT_ONCE = 5_000_000  # per kernel call; Python sees Ctrl-C only between calls
@@ -206,7 +206,7 @@ def _fit(
         gain, before = _eliminate(factor, aliased, True), math.inf
         for _ in range(_MOST_STEPS):
             solve_back(factor, step, k)
-            length, reach = 0.0, _FIRST_REACH  # where the curvature vanishes, a step has no bound
+            length, reach = 0.0, FIRST_REACH  # where the curvature vanishes, a step has no bound
             for j in range(k):
                 length, reach = length + abs(step[j]), reach + abs(beta[j])
             for j in range(k):
@@ -225,7 +225,7 @@ def _fit(
             before, gain = gain, _eliminate(factor, aliased, False)
             if gain >= _CONVERGED and loglik - last < 1e-3 * _CONVERGED < 1e-12 * gain:
                 break  # no step achieves what the curvature promises
-        fits.separated[s] = gain > _CREEPING * before
+        fits.separated[s] = gain > CREEPING * before
         fits.logliks[s] = loglik + min(gain, _CONVERGED) / 2
         if len(fits.factors):
             whole = fits.factors[s]

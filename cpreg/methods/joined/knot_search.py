@@ -16,8 +16,8 @@ from cpreg.core.knots.local_search import polish
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.design.fixed import Fixed
 from cpreg.methods.joined.model import Errors, JoinedLines, Solution
-from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.models.sample import Sample
+from cpreg.methods.models.table import MODELS
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
@@ -166,7 +166,9 @@ class Ladder:
         variance = sample.scoring.pooled
         sample.cuts, sample.scoring = None, Scoring(variance, 0.5, math.log(n), variance)
         problem = Problem(
-            Gaussian(sample, MdlOptions()), Settings(), Limits(size, 0, max(n // size - 1, 0))
+            MODELS["normal"](sample, MdlOptions()),
+            Settings(),
+            Limits(size, 0, max(n // size - 1, 0)),
         )
         found = best_models(problem, None) if n >= 2 * size else []
         return np.array(found[0].breaks if found else (), np.int64)

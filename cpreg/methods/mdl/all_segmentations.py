@@ -50,7 +50,7 @@ class AllSegmentations:
 
         With `both`, bounded sums are taken from the last row back at the same time.
         """
-        total, dates, runs = problem.model.total(breaks), None, None
+        total, dates, runs = problem.model.score.total(breaks), None, None
         if is_long(problem):
             if tables := bounded_sums(problem, total, both):
                 nodes, size = np.arange(problem.n_rows + 1), problem.limits.min_size

@@ -28,8 +28,8 @@ def _with_breaks(models: list[Segmentation]) -> float:
     if not problem.plain:
         dates = problem.model.sample.dates_between(size, n_rows - size)
         dates = dates[:: (step := -(-dates.size // _DATES_TRIED))]
-        scores = problem.model.scores(np.zeros_like(dates), dates)
-        scores += problem.model.scores(dates, np.full_like(dates, n_rows))
+        scores = problem.model.score.segments(np.zeros_like(dates), dates)
+        scores += problem.model.score.segments(dates, np.full_like(dates, n_rows))
         single = problem.log_ml(scores, 1) + math.log(step)
     elif n_rows > _MOST_SUMMED:
         single = problem.gains(0, n_rows) + problem.score(())

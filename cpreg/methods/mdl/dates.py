@@ -152,17 +152,17 @@ def separate_dates(problem: Problem, breaks: Breaks) -> IndependentDates:
     """The date posterior (19) of each break with its neighbours held fixed, for any model."""
     edges, model, marginals = [0, *breaks, problem.n_rows], problem.model, []
     size = problem.limits.min_size
-    pairs = zip(supports(problem, breaks), model.date_logliks(breaks), strict=True)
+    pairs = zip(supports(problem, breaks), model.dates.logliks(breaks), strict=True)
     for i, (support, profile) in enumerate(pairs):
         # Keep clear of the midpoints, so that dates drawn independently leave min_size rows.
         low = breaks[i] - (breaks[i] - edges[i] - size) // (2 if i else 1)
         high = breaks[i] + (edges[i + 2] - breaks[i] - size) // (1 if i == len(breaks) - 1 else 2)
         dates = support[(support >= low) & (support <= high)]
         scores = profile[dates - edges[i]]
-        if model.refits_dates:
+        if not model.dates.sums_dates:
             dates = dates[np.sort(ranked(scores, PLAUSIBLE + 10)[:_MOST_REFITTED])]
-            scores = model.scores(np.full(dates.size, edges[i]), dates)
-            scores += model.scores(dates, np.full(dates.size, edges[i + 2]))
+            scores = model.score.segments(np.full(dates.size, edges[i]), dates)
+            scores += model.score.segments(dates, np.full(dates.size, edges[i + 2]))
         else:
             scores = scores - model.sample.penalties(dates - edges[i])
             scores -= model.sample.penalties(edges[i + 2] - dates)

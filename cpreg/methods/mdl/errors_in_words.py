@@ -15,14 +15,14 @@ def _is_the_papers(model: Segmentation) -> bool:
 
 
 def _in_words(model: Segmentation) -> str:
-    told = model.problem.model.described() or ["independent and normal"]
+    told = model.problem.model.shared.described() or ["independent and normal"]
     return " and ".join(filter(None, [", ".join(told[:-1]), told[-1]]))
 
 
 def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> str | None:
     """The summary's sentence on the error model, if any. `listed` has the best model first."""
     best = listed[0]
-    if not (told := best.problem.model.described()) and "errors" not in best.extra:
+    if not (told := best.problem.model.shared.described()) and "errors" not in best.extra:
         return None
     errors = _in_words(best)
     if "errors" not in best.extra:
@@ -48,6 +48,10 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
             f"{best.merit - papers[0].merit:.1f} less"
         )
     rivals = [m for m in listed if not m.breaks and m.merit > best.merit - _CLOSE]
-    if best.breaks and rivals and rivals[0].problem.model.errors != best.problem.model.errors:
+    if (
+        best.breaks
+        and rivals
+        and rivals[0].problem.model.score.errors != best.problem.model.score.errors
+    ):
         text += f". Errors that are {_in_words(rivals[0])} do nearly as well without any break"
     return text + "."

@@ -14,7 +14,6 @@ from cpreg.methods.mdl.posterior import (
     SummedPosterior,
 )
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.models.table import MODELS
 from cpreg.methods.searches.error_selection import Contest
 from cpreg.methods.searches.outer_loop import Candidates, profiled, proposing, tries_all
 from cpreg.methods.searches.problem import Problem
@@ -52,7 +51,7 @@ def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> Md
         model = fitted.problem.model
         variance = "breaks" if fitted.breaks and not model.sample.common else "constant"
         extra = {
-            "errors": model.errors,
+            "errors": model.score.errors,
             "variance": variance,
             "log_prior": contest.log_prior(fitted),
         }
@@ -85,9 +84,11 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
             return [Scored(tuple(found.tolist()), math.nan)]
         return best_models(own, found)
 
-    if problem.options.errors == "auto" or (problem.model.sums_dates and problem.model.shared()):
+    if problem.options.errors == "auto" or (
+        problem.model.dates.sums_dates and problem.model.shared.values
+    ):
         # The detectors' statistics ignore these error models, so their breaks are only candidates.
-        raw = find(problem.under(MODELS["normal"](problem.model.sample, problem.options)).refit(()))
+        raw = find(problem.with_errors("normal").refit(()))
         return best_subset(name, problem, lambda own: np.union1d(raw, find(own)), None)
     fast = proposing(problem)
     found = Profile(fast).alternate(search, fast.refit(()))
@@ -109,9 +110,9 @@ def best_subset(
     if not problem.plain:
         if not (ranking := profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
             raise _too_few(name, problem)
-        summed = problem.model.sums_dates
+        summed = problem.model.dates.sums_dates
         listed = [Segmentation(f.problem, f.breaks, name, f.log_ml, summed=summed) for f in ranking]
-        exact = tries_all(problem, threshold) and not problem.model.has_shared
+        exact = tries_all(problem, threshold) and not problem.model.shared.present
         return MixturePosterior(name, problem.design, listed, exact)
     dates = candidates(problem)
     if not (models := best_models(problem, dates)):

@@ -71,9 +71,15 @@ class MdlPosterior(Posterior):
     def __init__(self, method: str, design: Design, best: Segmentation, exact: bool) -> None:
         self.method, self.design, self.best, self.exact = method, design, best, exact
         self.breaks, self.log_ml = best.breaks, best.log_ml
-        self.criterion, self.min_size = best.problem.model.criterion, best.problem.limits.min_size
-        self.errors, self.error_share = best.problem.model.errors, best.problem.model.error_share
-        self.family = best.problem.model.family
+        self.criterion, self.min_size = (
+            best.problem.model.score.criterion,
+            best.problem.limits.min_size,
+        )
+        self.errors, self.error_share = (
+            best.problem.model.score.errors,
+            best.problem.model.posterior.error_share,
+        )
+        self.family = best.problem.model.posterior.family
 
     @property
     @abstractmethod
@@ -97,7 +103,7 @@ class MdlPosterior(Posterior):
     def _embedded(
         self, problem: Problem, starts: Ints, stops: Ints, n_breaks: Ints | int
     ) -> Regimes:
-        regimes = problem.model.regimes(starts, stops, n_breaks)
+        regimes = problem.model.posterior.regimes(starts, stops, n_breaks)
         if problem.design.terms == self.design.terms:
             return regimes
         return regimes.embedded(self._columns(problem), len(self.design.terms))
@@ -139,7 +145,11 @@ class MdlPosterior(Posterior):
 
     def likelihood(self) -> tuple[float, int] | None:
         model = self.best.problem.model
-        return None if self.errors == "normal" else (model.loglik(self.breaks), model.n_shared)
+        return (
+            None
+            if self.errors == "normal"
+            else (model.score.loglik(self.breaks), model.shared.count)
+        )
 
     def held(self) -> Flags:
         return np.asarray(self._regimes.held[0])
@@ -168,7 +178,7 @@ class MdlPosterior(Posterior):
     def explanation(self) -> str | None:
         told = [
             explanation(self.listed, self._weights),
-            *self.best.problem.model.notes(self.breaks),
+            *self.best.problem.model.posterior.notes(self.breaks),
         ]
         return " ".join(filter(None, told)) or None
 
@@ -229,7 +239,7 @@ class MdlPosterior(Posterior):
             weights.append(times / n)
             values.append(parts[-1].sample(place, rng))
             own = values[-1][:, [*self._columns(problem), -1]]
-            errors.append(problem.model.future_errors(last[place], own, rng))
+            errors.append(problem.model.posterior.future_errors(last[place], own, rng))
         if any(part is not None for part in errors):
             return Outlook(
                 np.concatenate(values), process=Errors.joined(errors, list(map(len, values)))
@@ -240,7 +250,10 @@ class MdlPosterior(Posterior):
         return np.isin(self.design.terms, self.best.problem.design.terms)
 
     def diagnostics(self) -> list[Diagnostic]:
-        found = [Diagnostic(name, "", value) for name, value in self.best.problem.model.shared()]
+        found = [
+            Diagnostic(name, "", value)
+            for name, value in self.best.problem.model.shared.values.items()
+        ]
         if self.best.problem.options.sampler == "dream" and isinstance(self.best.dates, DreamDates):
             found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
         for name in ("rss", "bic", "lwz"):
@@ -254,13 +267,16 @@ class MdlPosterior(Posterior):
             return np.zeros(0, np.int64)
         if problem.plain:  # most fits are far above the floor, which their RSS alone shows
             starts, stops = bounds(self.breaks, problem.n_rows)
-            squares = problem.model.least_squares.factors(starts, stops)[:, -1, -1]
+            squares = problem.model.score.least_squares.factors(starts, stops)[:, -1, -1]
             if (squares > 2 * problem.scoring.floor * (stops - starts + 4)).all():
                 return np.zeros(0, np.int64)
         return np.flatnonzero(self._regimes.variance <= problem.floor * (1 + 1e-9)) + 1
 
     def cautions(self) -> list[CpregWarning]:
-        floor, found = self.best.problem.floor, self.best.problem.model.cautions(self.breaks)
+        floor, found = (
+            self.best.problem.floor,
+            self.best.problem.model.posterior.cautions(self.breaks),
+        )
         if (perfect := self._perfect()).size:
             found.append(
                 DataWarning(

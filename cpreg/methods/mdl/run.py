@@ -84,7 +84,7 @@ def _scanned(problem: Problem) -> Ints:
 
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl`: the exact maximum of the MDL criterion (9)."""
-    if not problem.model.tries_all_dates:
+    if not problem.model.dates.tries_all:
         model = next(iter(problem.design.layout.models), f"errors={options.errors!r}")
         warn(
             f"With {model} the search of these rows is over candidates, and not exact.",
@@ -102,9 +102,9 @@ def scan_and_choose(name: str, problem: Problem, options: RefineOptions) -> MdlP
 
 def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl` unless that turns out slow, and then `pgmdl`."""
-    if problem.model.proposes_locally and not problem.model.tries_all_dates:
+    if problem.model.dates.proposes_locally and not problem.model.dates.tries_all:
         return quick_fit(problem, "pgmdl")
-    if problem.model.tries_all_dates:
+    if problem.model.dates.tries_all:
         try:
             with when_slow(give_up):
                 return best_subset("gmdl", problem, everywhere)
@@ -120,7 +120,7 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
 def quick_fit(problem: Problem, name: str = "") -> MdlPosterior:
     """A fit for side checks: exact if that is quick, and otherwise over scanned candidates."""
     with suppress(TooSlow), when_slow(give_up):
-        if problem.model.fast or problem.model.proposes_locally:
+        if problem.model.score.fast or problem.model.dates.proposes_locally:
             return best_subset(name, problem, everywhere)
     return best_subset(name, problem, _scanned)
 

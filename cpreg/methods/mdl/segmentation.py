@@ -23,7 +23,7 @@ class Segmentation:
         extra: dict[str, Any] | None = None,
         summed: bool = False,
     ) -> None:
-        shared = problem.model.shared_values
+        shared = problem.model.shared.values
         self.extra: dict[str, Any] = dict(extra or {})
         self.extra.update((name, shared[name]) for name in ("df", "ar_order") if name in shared)
         self.summed = summed  # whether its weight is summed over the dates near its breaks
@@ -69,4 +69,4 @@ class Segmentation:
         """What identifies the model apart from its breaks: terms, fixed parameters and errors."""
         model, sample = self.problem.model, self.problem.model.sample
         held = sample.fixed if self.breaks else None
-        return frozenset(sample.design.terms), held, model.errors, model.options.df
+        return frozenset(sample.design.terms), held, model.score.errors, model.score.options.df

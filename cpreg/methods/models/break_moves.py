@@ -7,7 +7,7 @@ from cpreg.core.compiler.jit import LOW
 from cpreg.core.likelihood.gaussian import segment_penalty, segment_score, segment_variance
 from cpreg.core.partition.shared_split_gains import joint_scores
 from cpreg.inference.posterior import bounds
-from cpreg.methods.models.sample import LeastSquares
+from cpreg.methods.models.least_squares import LeastSquares
 
 _MOST_VALUES = 4_000_000  # values in the Gram matrices of one scan
 _COARSE = 300  # dates in a scan for a split, before it closes in on the best
@@ -15,7 +15,7 @@ _NEARLY = 1.5  # a move whose approximate loss is below this gets a full fit
 _MOST_OFFERED = 4
 
 
-class Joint:
+class BreakMoves:
     """A segmentation. Its rows end in `n_fixed` fixed terms and the response less their fit."""
 
     def __init__(

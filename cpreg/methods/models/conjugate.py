@@ -9,7 +9,8 @@ from cpreg.common.lazy import special
 from cpreg.core.likelihood.gaussian import Scoring, segment_variance, variance_rows
 from cpreg.core.linalg.segment_factors import inverse_roots, segment_factors, solve
 from cpreg.inference.regimes import Regimes, Tie
-from cpreg.methods.models.sample import LeastSquares, Sample
+from cpreg.methods.models.least_squares import LeastSquares
+from cpreg.methods.models.sample import Sample
 
 _KNOWN = 1e8  # the degrees of freedom of a known variance
 _RULED_OUT = 1e-4  # a tail probability

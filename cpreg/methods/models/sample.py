@@ -4,14 +4,12 @@ import copy
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
-from cpreg.core.likelihood.gaussian import Scoring, segment_penalty, segment_score
+from cpreg.core.likelihood.gaussian import Scoring, segment_penalty
 from cpreg.core.likelihood.pooled_variance import pooled_variance
-from cpreg.core.likelihood.prais_winsten import Restart, restarted_factors
 from cpreg.core.linalg.segment_factors import segment_factors, solve
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
@@ -20,35 +18,6 @@ from cpreg.methods.settings import Limits, Settings
 
 _LEAST_FULL = 12  # rows. With 10, as for one term, criterion (9) splits 6% of 20-row noise series.
 _MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
-
-
-class LeastSquares(NamedTuple):
-    """Rows whose least-squares fits give segments' scores. The fast kernels work on these."""
-
-    rows: Floats
-    scoring: Scoring
-    restart: Restart
-
-    @classmethod
-    def of(cls, rows: Floats, scoring: Scoring) -> "LeastSquares":
-        """The least-squares problem of independent rows."""
-        rows = np.ascontiguousarray(rows)
-        return cls(rows, scoring, Restart.none(rows))
-
-    def factors(self, starts: Ints, stops: Ints) -> Floats:
-        """Each segment's Givens factor."""
-        return restarted_factors(self.rows, self.restart, starts, stops)
-
-    def residuals(self, factors: Floats, lengths: Ints) -> Floats:
-        """Each row's residual, from the factors and lengths of a segmentation's regimes."""
-        found = self.rows[:, -1].copy()
-        for column, coefficients in enumerate(solve(factors).T):
-            found -= self.rows[:, column] * coefficients.repeat(lengths)
-        return found
-
-    def scores(self, starts: Ints, stops: Ints) -> Floats:
-        """Each segment's share of the criterion."""
-        return segment_score(self.factors(starts, stops)[:, -1, -1], stops - starts, self.scoring)
 
 
 def usual_size(n_rows: int, k: int) -> int:

@@ -46,7 +46,7 @@ def covariance_parts(model: Channels, fit: Within, breaks: Breaks) -> list[tuple
 
     `breaks` are those of `fit`, in rows of the channels. The model's noise may come from others.
     """
-    panel, sections = model.own.panel, model.own.sections
+    panel, sections = model.sample.panel, model.sample.sections
     (n_dates, width), count, n_units = sections.present.shape, len(fit.places), panel.sizes.size
     loadings = -(sections.by_unit.T @ fit.means).reshape(n_dates, width, -1)
     regime = np.searchsorted(breaks, np.arange(n_dates) * width, "right")

@@ -20,7 +20,7 @@ from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.panel.covariance import covariance_parts
 from cpreg.methods.panel.cross_sections import mean_correlation, undemeaned
-from cpreg.methods.panel.segment_model import Channels
+from cpreg.methods.panel.segment_model import Channels, panel_model
 from cpreg.methods.panel.within import Within
 from cpreg.methods.searches.outer_loop import everywhere, profiled
 from cpreg.methods.searches.problem import Problem
@@ -33,8 +33,11 @@ class CommonBreaks(Member):
     """A segmentation of the channels, with its breaks expressed in rows of the panel."""
 
     def __init__(self, segmentation: Segmentation) -> None:
-        self.segmentation, self.model = segmentation, cast(Channels, segmentation.problem.model)
-        self.own, self.log_ml, self.extra = self.model.own, segmentation.log_ml, {}
+        self.segmentation, self.model = (
+            segmentation,
+            cast(Channels, segmentation.problem.model.score),
+        )
+        self.own, self.log_ml, self.extra = self.model.sample, segmentation.log_ml, {}
         self.breaks = tuple(self._rows(np.array(segmentation.breaks, np.int64)).tolist())
 
     def _rows(self, cuts: Ints) -> Ints:
@@ -192,9 +195,9 @@ class PanelPosterior(ListedPosterior):
 
 def fit_panel(name: str, design: Design, settings: Settings, options: MdlOptions) -> PanelPosterior:
     """The best common breaks for each number of them."""
-    problem = Problem.of(design, settings, options, kind=Channels)
+    problem = Problem.of(design, settings, options, build=panel_model)
     if settings.known is not None or problem.limits.most == 0:
-        sample = cast(Channels, problem.model).own
+        sample = cast(Channels, problem.model.score).sample
         known = tuple(
             (sample.panel.starts.searchsorted(settings.known or ()) * sample.width).tolist()
         )

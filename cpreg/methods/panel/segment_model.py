@@ -14,11 +14,13 @@ from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.likelihood.prais_winsten import Restart
 from cpreg.core.linalg.segment_factors import solve
 from cpreg.design import Design
+from cpreg.design.fixed import Fixed
 from cpreg.inference.posterior import bounds
-from cpreg.methods.models.base import SegmentModel
-from cpreg.methods.models.break_moves import Joint
+from cpreg.methods.models.base import DateSearch, Score, SegmentModel, SharedParameters
+from cpreg.methods.models.break_moves import BreakMoves
 from cpreg.methods.models.conjugate import merged_tails
-from cpreg.methods.models.sample import LeastSquares, Sample
+from cpreg.methods.models.least_squares import LeastSquares
+from cpreg.methods.models.sample import Sample
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.panel.cross_sections import Sections, step_variance
 from cpreg.methods.panel.within import Panel
@@ -73,27 +75,26 @@ class PanelSample(Sample):
         return other
 
 
-class Channels(SegmentModel):
+class Channels(Score):
     """Each channel's process starts afresh in every regime, as with `errors="ar"`."""
 
-    sample_kind, criterion = PanelSample, "mdl_panel"
-    fast = has_shared = sums_dates = takes_fixed = True
-    refits_dates = False
+    criterion, fast = "mdl_panel", True
+    sample: PanelSample
 
     def __init__(self, sample: PanelSample, options: MdlOptions) -> None:
         super().__init__(sample, options)
-        self.own, self.least_rows, self.fixed = sample, sample.width, np.zeros(sample.n_fixed)
+        self.fixed = np.zeros(sample.n_fixed)
         deviations = np.sqrt(sample.sections.floor) * np.ones((sample.panel.n_dates, 1))
         self.noise = Noise(deviations, np.zeros(sample.width), np.eye(sample.width))
 
-    @property
+    @cached_property
     def charge(self) -> float:
-        (deviations, rho, mixing), present = self.noise, self.own.sections.present
+        (deviations, rho, mixing), present = self.noise, self.sample.sections.present
         each = np.log(deviations) + np.log1p(-(rho**2)) / 2 + np.log(np.diag(mixing))
         return float(each[present].sum())
 
     def _whitened(self, channels: Floats) -> LeastSquares:
-        (deviations, rho, mixing), present = self.noise, self.own.sections.present
+        (deviations, rho, mixing), present = self.noise, self.sample.sections.present
         raw, inverse = channels / deviations[:, :, None], np.linalg.inv(mixing)
         body, lagged = raw.copy(), (rho * (present[1:] & present[:-1]))[:, :, None]
         body[1:] = (raw[1:] - lagged * raw[:-1]) / np.sqrt(1 - lagged**2)
@@ -108,88 +109,110 @@ class Channels(SegmentModel):
         )
         return LeastSquares(body, scoring, Restart(raw, heads))
 
-    def _wide(self) -> LeastSquares:
+    def with_fixed_terms(self) -> LeastSquares:
         """All the terms, and the response less the fixed ones' part."""
-        channels = self.own.channels.copy()
+        channels = self.sample.channels.copy()
         channels[:, :, -1] -= channels[:, :, self.sample.k : -1] @ self.fixed
         return self._whitened(channels)
 
     @cached_property
     def least_squares(self) -> LeastSquares:
-        (body, scoring, restart), kept = self._wide(), [*range(self.sample.k), -1]
+        (body, scoring, restart), kept = self.with_fixed_terms(), [*range(self.sample.k), -1]
         raw = np.ascontiguousarray(restart.raw[:, kept])
         return LeastSquares(np.ascontiguousarray(body[:, kept]), scoring, restart._replace(raw=raw))
 
-    def scores(self, starts: Ints, stops: Ints) -> Floats:
+    def segments(self, starts: Ints, stops: Ints) -> Floats:
         return self.least_squares.scores(starts, stops)
 
-    def _residuals(self, breaks: Breaks) -> Floats:
-        """Estimate the fixed coefficients under the current noise; return the residuals (T, C)."""
-        sample, k = self.own, self.sample.k
-        starts, stops = bounds(breaks, sample.n_rows)
-        factors, step = self._wide().factors(starts, stops), np.zeros(0)
-        if sample.n_fixed:
-            step = solve(merged_tails(factors, k, np.ones(starts.size)))[0]
-            factors[:, :k, k] = factors[:, :k, -1] - factors[:, :k, k:-1] @ step
-        self.fixed = self.fixed + step
-        beta = np.hstack(
-            [solve(factors[:, : k + 1, : k + 1]), np.tile(self.fixed, (starts.size, 1))]
-        )
-        beta = beta.repeat((stops - starts) // sample.width, axis=0)
-        return np.asarray(
-            sample.channels[:, :, -1] - np.einsum("tck,tk->tc", sample.channels[:, :, :-1], beta)
-        )
 
-    def _best_noise(self, residuals: Floats, breaks: Breaks) -> Noise:
-        """Estimate the noise. Idiosyncratic errors bound its short- and long-run variance below."""
-        sections, counts = self.own.sections, self.own.sections.present.sum(axis=0)
-        floor, present, exposure = sections.floor, sections.present, sections.exposure
-        shocks = np.zeros(floor.size)
-        for _ in range(3):
-            weights = exposure / (floor + shocks * exposure) ** 2
-            shocks = (
-                (weights * (residuals**2 - floor)).sum(axis=0) / (weights * exposure).sum(axis=0)
-            ).clip(min=0)
-        shape, goes_on = np.sqrt(floor + shocks * exposure), present & np.roll(present, 1, axis=0)
-        goes_on[[0, *(b // self.own.width for b in breaks)]] = False
-        now = residuals / shape
-        then, share = np.roll(now, 1, axis=0) * goes_on, floor / (floor + shocks)
-        least, largest = sections.rho * share, 1 - 1 / (2 * len(now))
-        rho = least + (largest - least).clip(min=0) * _GRID
-        first, on = (now**2 * ~goes_on).sum(axis=0), now * goes_on
-        squares = (
-            (on**2).sum(axis=0) - 2 * rho * (on * then).sum(axis=0) + rho**2 * (then**2).sum(axis=0)
-        )
-        squares = first + squares / (1 - rho**2)
-        scale = np.maximum(squares / counts, share * (1 - sections.rho**2) / (1 - rho**2))
-        step = (sections.step + shocks * 4 / len(now)) / (floor + shocks)
-        scale = np.maximum(scale, step / step_variance(rho, len(now)))
-        losses = (
-            counts * np.log(scale) + goes_on.sum(axis=0) * np.log1p(-(rho**2)) + squares / scale
-        )
-        rho, scale = (v[losses.argmin(axis=0), np.arange(floor.size)] for v in (rho, scale))
-        new = np.where(goes_on, (now - rho * then) / np.sqrt(1 - rho**2), now)
-        new = new / np.sqrt(np.maximum((new**2).sum(axis=0), scale * counts))
-        correlations = new.T @ new * len(now) / (len(now) + 2 * floor.size)
-        np.fill_diagonal(correlations, 1.0)
-        return Noise(
-            shape * np.sqrt(scale), rho, np.asarray(np.linalg.cholesky(correlations), float)
-        )
+def _fixed_and_residuals(score: Channels, breaks: Breaks) -> tuple[Floats, Floats]:
+    """The fixed coefficients under the score's noise, and the residuals (T, C)."""
+    sample, k = score.sample, score.sample.k
+    starts, stops = bounds(breaks, sample.n_rows)
+    factors, step = score.with_fixed_terms().factors(starts, stops), np.zeros(0)
+    if sample.n_fixed:
+        step = solve(merged_tails(factors, k, np.ones(starts.size)))[0]
+        factors[:, :k, k] = factors[:, :k, -1] - factors[:, :k, k:-1] @ step
+    fixed = score.fixed + step
+    beta = np.hstack([solve(factors[:, : k + 1, : k + 1]), np.tile(fixed, (starts.size, 1))])
+    beta = beta.repeat((stops - starts) // sample.width, axis=0)
+    return fixed, np.asarray(
+        sample.channels[:, :, -1] - np.einsum("tck,tk->tc", sample.channels[:, :, :-1], beta)
+    )
 
-    def refit(self, breaks: Breaks) -> "Channels":
-        other = Channels(self.own, self.options)
+
+def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
+    """Estimate the noise. Idiosyncratic errors bound its short- and long-run variance below."""
+    sections, counts = score.sample.sections, score.sample.sections.present.sum(axis=0)
+    floor, present, exposure = sections.floor, sections.present, sections.exposure
+    shocks = np.zeros(floor.size)
+    for _ in range(3):
+        weights = exposure / (floor + shocks * exposure) ** 2
+        shocks = (
+            (weights * (residuals**2 - floor)).sum(axis=0) / (weights * exposure).sum(axis=0)
+        ).clip(min=0)
+    shape, goes_on = np.sqrt(floor + shocks * exposure), present & np.roll(present, 1, axis=0)
+    goes_on[[0, *(b // score.sample.width for b in breaks)]] = False
+    now = residuals / shape
+    then, share = np.roll(now, 1, axis=0) * goes_on, floor / (floor + shocks)
+    least, largest = sections.rho * share, 1 - 1 / (2 * len(now))
+    rho = least + (largest - least).clip(min=0) * _GRID
+    first, on = (now**2 * ~goes_on).sum(axis=0), now * goes_on
+    squares = (
+        (on**2).sum(axis=0) - 2 * rho * (on * then).sum(axis=0) + rho**2 * (then**2).sum(axis=0)
+    )
+    squares = first + squares / (1 - rho**2)
+    scale = np.maximum(squares / counts, share * (1 - sections.rho**2) / (1 - rho**2))
+    step = (sections.step + shocks * 4 / len(now)) / (floor + shocks)
+    scale = np.maximum(scale, step / step_variance(rho, len(now)))
+    losses = counts * np.log(scale) + goes_on.sum(axis=0) * np.log1p(-(rho**2)) + squares / scale
+    rho, scale = (v[losses.argmin(axis=0), np.arange(floor.size)] for v in (rho, scale))
+    new = np.where(goes_on, (now - rho * then) / np.sqrt(1 - rho**2), now)
+    new = new / np.sqrt(np.maximum((new**2).sum(axis=0), scale * counts))
+    correlations = new.T @ new * len(now) / (len(now) + 2 * floor.size)
+    np.fill_diagonal(correlations, 1.0)
+    return Noise(shape * np.sqrt(scale), rho, np.asarray(np.linalg.cholesky(correlations), float))
+
+
+class _Shared(SharedParameters[Channels]):
+    """The noise and the fixed coefficients, by feasible generalised least squares."""
+
+    takes_fixed = True
+
+    @property
+    def present(self) -> bool:
+        return True
+
+    def estimated(self, breaks: Breaks) -> Channels:
+        score = Channels(self.score.sample, self.score.options)
         for _ in range(_ROUNDS):
-            other.noise = other._best_noise(other._residuals(breaks), breaks)
-        if self.fixed.size:
-            other._residuals(breaks)
-        other.fitted_to = breaks
-        return other
+            fixed, residuals = _fixed_and_residuals(score, breaks)
+            score = score.replaced(fixed=fixed, noise=_best_noise(score, residuals, breaks))
+        fixed = _fixed_and_residuals(score, breaks)[0] if score.fixed.size else score.fixed
+        return score.replaced(fixed=fixed, fitted_to=breaks)
 
-    def _joint(self, breaks: Breaks) -> Joint:
-        return Joint(self._wide(), self.sample.n_fixed, False, breaks, self.sample.cuts)
 
-    def date_profiles(self, breaks: Breaks) -> list[Floats]:
-        return self._joint(breaks).date_profiles()
+class _Dates(DateSearch[Channels]):
+    sums_dates = True
+
+    @property
+    def least_rows(self) -> int:
+        return self.score.sample.width
+
+    def _moves(self, breaks: Breaks) -> BreakMoves:
+        squares = self.score.with_fixed_terms()
+        return BreakMoves(squares, self.sample.n_fixed, False, breaks, self.sample.cuts)
+
+    def profiles(self, breaks: Breaks) -> list[Floats]:
+        return self._moves(breaks).date_profiles()
 
     def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
-        return self._joint(breaks).neighbours(min_size)
+        return self._moves(breaks).neighbours(min_size)
+
+
+def panel_model(
+    design: Design, fixed: Fixed, short_rule: bool, options: MdlOptions
+) -> SegmentModel:
+    """The segment model of a panel."""
+    score = Channels(PanelSample(design, fixed, short_rule), options)
+    return SegmentModel(score, shared=_Shared, dates=_Dates)

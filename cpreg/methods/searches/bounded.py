@@ -29,7 +29,7 @@ _BEYOND = 25.0  # extra margin searched for an allowed model before falling back
 def is_long(problem: Problem) -> bool:
     """Whether the search of all dates is by bounds."""
     dates = problem.n_rows - 2 * problem.limits.min_size
-    if not (problem.model.fast and dates >= _LONG and problem.limits.most > 0):
+    if not (problem.model.score.fast and dates >= _LONG and problem.limits.most > 0):
         return False
     return problem.model.sample.cuts is None and not problem.scoring.level
 
@@ -46,11 +46,11 @@ def pays_in_layers(problem: Problem) -> bool:
 
 def course(problem: Problem, backward: bool = False) -> Course:
     """The input of a walk. `backward` reverses the rows, and needs errors that do not restart."""
-    rows, scoring, restart = problem.model.least_squares
+    rows, scoring, restart = problem.model.score.least_squares
     if backward:
         rows = rows[::-1].copy()
         restart = Restart.none(rows)
-    size = max(problem.limits.min_size, problem.model.least_rows)
+    size = max(problem.limits.min_size, problem.model.dates.least_rows)
     with progress_bar(problem.settings.progress, "Preparing", 100) as report:
         return Course(new_source(rows, restart, report), scoring, size)
 
@@ -92,7 +92,7 @@ def shortfall(problem: Problem) -> Floats:
 
 
 def _in_one_walk(problem: Problem, margin: float) -> bool:
-    return margin <= _ONE_WALK or len(problem.model.least_squares.restart.filters) > 0
+    return margin <= _ONE_WALK or len(problem.model.score.least_squares.restart.filters) > 0
 
 
 def too_wide(problem: Problem, margin: float) -> bool:

@@ -11,10 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.common.arrays import Breaks
-from cpreg.methods.models.gaussian import Gaussian
-from cpreg.methods.models.orders import Order
+from cpreg.methods.models.base import Order
 from cpreg.methods.models.sample import Sample
-from cpreg.methods.models.table import ArGarch, ArGarchStudent, ArStudent, Autoregressive
 from cpreg.methods.searches.outer_loop import Candidates, profile_candidates, profile_fast
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.profile_likelihood import Fitted, Profile
@@ -27,10 +25,10 @@ _HOPEFUL_FAST = 40.0  # that margin for fast models, whose dates also seed the o
 _DOUBT, _ENOUGH_ROWS = 2.5, 200
 _SHORT = 800  # rows
 _FEWEST_ROWS = {
-    Autoregressive: 12,
-    ArStudent: 25,
-    ArGarch: 60,
-    ArGarchStudent: 60,
+    "ar": 12,
+    "ar+student": 25,
+    "ar+garch": 60,
+    "ar+garch+student": 60,
 }  # rows needed beyond the number of terms
 
 FastSearch = Callable[[Problem], Profile]
@@ -45,7 +43,7 @@ def _samples(problem: Problem) -> list[Sample]:
 
 
 def _order(fitted: Fitted) -> Order:
-    return getattr(fitted.problem.model, "order", Order())
+    return fitted.problem.model.shared.order
 
 
 class Contest:
@@ -85,7 +83,9 @@ class Contest:
             # Criterion (9) lets a regime's level vary by about one error. It may be anywhere in the
             # data's range, and without that cost many short lines pass for any smooth curve.
             least = problem.n_rows * problem.model.sample.scoring.floor
-            narrowing = self._spread / max(problem.rss(breaks) * problem.model.error_share, least)
+            narrowing = self._spread / max(
+                problem.rss(breaks) * problem.model.posterior.error_share, least
+            )
             levels = len(breaks) * math.log(min(max(narrowing, 1.0), 1e3)) / 2
             # A breaking and a constant variance have even prior odds.
             self._priors[problem, breaks] = -math.log(len(self._samples)) - doubt - levels
@@ -98,11 +98,9 @@ class Contest:
     def _best(self) -> Fitted:
         return max(self._found, key=self._merit)
 
-    def _under(
-        self, kind: type, sample: Sample, orders: tuple[Order, ...] | None = None
-    ) -> Problem:
-        model = kind(sample, self._problem.options)
-        return self._problem.under(model if orders is None else model.among(orders))
+    def _under(self, kind: str, sample: Sample, orders: tuple[Order, ...] | None = None) -> Problem:
+        problem = self._problem.with_errors(kind, sample)
+        return problem.under(problem.model.among(orders))
 
     def _screen(self, problem: Problem, others: list[Breaks]) -> list[Fitted]:
         """Score a model at the given breaks, or else with none and at `others`; best first."""
@@ -119,48 +117,48 @@ class Contest:
         near = list(dict.fromkeys(near))[: 4 if near and len(near[0]) < 8 else 1]
         return near + [f.breaks for f in ranked if len(f.breaks) == 1][:1]
 
-    def _search(self, kind: type, fits: list[Fitted]) -> None:
+    def _search(self, kind: str, fits: list[Fitted]) -> None:
         """Search a screened model, with a breaking or a constant variance if that may still win."""
-        orders = None if kind is Autoregressive else tuple(dict.fromkeys(map(_order, fits)))
+        orders = None if kind == "ar" else tuple(dict.fromkeys(map(_order, fits)))
         for sample in self._samples:
             problem, anchor = self._under(kind, sample, orders), fits[0]
             if sample is not anchor.problem.model.sample:
                 known = self._under(kind, sample, (_order(anchor),))
                 anchor = self._screen(known, self._leaders()[:1])[0]
-            margin = _HOPEFUL_FAST if problem.model.fast else _HOPEFUL
+            margin = _HOPEFUL_FAST if problem.model.score.fast else _HOPEFUL
             if self._fast is None or self._merit(anchor) < self._merit(self._best) - margin:
                 continue
-            if problem.model.fast:
+            if problem.model.score.fast:
                 self._found += self._fast(problem).ranking(PLAUSIBLE)
                 continue
             pool = np.array([p for breaks in self._leaders() for p in breaks], np.int64)
-            start = anchor.problem.under(anchor.problem.model.among(orders))  # type: ignore[attr-defined]
+            start = anchor.problem.under(anchor.problem.model.among(orders))
             self._found += profile_candidates(start, np.unique(pool), self._threshold).ranking(
                 PLAUSIBLE
             )
 
-    def _screen_heavy(self) -> dict[type, list[Fitted]]:
+    def _screen_heavy(self) -> dict[str, list[Fitted]]:
         """Screen the Student-t and GARCH models; keep those whose parameters improve the fit."""
-        screened: dict[type, list[Fitted]] = {}
+        screened: dict[str, list[Fitted]] = {}
         spare = self._problem.n_rows - len(self._samples[0].columns)
-        for kind in (ArStudent, ArGarchStudent, ArGarch):
+        for kind in ("ar+student", "ar+garch+student", "ar+garch"):
             best = self._best
             if spare < _FEWEST_ROWS[kind]:
                 break
-            if kind is ArGarchStudent and ArStudent not in screened:
+            if kind == "ar+garch+student" and "ar+student" not in screened:
                 continue
-            if kind is ArGarch and best.problem.model.shared_values.get("df", math.inf) < 5:
+            if kind == "ar+garch" and best.problem.model.shared.values.get("df", math.inf) < 5:
                 continue
             # In a short series volatility clusters can mimic autocorrelation, so try order 0 too.
             known = dict.fromkeys([_order(best), *[Order()] * (spare < _SHORT)])
-            orders = None if kind is ArStudent else tuple(known)
+            orders = None if kind == "ar+student" else tuple(known)
             problem = self._under(kind, best.problem.model.sample, orders)
             fits = self._screen(problem, [best.breaks])
             gain = (
                 self._merit(fits[0])
                 - self._merit(best)
-                + fits[0].problem.model.charge
-                - best.problem.model.charge
+                + fits[0].problem.model.score.charge
+                - best.problem.model.score.charge
             )
             if gain > 1 or fits[0].breaks != best.breaks:
                 screened[kind] = fits
@@ -169,7 +167,7 @@ class Contest:
     def run(self) -> list[Fitted]:
         """Screen and search the models, and return the fits of them all."""
         for sample in self._samples:
-            problem = self._under(Gaussian, sample)
+            problem = self._under("normal", sample)
             if self._found or self._fast is None:
                 anchor = self._screen(problem, self._leaders()[:1])[0]
                 if (
@@ -184,15 +182,15 @@ class Contest:
         perfect = (
             best.problem.rss(best.breaks) <= best.problem.n_rows * self._samples[0].scoring.floor
         )
-        if perfect or spare < _FEWEST_ROWS[Autoregressive]:
+        if perfect or spare < _FEWEST_ROWS["ar"]:
             return self._found
-        fits = self._screen(self._under(Autoregressive, self._samples[0]), [best.breaks])
+        fits = self._screen(self._under("ar", self._samples[0]), [best.breaks])
         # Weak autocorrelation moves no date, so its search can wait for the other screenings.
-        if strong := any(f.problem.model.error_share > 1.1 for f in fits):
-            self._search(Autoregressive, fits)
+        if strong := any(f.problem.model.posterior.error_share > 1.1 for f in fits):
+            self._search("ar", fits)
         screened = self._screen_heavy()
         if not strong and any(_order(f) != Order() for f in fits):
-            screened[Autoregressive] = fits
+            screened["ar"] = fits
         for kind in sorted(screened, key=lambda kind: -self._merit(screened[kind][0])):
             if self._merit(screened[kind][0]) > self._merit(self._best) - _HOPEFUL_FAST:
                 self._search(kind, screened[kind])

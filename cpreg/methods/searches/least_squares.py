@@ -8,7 +8,6 @@ from cpreg.common.arrays import Breaks
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.partition.programme import NO_PRUNING
 from cpreg.core.partition.table import best_path
-from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches.bounded import by_layers
 from cpreg.methods.searches.outer_loop import profile_fast
 from cpreg.methods.searches.problem import Problem
@@ -28,7 +27,7 @@ def _scored_by(problem: Problem, scoring: Scoring) -> Problem:
     limits = replace(
         problem.limits, most=min(problem.limits.most, most_breaks(problem.limits, sample.n_rows))
     )
-    return Problem(Gaussian(sample, problem.options), problem.settings, limits)
+    return problem.limited(limits).with_errors("normal", sample)
 
 
 def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:

@@ -14,7 +14,6 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Ints
 from cpreg.core.partition.bounded.count_table import TooManyCounts
 from cpreg.core.partition.split_gains import split_gains
-from cpreg.methods.models.gaussian import Gaussian
 from cpreg.methods.searches import scans
 from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.problem import Problem
@@ -43,11 +42,14 @@ def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
     """No break, the breaks of the paper's model, and evenly spaced ones."""
     sample, size = problem.model.sample, problem.limits.min_size
     size = max(size, len(sample.columns) + 2)
-    if not (sample.n_fixed or sample.common or problem.model.shared()) or 2 * size > sample.n_rows:
+    if (
+        not (sample.n_fixed or sample.common or problem.model.shared.values)
+        or 2 * size > sample.n_rows
+    ):
         return [()]
     room = sample.n_rows // size - 1
     limits = Limits(size, min(problem.limits.fewest, room), room)
-    free = Problem(Gaussian(sample.all_breaking(), problem.options), problem.settings, limits)
+    free = problem.limited(limits).with_errors("normal", sample.all_breaking())
     dates = None if exact or is_cheap(free) else scans.candidates(free, True)
     found = best_models(free, dates, NEAR if sample.n_fixed else 0.0)
     seeds = [(), *(model.breaks for model in found[: 2 if sample.n_fixed else 1])]
@@ -94,11 +96,11 @@ def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
     """Each break's best date, and each segment's best split on rows that suit the model there."""
     size, edges, model = problem.limits.min_size, [0, *breaks, problem.n_rows], problem.model
     found = []
-    for start, profile in zip(edges, model.date_profiles(breaks), strict=False):
+    for start, profile in zip(edges, model.dates.profiles(breaks), strict=False):
         lengths = np.arange(size, profile.size - size)
         penalties, own = model.sample.penalties(lengths), profile[lengths]
         found += [start + size + int(p.argmax()) for p in (own, own - penalties - penalties[::-1])]
-    rows = model.local_rows(breaks)
+    rows = model.dates.local_rows(breaks)
     for start, stop in zip(edges, edges[1:], strict=False):
         gains = split_gains(rows, start, stop, size, problem.scoring)
         if gains.max() > threshold and stop - start >= 2 * size:
@@ -110,9 +112,9 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
     """The outer loop for any model, over `seeds` and the splits above `threshold`, if not None."""
     pool = seeds if threshold is None else feasible(problem, seeds)
     # Where dates are summed, far runners-up add nothing, and each costs a fit of all parameters.
-    thrifty = problem.model.sums_dates
+    thrifty = problem.model.dates.sums_dates
     profile, found = Profile(problem), list[Breaks]()
-    if (known := problem.model.fitted_to) is not None:
+    if (known := problem.model.score.fitted_to) is not None:
         profile.note(known, problem)
     for _ in range(MOST_ROUNDS):
         if threshold is not None and found:
@@ -128,7 +130,7 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
             break
         before = max((f.log_ml for f in profile.ranking()), default=-math.inf)
         problem = profile.fit(found[0]).problem
-        costly = thrifty and problem.model.row_cost >= 1
+        costly = thrifty and problem.model.dates.row_cost >= 1
         if costly and previous and profile.fit(found[0]).log_ml < before + SAME:
             break
     few = not found or len(found[0]) <= FEW
@@ -140,7 +142,7 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
 
 def proposing(problem: Problem) -> Problem:
     """The problem itself if its scores are fast, and otherwise that of its model's proposer."""
-    return problem if problem.model.fast else problem.under(problem.model.proposer(()))
+    return problem if problem.model.score.fast else problem.proposer(())
 
 
 def profile_fast(
@@ -163,7 +165,7 @@ def profile_fast(
 
 def tries_all(problem: Problem, threshold: float | None) -> bool:
     """Whether a model without fast scores is searched on all dates, the series being short."""
-    return not problem.model.fast and problem.model.tries_all_dates and threshold == -math.inf
+    return not problem.model.score.fast and problem.model.dates.tries_all and threshold == -math.inf
 
 
 def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> None:
@@ -171,7 +173,7 @@ def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> N
     for _ in range(MOST_ROUNDS):
         if not (ranking := profile.ranking()) or not (best := ranking[0]).breaks:
             return
-        near = best.problem.under(best.problem.model.proposer(best.breaks)).refit(best.breaks)
+        near = best.problem.proposer(best.breaks).refit(best.breaks)
         found = [m.breaks for m in best_models(near, candidates(near))]
         if not found or len(found[0]) <= len(best.breaks):
             return
@@ -187,17 +189,17 @@ def profiled(problem: Problem, candidates: Candidates, threshold: float | None) 
     """The outer loop. A model without fast scores starts from the dates of one that has them."""
     if tries_all(problem, threshold):
         profile = Profile(problem)
-        if problem.model.has_shared:
+        if problem.model.shared.present:
             return _settled(problem, everywhere)
         profile.take(best_models(problem, None, PLAUSIBLE), problem)
         return profile
     fast = proposing(problem)
     profile = profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
-    if problem.model.fast:
+    if problem.model.score.fast:
         return profile
     seeds = [fitted.breaks for fitted in profile.ranking(math.inf if fast.plain else PLAUSIBLE)]
     anchors = []
-    if problem.model.sums_dates and seeds:
+    if problem.model.dates.sums_dates and seeds:
         seeds, anchors = seeds[:4], list(map(Profile(problem).fit, dict.fromkeys([(), seeds[0]])))
         problem = max(anchors, key=lambda fitted: fitted.log_ml).problem
     elif seeds and not fast.plain:
@@ -206,6 +208,6 @@ def profiled(problem: Problem, candidates: Candidates, threshold: float | None) 
     profile = profile_candidates(problem, pool, threshold)
     for anchor in anchors:
         profile.note(anchor.breaks, anchor.problem)
-    if threshold is not None and problem.model.proposes_locally:
+    if threshold is not None and problem.model.dates.proposes_locally:
         _look_again(profile, candidates, threshold)
     return profile

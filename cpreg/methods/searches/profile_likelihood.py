@@ -92,11 +92,11 @@ class Profile:
                 return
             breaks, own, log_ml = self.fit(leaders[0].breaks)
             self._climbed.add(breaks)
-            offered = own.model.neighbours(breaks, own.limits.min_size)
+            offered = own.model.dates.neighbours(breaks, own.limits.min_size)
             if len(breaks) > FEW:  # several of the changes may pay at once
                 pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
                 self.take(best_models(own, pool, NEAR, reach(own, pool)), own)
-                self.try_all(offered[: own.model.fast])
+                self.try_all(offered[: own.model.score.fast])
                 if self.ranking()[0].log_ml < log_ml + SAME:
                     return
                 continue
@@ -104,14 +104,14 @@ class Profile:
             if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
                 for i in range(len(breaks)):  # a break may belong beyond its neighbour
                     fewer = self.fit(breaks[:i] + breaks[i + 1 :])
-                    others = fewer.problem.model.neighbours(fewer.breaks, own.limits.min_size)
+                    others = fewer.problem.model.dates.neighbours(fewer.breaks, own.limits.min_size)
                     self.try_all(other for other in others if len(other) == len(breaks))
 
     def take(self, models: list[Scored], problem: Problem) -> None:
         """Record what a search found. Among many breaks, one more or fewer hardly moves the shared
         parameters, so such runners-up keep those of the search."""
         for rank, (breaks, log_ml) in enumerate(models):
-            if rank == 0 or len(breaks) <= FEW or not problem.model.sums_dates:
+            if rank == 0 or len(breaks) <= FEW or not problem.model.dates.sums_dates:
                 self.fit(breaks)
             else:
                 self._borrowing[breaks] = Fitted(breaks, problem, log_ml)
@@ -152,8 +152,8 @@ class Profile:
 
 def reach(problem: Problem, pool: Ints) -> int | None:
     """How many candidates a regime may skip, where scoring all pairs would take long."""
-    slow = not problem.model.fast and problem.model.sums_dates
-    work = pool.size**2 * problem.n_rows * problem.model.row_cost
+    slow = not problem.model.score.fast and problem.model.dates.sums_dates
+    work = pool.size**2 * problem.n_rows * problem.model.dates.row_cost
     return _REACH if slow and work > _MOST_WORK else None
 
 

@@ -29,7 +29,7 @@ class Scored(NamedTuple):
 
 def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
     """The graph in which a break may lie at any of the candidates, or anywhere."""
-    n_rows, size = problem.n_rows, max(problem.limits.min_size, problem.model.least_rows)
+    n_rows, size = problem.n_rows, max(problem.limits.min_size, problem.model.dates.least_rows)
     candidates = (
         problem.model.sample.cuts
         if candidates is None
@@ -38,9 +38,9 @@ def make_graph(problem: Problem, candidates: Ints | None) -> Graph:
     inner = np.arange(n_rows) if candidates is None else candidates
     inner = inner[(inner >= size) & (inner <= n_rows - size) & (problem.limits.most > 0)]
     positions = np.concatenate([[0], inner, [n_rows]]).astype(np.int64)
-    if not problem.model.fast:
+    if not problem.model.score.fast:
         return free_graph(np.zeros((0, 1)), np.zeros(0), positions, positions, size)
-    rows, _, restart = problem.model.least_squares
+    rows, _, restart = problem.model.score.least_squares
     bodies = np.minimum(positions + len(restart.filters), n_rows)
     if candidates is None:
         graph, places = free_graph(rows, np.ones(n_rows), positions, positions, size), bodies
@@ -67,7 +67,7 @@ def run_sweep(problem: Problem, graph: Graph, slack: float, summed: bool) -> Tab
     """`sweep` on the problem's criterion, with a progress bar."""
     label = "Summing" if summed else "Searching"
     with progress_bar(problem.settings.progress, label, problem.n_rows) as report:
-        scorer = None if problem.model.fast else problem.model.scores
+        scorer = None if problem.model.score.fast else problem.model.score.segments
         return sweep(graph, problem.scoring, slack, summed, report, scorer)
 
 

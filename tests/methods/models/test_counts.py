@@ -13,7 +13,7 @@ from support.series import counts
 
 from cpreg import CpregError, CpregWarning, backtest, combine, cpreg, search
 from cpreg.common.errors import held_warnings
-from cpreg.methods.models.glm import Glm
+from cpreg.methods.models.counts.dates import GlmDates
 
 FAMILIES = ["poisson", "negbin", "binomial"]
 quiet = pytest.mark.filterwarnings("ignore::cpreg.CpregWarning")
@@ -135,7 +135,7 @@ def test_the_search_of_long_series_agrees_with_trying_all_dates(family, monkeypa
         counts(family, seed, 150, (30, 70, 120)[seed % 3 :], 0.3 * (seed % 6)) for seed in range(24)
     ]
     exact = [fitted(family, data) for data in sets]
-    monkeypatch.setattr(Glm, "tries_all_dates", False)
+    monkeypatch.setattr(GlmDates, "tries_all", False)
     quick = [fitted(family, data) for data in sets]
     assert all(fit.exact for fit in exact) and not any(fit.exact for fit in quick)
     assert [fit.positions for fit in quick] == [fit.positions for fit in exact]

@@ -97,7 +97,7 @@ def test_the_garch_likelihood_is_archs_at_its_maximum(df):
         return total
 
     scale = own.df / (own.df - 2) if df else 1.0
-    variances = np.exp(fit._posterior.best.problem.model._own[:, -1]) * scale
+    variances = np.exp(fit._posterior.best.problem.model.score.own[:, -1]) * scale
     variances *= fit._posterior.best.problem.model.sample.unit**2
     ours = np.array([*fit.coefficients.estimate, *np.log(variances), *own])
     assert loglik(fit, len(own), 2) == pytest.approx(-minus(ours), abs=1e-3)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpreg.common.arrays import Floats
+from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.likelihood.glm import Counts, fit_segments, padded
@@ -81,6 +81,11 @@ class CountSample(Sample):
         roots, residuals = self.linearised(family, linear)
         response = roots * (linear - self.x @ self.base) + residuals.clip(-largest, largest)
         return np.column_stack([self.x * roots[:, None], response])
+
+    @cached_property
+    def distinct_events(self) -> tuple[Floats, Ints]:
+        """The different counts, and how often each occurs."""
+        return np.unique(self.events, return_counts=True)
 
     @cached_property
     def rows(self) -> Floats:  # type: ignore[override]

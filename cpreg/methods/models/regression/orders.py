@@ -1,24 +1,16 @@
 """Which autoregressions of some residuals are worth a full fit."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.likelihood.autoregression import lag_correlations, lag_squares
+from cpreg.methods.models.base import Order
 
 _MOST_LAGS = 8
 _LONGEST_SEASON = 60
 _CLOSE = 3.0  # in log likelihood: an order that seems so much worse may still be the best
-
-
-class Order(NamedTuple):
-    """(1 - a1 L - ... - ap L^p)(1 - s L^season), with or without a root at 1."""
-
-    lags: int = 0
-    season: int = 0
-    unit_root: bool = False
 
 
 def _longest_season(n_rows: int) -> int:
