@@ -128,5 +128,5 @@ def _noise(errors: str, df: float, n: int, rng: np.random.Generator) -> Floats:
 def _regressor(data: pd.DataFrame, term: str, n: int) -> Floats:
     values = read_column(find_column(data, term), as_category=False)
     if not isinstance(values, np.ndarray) or values.size != n or not np.isfinite(values).all():
-        raise CpregError(f"Column {term!r} must hold {n} numbers, none missing.")
+        raise CpregError(f"Column {term!r} of data must hold {n} numbers, none missing.")
     return values

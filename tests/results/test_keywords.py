@@ -100,3 +100,8 @@ def test_combine_says_which_fits_it_refuses():
     fit = cpreg("y ~ x", DATA, "selective")
     with pytest.raises(CpregError, match="not fits by 'selective'"):
         combine([fit, fit])
+
+
+def test_simulate_names_the_argument_that_has_a_bad_column():
+    with pytest.raises(CpregError, match="Column 'x' of data"):
+        package.simulate({"x": 1}, data={"x": [1.0, np.nan, 2.0]})
