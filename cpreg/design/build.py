@@ -20,7 +20,7 @@ from cpreg.design.collinear import check_collinearity
 from cpreg.design.counts import checked_counts
 from cpreg.design.design import Design, looks_back
 from cpreg.design.formula.matrix import build_matrices, offset_of
-from cpreg.design.formula.size_limit import MOST_TERMS, check_width
+from cpreg.design.formula.size_limit import check_width
 from cpreg.design.formula.source import Source, Values, read_source, with_unit_column
 from cpreg.design.formula.variables import evaluate_variables, hidden_gaps, missing
 from cpreg.design.frames.file_layout import warn_of_total
@@ -36,7 +36,8 @@ _COUNTED = "Positions still count those rows."
 def read_lags(ar: Any, name: str = "ar") -> tuple[int, ...]:
     """The lags that an order or a list of lags stands for."""
     if np.ndim(ar) == 0 and not isinstance(ar, set | frozenset):
-        return tuple(range(1, check_whole(name, ar, most=MOST_TERMS) + 1))
+        check_width(order := check_whole(name, ar))
+        return tuple(range(1, order + 1))
     return tuple(sorted({check_whole(f"Each lag in {name}", lag, 1) for lag in as_list(ar)}))
 
 

@@ -184,6 +184,11 @@ class DateSearch(_Part[Own]):
         """Whether a score for every segment can be afforded."""
         return self.score.fast
 
+    @property
+    def has_bounds(self) -> bool:
+        """Whether the bounds of a Gaussian regression hold, by which long series are searched."""
+        return self.score.fast and self.sample.cuts is None
+
     def proposer(self, breaks: Breaks) -> tuple[str, Sample]:
         """The `errors` and the sample of a fast model that proposes dates near these breaks."""
         return "normal", self.sample

@@ -16,7 +16,10 @@ _MOST_OFFERED = 4
 
 
 class BreakMoves:
-    """A segmentation. Its rows end in `n_fixed` fixed terms and the response less their fit."""
+    """The gains from adding, moving or dropping one break of a segmentation.
+
+    The last columns of `wide` are the `n_fixed` fixed terms, and the response less their fit.
+    """
 
     def __init__(
         self, wide: LeastSquares, n_fixed: int, common: bool, breaks: Breaks, cuts: Ints | None

@@ -13,10 +13,13 @@ from cpreg.methods.models.least_squares import LeastSquares
 from cpreg.methods.models.sample import Sample
 
 _KNOWN = 1e8  # the degrees of freedom of a known variance
-_RULED_OUT = 1e-4  # a tail probability
+# A short regime is reported with its own variance if its residuals have a smaller tail probability
+# than this under the pooled one. It is small because the search has picked the regime among many.
+_RULED_OUT = 1e-4
 
 
 def _stirling_rest(x: Floats) -> Floats:
+    """What Stirling's formula leaves out of ln Gamma(x)."""
     return 1 / (12 * x) - 1 / (360 * x**3) + 1 / (1260 * x**5)
 
 

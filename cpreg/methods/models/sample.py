@@ -16,8 +16,10 @@ from cpreg.design.fixed import Fixed
 from cpreg.methods.scaling import Scaled, least_squares_residuals, variance_floor
 from cpreg.methods.settings import Limits, Settings
 
-_LEAST_FULL = 12  # rows. With 10, as for one term, criterion (9) splits 6% of 20-row noise series.
-_MOST_SURCHARGE = 3.0  # a long series has many places for a short regime to appear by chance
+_SHORT_BELOW = 12  # rows. With 10, as for one term, criterion (9) splits 6% of 20-row noise series.
+# A short regime is charged the log of the number of places at which it could appear by chance, up
+# to this. See the rule for short regimes in docs/methods/mdl.md.
+_MOST_SURCHARGE = 3.0
 
 
 def usual_size(n_rows: int, k: int) -> int:
@@ -26,7 +28,10 @@ def usual_size(n_rows: int, k: int) -> int:
 
 
 def _shuffled(design: Design) -> Design:
-    """The design with each time's rows shuffled, regardless of their input order or response."""
+    """The design with the rows of each time in a random order that does not depend on the input's.
+
+    The pooled variance is taken from neighbouring rows, which must not be sorted by the response.
+    """
     weights = design.weights
     order = np.lexsort(
         (
@@ -120,7 +125,7 @@ class Sample:
     def _with_short_rule(self, in_full: bool) -> Scoring:
         full = self.k + self.n_fixed + 2
         if in_full:
-            full = max(10 * self.k, _LEAST_FULL) + 3 * self.n_fixed * (not self.common)
+            full = max(10 * self.k, _SHORT_BELOW) + 3 * self.n_fixed * (not self.common)
         surcharge = min(max(math.log(self.n_rows / (5 * full)), 0.0), _MOST_SURCHARGE)
         return self.scoring._replace(
             short_below=float(min(full, self.n_rows)),  # the whole sample is never short

@@ -10,6 +10,8 @@ from cpreg.core.partition.split_gains import best_cusum_split, best_wild_split
 from cpreg.methods.scaling import least_squares_residuals
 from cpreg.methods.searches.problem import Problem
 
+_MAD_TO_SD = 1.4826  # the normal's standard deviation over its median absolute deviation
+
 Splitter = Callable[[Ints], tuple[int, float]]
 
 
@@ -56,7 +58,7 @@ def cusum_breaks(problem: Problem, constant: float, n_intervals: int) -> Ints:
     """The breaks by the CUSUM (13) of the residuals without breaks: for `y ~ 1`, of y itself."""
     residuals = least_squares_residuals(problem.rows)
     moves = np.diff(residuals)
-    sigma = 1.4826 * np.median(np.abs(moves - np.median(moves))) / math.sqrt(2)
+    sigma = _MAD_TO_SD * np.median(np.abs(moves - np.median(moves))) / math.sqrt(2)
     sigma = max(sigma, math.sqrt(problem.model.sample.scoring.floor))
     sums = np.concatenate([[0.0], residuals.cumsum()])
     found = _segment(

@@ -29,9 +29,7 @@ _BEYOND = 25.0  # extra margin searched for an allowed model before falling back
 def is_long(problem: Problem) -> bool:
     """Whether the search of all dates is by bounds."""
     dates = problem.n_rows - 2 * problem.limits.min_size
-    if not (problem.model.score.fast and dates >= _LONG and problem.limits.most > 0):
-        return False
-    return problem.model.sample.cuts is None and not problem.scoring.level
+    return problem.model.dates.has_bounds and dates >= _LONG and problem.limits.most > 0
 
 
 def usual_seconds(n_rows: int, width: int) -> float:

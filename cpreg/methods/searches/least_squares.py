@@ -15,6 +15,11 @@ from cpreg.methods.searches.programme import PLAUSIBLE, capped, make_graph, run_
 from cpreg.methods.settings import Limits
 
 
+def _lwz_penalty(n_rows: int) -> float:
+    """The penalty for each parameter in the criterion of Liu, Wu and Zidek (1997)."""
+    return float(0.299 * math.log(n_rows) ** 2.1)
+
+
 def most_breaks(limits: Limits, n_rows: int) -> int:
     """As in strucchange, leave out the count at which every regime has exactly min_size rows."""
     return max(min(limits.most, max(math.ceil(n_rows / limits.min_size) - 2, 1)), limits.fewest)
@@ -47,7 +52,7 @@ def _all_counts(problem: Problem) -> list[tuple[Breaks, float]]:
 def _likely_counts(problem: Problem, ic: str) -> list[tuple[Breaks, float]]:
     """With fixed coefficients: the least sums of squares, for the counts that may win."""
     n = problem.n_rows
-    each = math.log(n) if ic == "bic" else 0.299 * math.log(n) ** 2.1 + 1
+    each = math.log(n) if ic == "bic" else _lwz_penalty(n) + 1
     scoring = Scoring(problem.model.sample.scoring.floor, 0.0, (problem.k + 1) * each / 2)
     ranking = profile_fast(
         _scored_by(problem, scoring), lambda own: None, True, PLAUSIBLE, width=4
@@ -76,5 +81,5 @@ def measures_of(problem: Problem, breaks: Breaks, rss: float) -> dict[str, float
     size = (len(breaks) + 1) * problem.k + sample.n_fixed + len(breaks)
     log_rss = math.log(max(rss, n * sample.scoring.floor) * sample.unit**2)
     bic = n * (log_rss + 1 + math.log(2 * math.pi / n)) + (size + 1) * math.log(n)
-    lwz = log_rss - math.log(max(n - size, 1e-9)) + size / n * 0.299 * math.log(n) ** 2.1
+    lwz = log_rss - math.log(max(n - size, 1e-9)) + size / n * _lwz_penalty(n)
     return {"rss": rss * sample.unit**2, "bic": bic, "lwz": lwz}

@@ -25,7 +25,7 @@ from cpreg.methods.searches.profile_likelihood import (
     Profile,
     Search,
     is_cheap,
-    reach,
+    longest_span,
 )
 from cpreg.methods.searches.programme import PLAUSIBLE, Scored, best_models
 from cpreg.methods.searches.refine import feasible
@@ -35,11 +35,11 @@ Candidates = Callable[[Problem], Ints | None]  # the dates to try; None for all
 
 
 def everywhere(problem: Problem) -> None:
-    """The `Candidates` of an exact search."""
+    """The `Candidates` of an exact search, which tries every date."""
 
 
 def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
-    """No break, the breaks of the paper's model, and evenly spaced ones."""
+    """The starting points: no break, the breaks of the paper's model, and evenly spaced ones."""
     sample, size = problem.model.sample, problem.limits.min_size
     size = max(size, len(sample.columns) + 2)
     if (
@@ -62,7 +62,7 @@ def _seeds(problem: Problem, exact: bool) -> list[Breaks]:
     return seeds
 
 
-def _settled(
+def _with_fast_scores(
     problem: Problem,
     candidates: Candidates,
     width: int = 3,
@@ -78,22 +78,22 @@ def _settled(
     profile, seeds = Profile(problem), seeds or _seeds(problem, quick)
     profile.try_all([()])
     if is_cheap(problem):
-        profile.settle(among(candidates), seeds, width)
+        profile.search_from(among(candidates), seeds, width)
         return profile
     # Quick searches first approximate the shared parameters, so the costly one runs once or twice.
     if quick:
-        profile.settle(lambda own: best_models(own, None), seeds, 0)
+        profile.search_from(lambda own: best_models(own, None), seeds, 0)
     else:
         dates = np.array([p for breaks in seeds for p in breaks], np.int64)
         dates = np.union1d(dates, scans.candidates(profile.fit(seeds[-1]).problem, True))
-        profile.settle(among(lambda own: dates), seeds, 0)
+        profile.search_from(among(lambda own: dates), seeds, 0)
     profile.forget_searches()
-    profile.settle(among(candidates), [], 1)
+    profile.search_from(among(candidates), [], 1)
     return profile
 
 
 def _moves(problem: Problem, breaks: Breaks, threshold: float) -> list[int]:
-    """Each break's best date, and each segment's best split on rows that suit the model there."""
+    """New candidates: each break's best date, and each segment's best split above `threshold`."""
     size, edges, model = problem.limits.min_size, [0, *breaks, problem.n_rows], problem.model
     found = []
     for start, profile in zip(edges, model.dates.profiles(breaks), strict=False):
@@ -112,31 +112,33 @@ def profile_candidates(problem: Problem, seeds: Ints, threshold: float | None) -
     """The outer loop for any model, over `seeds` and the splits above `threshold`, if not None."""
     pool = seeds if threshold is None else feasible(problem, seeds)
     # Where dates are summed, far runners-up add nothing, and each costs a fit of all parameters.
-    thrifty = problem.model.dates.sums_dates
+    summed = problem.model.dates.sums_dates
     profile, found = Profile(problem), list[Breaks]()
     if (known := problem.model.score.fitted_to) is not None:
-        profile.note(known, problem)
+        profile.record(known, problem)
     for _ in range(MOST_ROUNDS):
         if threshold is not None and found:
             # The runners-up are refined too: a weak break may pay only once it is well placed.
-            leaders = found[: 1 if thrifty and len(found[0]) > 3 else 3]
-            moves = [p for breaks in leaders for p in _moves(problem, breaks, threshold)]
+            best_few = found[: 1 if summed and len(found[0]) > 3 else 3]
+            moves = [p for breaks in best_few for p in _moves(problem, breaks, threshold)]
             pool = np.unique(
-                np.array([p for b in found[: 3 if thrifty else None] for p in b] + moves, np.int64)
+                np.array([p for b in found[: 3 if summed else None] for p in b] + moves, np.int64)
             )
-        models = best_models(problem, pool, NEAR if thrifty else PLAUSIBLE, reach(problem, pool))
+        models = best_models(
+            problem, pool, NEAR if summed else PLAUSIBLE, longest_span(problem, pool)
+        )
         previous, found, searched = found[:1], [model.breaks for model in models], problem
         if not found or found[:1] == previous:
             break
         before = max((f.log_ml for f in profile.ranking()), default=-math.inf)
         problem = profile.fit(found[0]).problem
-        costly = thrifty and problem.model.dates.row_cost >= 1
+        costly = summed and problem.model.dates.row_cost >= 1
         if costly and previous and profile.fit(found[0]).log_ml < before + SAME:
             break
     few = not found or len(found[0]) <= FEW
-    profile.take(models[: 3 if thrifty and few else None], searched)
+    profile.record_search(models[: 3 if summed and few else None], searched)
     if threshold is not None and few:
-        profile.climb(1)
+        profile.try_neighbours(1)
     return profile
 
 
@@ -157,7 +159,7 @@ def profile_fast(
             return best_models(own, candidates(own))
 
     if refines and not problem.plain:
-        return _settled(problem, candidates, **options)
+        return _with_fast_scores(problem, candidates, **options)
     profile = Profile(problem)
     profile.try_all(profile.alternate(search, problem.refit(())))
     return profile
@@ -168,7 +170,7 @@ def tries_all(problem: Problem, threshold: float | None) -> bool:
     return not problem.model.score.fast and problem.model.dates.tries_all and threshold == -math.inf
 
 
-def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> None:
+def _propose_again(profile: Profile, candidates: Candidates, threshold: float) -> None:
     """Propose again around the best fit, to find breaks that a large one masked at first."""
     for _ in range(MOST_ROUNDS):
         if not (ranking := profile.ranking()) or not (best := ranking[0]).breaks:
@@ -180,7 +182,7 @@ def _look_again(profile: Profile, candidates: Candidates, threshold: float) -> N
         pool = np.union1d(best.breaks, found[0])
         for other in profile_candidates(best.problem, pool, threshold).ranking():
             if other.log_ml > profile.best_with(len(other.breaks)):
-                profile.note(other.breaks, other.problem)
+                profile.record(other.breaks, other.problem)
         if profile.ranking()[0].log_ml < best.log_ml + SAME:
             return
 
@@ -190,8 +192,8 @@ def profiled(problem: Problem, candidates: Candidates, threshold: float | None) 
     if tries_all(problem, threshold):
         profile = Profile(problem)
         if problem.model.shared.present:
-            return _settled(problem, everywhere)
-        profile.take(best_models(problem, None, PLAUSIBLE), problem)
+            return _with_fast_scores(problem, everywhere)
+        profile.record_search(best_models(problem, None, PLAUSIBLE), problem)
         return profile
     fast = proposing(problem)
     profile = profile_fast(fast, candidates, threshold is not None, PLAUSIBLE)
@@ -207,7 +209,7 @@ def profiled(problem: Problem, candidates: Candidates, threshold: float | None) 
     pool = np.unique(np.array([p for breaks in seeds for p in breaks], np.int64))
     profile = profile_candidates(problem, pool, threshold)
     for anchor in anchors:
-        profile.note(anchor.breaks, anchor.problem)
+        profile.record(anchor.breaks, anchor.problem)
     if threshold is not None and problem.model.dates.proposes_locally:
-        _look_again(profile, candidates, threshold)
+        _propose_again(profile, candidates, threshold)
     return profile

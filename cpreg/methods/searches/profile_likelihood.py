@@ -1,4 +1,4 @@
-"""The segmentations that the outer loop has tried, and the steps by which it finds more."""
+"""The profile likelihood of the breaks: segmentations, each at its own best shared parameters."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -10,13 +10,14 @@ from cpreg.common.arrays import Breaks, Ints
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import Scored, best_models
 
-MOST_ROUNDS = 10
-_MOST_CLIMBS = 100
-FEW = 4  # breaks
+# These bound the time of a search that is not exact. Margins are in log marginal likelihood.
+MOST_ROUNDS = 10  # of searching and refitting
+_MOST_MOVES = 100  # to a neighbouring segmentation
+FEW = 4  # breaks, beyond which one more or fewer hardly moves the shared parameters
 NEAR = 8.0  # a model this far below the best may yet win, with shared parameters of its own
 SAME = 0.5  # shared parameters that lower the best score by less than this count as optimal
-_MOST_WORK = 400_000  # candidates squared times rows, beyond which a regime skips at most `_REACH`
-_REACH = 4
+_MOST_WORK = 400_000  # candidates squared times rows, beyond which regimes are kept short
+_MOST_SPANNED = 4  # gaps between candidates that one regime may then span
 _CHEAP = 2_000_000  # rows squared times columns, up to which a search costs little more than a scan
 
 Search = Callable[[Problem], list[Scored]]  # best first, at the current shared parameters
@@ -36,9 +37,9 @@ class Profile:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._tried: dict[Breaks, Fitted] = {}
-        self._climbed: set[Breaks] = set()
+        self._neighbours_tried: set[Breaks] = set()
         self._searched: set[Breaks] = set()
-        self._borrowing: dict[Breaks, Fitted] = {}  # scored at another's shared parameters
+        self._not_refitted: dict[Breaks, Fitted] = {}  # scored at another's shared parameters
 
     def fit(self, breaks: Breaks) -> Fitted:
         """Score a segmentation."""
@@ -47,7 +48,7 @@ class Profile:
             self._tried[breaks] = Fitted(breaks, own, own.score(breaks))
         return self._tried[breaks]
 
-    def note(self, breaks: Breaks, problem: Problem) -> None:
+    def record(self, breaks: Breaks, problem: Problem) -> None:
         """Record a segmentation whose shared parameters are known."""
         self._tried[breaks] = Fitted(breaks, problem, problem.score(breaks))
 
@@ -63,7 +64,7 @@ class Profile:
         """The best for each allowed number of breaks, best first."""
         best: dict[int, Fitted] = {}
         for fitted in sorted(
-            (self._borrowing | self._tried).values(), key=lambda fitted: -fitted.log_ml
+            (self._not_refitted | self._tried).values(), key=lambda fitted: -fitted.log_ml
         ):
             if len(fitted.breaks) not in best and self._allowed(fitted.breaks):
                 best[len(fitted.breaks)] = fitted
@@ -84,37 +85,41 @@ class Profile:
             start = self.fit(found[0]).problem
         return found
 
-    def climb(self, width: int) -> None:
+    def try_neighbours(self, width: int) -> None:
         """Try the neighbours of the `width` best counts, until none is better."""
-        for _ in range(_MOST_CLIMBS):
-            leaders = [f for f in self.ranking(NEAR)[:width] if f.breaks not in self._climbed]
-            if not leaders:
+        for _ in range(_MOST_MOVES):
+            best_few = [
+                f for f in self.ranking(NEAR)[:width] if f.breaks not in self._neighbours_tried
+            ]
+            if not best_few:
                 return
-            breaks, own, log_ml = self.fit(leaders[0].breaks)
-            self._climbed.add(breaks)
-            offered = own.model.dates.neighbours(breaks, own.limits.min_size)
+            breaks, own, log_ml = self.fit(best_few[0].breaks)
+            self._neighbours_tried.add(breaks)
+            neighbours = own.model.dates.neighbours(breaks, own.limits.min_size)
             if len(breaks) > FEW:  # several of the changes may pay at once
-                pool = np.array([p for other in [breaks, *offered] for p in other], np.int64)
-                self.take(best_models(own, pool, NEAR, reach(own, pool)), own)
-                self.try_all(offered[: own.model.score.fast])
+                pool = np.array([p for other in [breaks, *neighbours] for p in other], np.int64)
+                self.record_search(best_models(own, pool, NEAR, longest_span(own, pool)), own)
+                self.try_all(neighbours[: own.model.score.fast])
                 if self.ranking()[0].log_ml < log_ml + SAME:
                     return
                 continue
-            self.try_all(offered)
+            self.try_all(neighbours)
             if 1 < len(breaks) <= 3 and breaks == self.ranking()[0].breaks and is_cheap(own):
                 for i in range(len(breaks)):  # a break may belong beyond its neighbour
                     fewer = self.fit(breaks[:i] + breaks[i + 1 :])
                     others = fewer.problem.model.dates.neighbours(fewer.breaks, own.limits.min_size)
                     self.try_all(other for other in others if len(other) == len(breaks))
 
-    def take(self, models: list[Scored], problem: Problem) -> None:
-        """Record what a search found. Among many breaks, one more or fewer hardly moves the shared
-        parameters, so such runners-up keep those of the search."""
+    def record_search(self, models: list[Scored], problem: Problem) -> None:
+        """Record what a search found.
+
+        Runners-up with many breaks are not refitted, and keep the search's shared parameters.
+        """
         for rank, (breaks, log_ml) in enumerate(models):
             if rank == 0 or len(breaks) <= FEW or not problem.model.dates.sums_dates:
                 self.fit(breaks)
             else:
-                self._borrowing[breaks] = Fitted(breaks, problem, log_ml)
+                self._not_refitted[breaks] = Fitted(breaks, problem, log_ml)
         while (best := self.ranking()[:1]) and best[0].breaks not in self._tried:
             self.fit(best[0].breaks)
 
@@ -132,11 +137,11 @@ class Profile:
         )
 
     def forget_searches(self) -> None:
-        """Forget where searches have run, so that `settle` can repeat them with another search."""
+        """Forget where searches have run, so that `search_from` repeats them with another."""
         self._searched.clear()
 
-    def settle(self, search: Search, seeds: list[Breaks], width: int) -> None:
-        """Search and `climb` from each seed's shared parameters, and then from the best fit's."""
+    def search_from(self, search: Search, seeds: list[Breaks], width: int) -> None:
+        """Search at each seed's shared parameters, then at the best fit's, and try neighbours."""
         for turn in range(len(seeds) + MOST_ROUNDS):
             ranking = self.ranking()
             if turn >= len(seeds) and (not ranking or self._near_searched(ranking[0])):
@@ -145,16 +150,16 @@ class Profile:
             if not self._near_searched(self.fit(breaks)):
                 self._searched.add(breaks)
                 own = self.fit(breaks).problem
-                self.take(search(own), own)
+                self.record_search(search(own), own)
             if turn >= len(seeds) - 1:
-                self.climb(width)
+                self.try_neighbours(width)
 
 
-def reach(problem: Problem, pool: Ints) -> int | None:
-    """How many candidates a regime may skip, where scoring all pairs would take long."""
+def longest_span(problem: Problem, pool: Ints) -> int | None:
+    """The most gaps between candidates that a regime may span; None if all pairs are affordable."""
     slow = not problem.model.score.fast and problem.model.dates.sums_dates
     work = pool.size**2 * problem.n_rows * problem.model.dates.row_cost
-    return _REACH if slow and work > _MOST_WORK else None
+    return _MOST_SPANNED if slow and work > _MOST_WORK else None
 
 
 def is_cheap(problem: Problem) -> bool:

@@ -17,7 +17,9 @@ from cpreg.methods.searches.date_relevance import peaks_of_runs
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.time_budget import AFFORDABLE, is_slow, seconds
 
-PLAUSIBLE = 20.0  # how far below the best, in log marginal likelihood, a listed model may lie
+# How far below the best, in log marginal likelihood, a listed model may lie. One further below has
+# less than 2e-9 of the weight.
+PLAUSIBLE = 20.0
 
 
 class Scored(NamedTuple):

@@ -9,7 +9,7 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
 
 _MOST_ROUNDS = 30
-_STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
+_STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])  # from a break to the neighbours that are tried
 
 
 def feasible(problem: Problem, candidates: Ints) -> Ints:

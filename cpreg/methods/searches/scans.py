@@ -10,8 +10,8 @@ from cpreg.methods.models.sample import usual_size
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine
 
-_ALWAYS_KEPT = 150  # peaks of each scan, however weak
-_STEPS_PER_RADIUS = 8
+_ALWAYS_KEPT = 150  # peaks of each scan, however weak; choosing among so many takes no time
+_STEPS_PER_RADIUS = 8  # places of a window for each radius that it moves; refining does the rest
 
 
 def candidates(problem: Problem, refined: bool) -> Ints:

@@ -1,4 +1,8 @@
-"""What happens when an exact search of a long series turns out slow. No clock decides a result."""
+"""The budget of time for an exact search, and what happens when a search would exceed it.
+
+Time is estimated from the number of fits and never measured, so that every machine gives the same
+result.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,7 +10,7 @@ from contextvars import ContextVar
 
 _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
-AFFORDABLE = 10.0  # seconds
+AFFORDABLE = 10.0  # estimated seconds; a longer search counts as slow
 
 
 class TooSlow(Exception):

@@ -11,7 +11,7 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
 from cpreg.methods.searches.refine import refine
 
-_GRID_SIZE = 30
+_GRID_SIZE = 30  # radii, as in that paper
 
 
 def usual_radius(n_rows: int) -> float:

@@ -102,7 +102,7 @@ class GlmDates(DateSearch[Glm]):
 class LevelDates(GlmDates):
     """The dates of a rate or a share, whose split gains have a closed form."""
 
-    proposes_locally = False
+    proposes_locally = has_bounds = False
 
     def split_gains(self, start: int, stop: int, size: int) -> Floats:
         gains, dates = np.full(stop - start + 1, LOW), np.arange(start + size, stop - size + 1)
