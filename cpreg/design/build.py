@@ -71,11 +71,8 @@ def build_design(
 
 def _warn_of_gaps(source: Source, clock: Clock) -> None:
     """Say what lags do at the first gap in the times."""
-    before, after = clock.labels_around(int(clock.gaps()[0]))
     others = clock.gaps().size - 1
-    told = f"The times jump from {before} to {after}" + f", and in {others} other places" * (
-        others > 0
-    )
+    told = clock.gap_in_words(clock.gaps()[0]) + f", and in {others} other places" * (others > 0)
     if by_rows := [code for code in source.formula.variables if ACROSS_ROWS.search(code)]:
         warn(
             f"{told}, and {source.formula.readable(by_rows[0])} is taken as if there were no gap. "

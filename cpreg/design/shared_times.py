@@ -1,9 +1,6 @@
 """Rows that share their times, as a panel's do. A *date* is one of the distinct times."""
 
 import re
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,55 +72,6 @@ def check_lags(source: Source, lags: tuple[int, ...]) -> None:
         )
 
 
-@dataclass(frozen=True)
-class SharedClock(Clock):
-    """A clock whose rows, past and future, each have one of the `dates` and perhaps a unit."""
-
-    dates: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    units: Ints | None = None
-
-    def until(self, steps: int) -> "SharedClock":
-        rows = slice(len(self.times) + steps)
-        units = None if self.units is None else self.units[rows]
-        ahead = super().until(steps).ahead
-        return replace(self, ahead=ahead, dates=self.dates[rows], units=units)
-
-    @cached_property
-    def _of_dates(self) -> tuple[Clock, Ints]:
-        """The clock with a row for each date, and each row's place in it."""
-        _, first, place = np.unique(self.dates, return_index=True, return_inverse=True)
-        past, later = first[first < len(self.times)], first[first >= len(self.times)]
-        ahead = None if self.ahead is None else self.ahead[later - len(self.times)]
-        return Clock(self.times[past], ahead), place
-
-    def trend(self) -> pd.Series:
-        clock, place = self._of_dates
-        return clock.trend().take(place).reset_index(drop=True)
-
-    def season(self, period: Any = None) -> pd.Series:
-        clock, place = self._of_dates
-        return clock.season(period).take(place).reset_index(drop=True)
-
-    @cached_property
-    def places(self) -> Ints:
-        clock, place = self._of_dates
-        return clock.places[place]
-
-    def gaps(self) -> Ints:
-        clock, place = self._of_dates
-        return np.asarray(place.searchsorted(clock.gaps()))
-
-    def labels_around(self, row: int) -> tuple[Any, Any]:
-        clock, place = self._of_dates
-        return clock.labels_around(place[row])
-
-    def _cells(self, places: Ints) -> Ints:
-        return places if self.units is None else places * (self.units.max() + 1) + self.units
-
-    def _consecutive(self) -> Ints:
-        return self.dates
-
-
 def clock_of(
     source: Source, times: pd.Index, ahead: pd.Index | None = None, steps: Ints | None = None
 ) -> Clock:
@@ -136,4 +84,4 @@ def clock_of(
             dates, dates[-1] + (np.arange(len(ahead)) + 1 if steps is None else steps)
         )
     units = None if source.layout.panel is None else unit_codes(source)
-    return SharedClock(times, ahead, None, dates, units)
+    return Clock(times, ahead, None, dates, units)

@@ -98,10 +98,9 @@ def _warn_of_gap(design: Design, clock: Clock) -> None:
     reach = max(*design.lags, design.dates[0], 1)  # lags cost as many dates at the start
     gaps, first = clock.gaps(), clock.places[len(design.times)]
     if (near := gaps[clock.places[gaps] > first - reach]).size:
-        before, after = clock.labels_around(int(near[-1]))
         ahead = " Add the absent times to newdata." * bool(near[-1] >= len(design.times))
         warn(
-            f"The times jump from {before} to {after}. Where a lag of the forecast falls into that "
+            f"{clock.gap_in_words(near[-1])}. Where a lag of the forecast falls into that "
             f"gap, it is taken as if there were no gap.{ahead}",
             DataWarning,
         )
