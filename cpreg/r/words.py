@@ -9,8 +9,9 @@ _PHRASES = {
     ", or reset the index": "",
     "pandas.to_numeric": "as.numeric()",
     "pandas.to_datetime(..., unit='D', origin=": "as.Date(..., origin = ",
-    "data.iloc[:-1]": "head(data, -1)",
-    "read the file with skiprows=[1]": "drop it with type.convert(data[-1, ], as.is = TRUE)",
+    "units, read the file with": "units, drop it with",
+    "skiprows=[1]": "type.convert(data[-1, ], as.is = TRUE)",
+    " Add to that 1 any lines above the header.": "",
     "wrap the column in C()": "wrap the column in factor()",
     "wrap it in C()": "wrap it in factor()",
     "read the file with decimal=',', thousands='.'": 'read it with colClasses = "character"',
@@ -101,6 +102,7 @@ def in_r_words(message: str) -> str:
     for pattern, new in _REPRS.items():
         message = _unquoted(pattern, new, message)
     message = re.sub(r"(?<=Group )(?:True|False|\((?:'[^']*'|[^()'])*\))(?=:)", _key, message)
+    message = re.sub(r"data\.iloc\[:(-\d+)\]", r"head(data, \1)", message)
     for python, r in _PHRASES.items():
         message = message.replace(python, r)
     message = re.sub(

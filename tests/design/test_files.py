@@ -36,8 +36,8 @@ def followed(text, way=0, options=None, **call):
     """The frame that a user has after doing what the message says."""
     data = read(text, **(options or {}))
     remedy = re.findall(
-        r"[Rr]ead the file with (.*?['\]\d])\.(?= |$)"
-        r"|(data\[.*?astype\(float\))|(data\.iloc\[:-1\])",
+        r"[Rr]ead the file with (.*?['\]\de])\.(?= |$)"
+        r"|(data\[.*?astype\(float\))|(data\.iloc\[:-\d\])",
         message_of(data, **call),
     )[way]
     if remedy[0]:
@@ -102,7 +102,7 @@ def test_values_that_no_conversion_reads_get_none():
 
 def test_every_marker_of_a_missing_value_is_named():
     cells = CLEAN.y.astype(str).tolist()
-    cells[3], cells[9], cells[20] = ".", "#DIV/0!", "."
+    cells[3], cells[9], cells[20] = ".", "#DIV/0!", " "
     data = followed(CLEAN.assign(y=cells).to_csv(index=False))
     pd.testing.assert_series_equal(data.y, CLEAN.y.mask(CLEAN.index.isin([3, 9, 20])))
 
@@ -120,6 +120,7 @@ LAYOUTS = {
     "units": f"{HEADER}\n,EUR\n{ROWS}",
     "units with digits": f"{HEADER}\nmonth,2015 EUR\n{ROWS}",
     "a second table": f"{TABLE}\n{TABLE}",
+    "a separator after each row": f"{HEADER}\n" + ROWS.replace("\n", ",\n"),
     "total": f"{TABLE}Total,{CLEAN.y.sum():.2f}\n",
     "total without a label": f"{TABLE},{CLEAN.y.sum():.2f}\n",
 }
@@ -129,6 +130,10 @@ LAYOUTS = {
 @pytest.mark.parametrize("time", ["date", None])
 def test_lines_that_are_not_the_table(layout, time):
     assert_same_fit(followed(LAYOUTS[layout], time=time), time=time)
+
+
+def test_a_total_and_a_note_below_the_times():
+    assert_same_fit(followed(f"{TABLE}Total,1\nSource: none,\n"))
 
 
 def test_a_total_below_years():
@@ -156,3 +161,18 @@ def test_other_numbers_are_not_taken_for_serials_or_thousands():
     assert cpreg("y ~ 1", income, time="date").positions == (35,)
     sentinel = np.append(RNG.uniform(1, 9, 60).round(2), [999] * 5)
     assert cpreg("y ~ x", {"y": RNG.normal(size=65), "x": sentinel}).positions == ()
+
+
+def test_converting_one_column_keeps_dates_with_points():
+    german = CLEAN.assign(
+        date=(DATES + pd.offsets.MonthEnd()).strftime("%d.%m.%Y"),
+        y=CLEAN.y.map(NUMBERS["thousands points"]),
+    )
+    assert_same_fit(followed(german.to_csv(index=False, sep=";"), options={"sep": ";"}))
+
+
+def test_months_that_were_read_as_decimals_are_refused():
+    text = CLEAN.assign(date=DATES.strftime("%m.%Y")).to_csv(index=False)
+    assert "whose last digits are a year" in message_of(read(text))
+    data = read(text, dtype={"date": str})
+    assert_same_fit(data.assign(date=pd.to_datetime(data.date, format="%m.%Y")))

@@ -15,7 +15,28 @@ BARS = pd.DatetimeIndex(
     [day + pd.Timedelta(minutes=570 + 30 * bar) for day in WORKING[:20] for bar in range(13)]
 )
 QUARTERS = pd.period_range("1950Q1", periods=N + 9, freq="Q")
+HOURS = pd.date_range("2021-03-01", periods=168 * 6, freq="h")
+CLOSING = np.array([18] * 5 + [14, 0])[HOURS.day_of_week]
+MARKET = pd.bdate_range("2021-03-01", periods=20).repeat(13) + (BARS - BARS.normalize())
 CALENDARS = {
+    "a short Saturday": (HOURS[(HOURS.hour >= 9) & (HOURS.hour < CLOSING)], 50),
+    "from Sunday to Friday night": (HOURS[(np.arange(len(HOURS)) + 2) % 168 < 120], 24),
+    "three days a week": (
+        WORKING[:0]
+        .append(
+            [pd.date_range("2021", periods=N, freq=f"W-{day}") for day in ("MON", "WED", "FRI")]
+        )
+        .sort_values(),
+        4,
+    ),
+    "nanoseconds": (pd.date_range("2021", periods=N + 9, freq="100ns"), 4),
+    "on the 30th": (
+        pd.DatetimeIndex(
+            [pd.Timestamp("1998-09-30") + pd.DateOffset(months=n) for n in range(N + 9)]
+        ),
+        12,
+    ),
+    "numbers of working days": (pd.Index((WORKING - WORKING[0]).days, name="t"), 5),
     "days": (DAYS, 7),
     "zoned days": (pd.date_range("2024-01-01", periods=N + 9, tz="Europe/Paris"), 7),
     "daily periods": (DAYS.to_period("D"), 7),
@@ -68,7 +89,9 @@ def test_a_season_keeps_its_place_and_the_forecast_has_the_next_times(name):
     np.testing.assert_allclose(ahead["mean"], data.y[N : N + 9], atol=1.2)
 
 
-@pytest.mark.parametrize("name", sorted(CALENDARS.keys() - {"working days"}))
+@pytest.mark.parametrize(
+    "name", sorted(CALENDARS.keys() - {"working days", "numbers of working days"})
+)
 def test_a_lag_that_falls_into_a_gap_is_missing(name):
     gapped, blank = with_gaps(seasonal(*CALENDARS[name]))
     with pytest.warns(CpregWarning, match="The times jump .* lags fall into a gap are dropped"):
@@ -183,3 +206,37 @@ def test_code_that_counts_rows_is_told_to_use_lag():
         quietly(cpreg, "y ~ x.diff()", blank),
     )
     np.testing.assert_allclose(fit.coefficients.estimate, expected.coefficients.estimate)
+
+
+@pytest.mark.parametrize(
+    ("times", "period"),
+    [
+        (MARKET.tz_localize("America/New_York").tz_convert("UTC"), 13),
+        (pd.bdate_range("2021-01-04", periods=205, tz="Europe/London").tz_convert("UTC"), 5),
+        (CALENDARS["a short Saturday"][0][:155], 50),
+        (BARS[:31], 13),
+    ],
+    ids=["bars in UTC", "working days in UTC", "three weeks", "two days"],
+)
+def test_a_complete_series_with_closures_has_no_gap(times, period):
+    data = seasonal(pd.DatetimeIndex(times.to_list()), period)[:-5]
+    fit, by_rows = (
+        cpreg(f"y ~ season({period})", rows, ar=1, n_breaks=0)
+        for rows in (data, data.reset_index(drop=True))
+    )
+    pd.testing.assert_frame_equal(fit.coefficients, by_rows.coefficients)
+    assert fit.forecast(5).time.tolist() == times[-5:].tolist()
+
+
+def test_holidays_among_the_numbers_of_working_days():
+    elapsed = WORKING.delete(ABSENT) - WORKING[0]
+    for times in (elapsed, pd.Index(elapsed.days, name="t")):
+        assert len(cpreg("y ~ 1", seasonal(times, 5), ar=1).augment()) == len(times) - 1
+
+
+@pytest.mark.parametrize(("freq", "period"), [("h", 24), ("D", 7)])
+def test_stamps_that_come_seconds_early_keep_their_season(freq, period):
+    exact = seasonal(pd.date_range("2024", periods=N, freq=freq), period)
+    jitter = pd.to_timedelta(np.random.default_rng(0).integers(-5, 6, N), unit="s")
+    fits = (cpreg("y ~ season()", rows) for rows in (exact, exact.set_axis(exact.index + jitter)))
+    pd.testing.assert_frame_equal(*(fit.coefficients for fit in fits))

@@ -1,6 +1,7 @@
 """Levels, keys and units are compared by value, and polars' columns keep theirs."""
 
 from decimal import Decimal
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -140,3 +141,26 @@ def test_a_group_of_newdata_that_has_no_fit_is_pointed_out():
     fits = cpreg("y ~ 1", {"y": Y, "k": SMALL}, by="k")
     with pytest.warns(CpregWarning, match="groups have no fit: 7"):
         assert fits.forecast(newdata={"k": [1.0, 7.0, 0.0]}).k.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("form", "odd"), [*product(["lists", "records", "objects"], [None, 1.5]), ("polars", None)]
+)
+@pytest.mark.filterwarnings("ignore:Dropped:cpreg.DataWarning")
+def test_large_ids_beside_a_missing_or_fractional_one(form, odd):
+    ids = [*(2**60 + SMALL[:60]).tolist(), *[odd] * 20]
+    data = {
+        "lists": lambda: {"y": Y, "k": ids},
+        "records": lambda: [{"y": y, "k": k} for y, k in zip(Y, ids, strict=True)],
+        "polars": lambda: {"y": pl.Series(Y), "k": pl.Series(ids)},
+        "objects": lambda: pd.DataFrame({"y": Y, "k": pd.Series(ids, dtype=object)}),
+    }[form]()
+    assert list(cpreg("y ~ 1", data, by="k", n_breaks=0)) == [2**60, 2**60 + 1, *[odd] * bool(odd)]
+    assert len(cpreg("y ~ C(k)", data, n_breaks=0).coefficients) == 2 + bool(odd)
+
+
+def test_a_categorical_of_nullable_integers():
+    data = pd.DataFrame({"y": Y, "k": pd.Series(SMALL, dtype="Int64").astype("category")})
+    fit = cpreg("y ~ k", data)
+    assert fit.coefficients.term[1] == "k[T.1]"
+    assert fit.forecast(newdata=data[:2])["mean"].tolist() == pytest.approx([0, 5], abs=0.5)

@@ -13,6 +13,7 @@ from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design.formula.parser import Formula, parse_formula
 from cpreg.design.formula.scope import Scope, borrow, roles_of
 from cpreg.design.frames.columns import column_kind, find_column, read_column
+from cpreg.design.frames.file_layout import warn_of_shifted_columns
 from cpreg.design.frames.keys import check_levels, large_integers, read_keys
 from cpreg.design.layout import USUAL, Layout
 
@@ -79,6 +80,7 @@ def read_source(
     """Parse a formula and read its columns. `.` leaves out the `spare` ones."""
     if not isinstance(text, str):
         raise CpregError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    warn_of_shifted_columns(data)
     known = tuple(map(str, data.columns))
     unused = frozenset(str(name) for name in [*spare, weights, layout.panel] if name is not None)
     formula = parse_formula(text, known, unused)

@@ -12,7 +12,7 @@ from pandas.api.extensions import ExtensionArray
 
 from cpreg.common.errors import CpregError
 from cpreg.design.frames.file_layout import unknown_column
-from cpreg.design.frames.keys import read_keys, warn_of_similar_levels
+from cpreg.design.frames.keys import large_integers, read_keys, warn_of_similar_levels
 from cpreg.design.frames.number_text import (
     mostly_numbers,
     numbers_as_text,
@@ -23,6 +23,18 @@ from cpreg.design.frames.polars import from_polars
 _ALL_OTHERS = re.compile(r"(?<![\w.)\]])\.(?![\w.])")  # the "." of "y ~ ."
 
 
+def _exact(values: Any) -> Any:
+    """A column of a dict, in a form in which a missing value does not turn integers into floats."""
+    if type(values).__module__.startswith("polars"):
+        return from_polars(values, bool).array
+    if isinstance(values, list | tuple) and (column := pd.Series(values)).dtype.kind == "f":
+        exact = (
+            large_integers(pd.Series(values, dtype=object)) if column.abs().max() > 2**53 else None
+        )
+        return column.array if exact is None else exact
+    return values
+
+
 def _from_sequence(data: Any) -> pd.Series | pd.DataFrame:
     """Values as a nameless series, and records as a frame."""
     if getattr(getattr(data, "dtype", None), "names", None):
@@ -30,7 +42,8 @@ def _from_sequence(data: Any) -> pd.Series | pd.DataFrame:
     if isinstance(data, np.ndarray):
         data = data.reshape(-1) if data.size == max(data.shape, default=1) else data
     elif len(data) and all(isinstance(row, Mapping) for row in data):
-        return pd.DataFrame(list(data))
+        names = dict.fromkeys(name for row in data for name in row)
+        return pd.DataFrame({name: _exact([row.get(name) for row in data]) for name in names})
     nested = isinstance(data, list | tuple) and any(pd.api.types.is_list_like(v) for v in data)
     if nested or getattr(data, "ndim", 1) > 1:
         raise CpregError(
@@ -61,7 +74,7 @@ def as_frame(
         data = data.to_frame("".join(written[0]) if data.name is None and written else data.name)
     if isinstance(data, Mapping):
         try:
-            data = pd.DataFrame(dict(data))
+            data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
         except (TypeError, ValueError) as error:
             raise CpregError(f"The columns of data do not make a table: {error}.") from None
     if not isinstance(data, pd.DataFrame):
@@ -109,11 +122,11 @@ def read_column(column: pd.Series, *, as_category: bool) -> Any:
 
 
 def _read_text(column: pd.Series, as_category: bool) -> pd.Categorical:
-    text = column.astype(object).map(str, na_action="ignore")
-    text = text.mask(text.map(lambda value: isinstance(value, str) and not value.strip()))
+    written = column.astype(object).map(str, na_action="ignore")
+    text = written.mask(written.map(lambda value: isinstance(value, str) and not value.strip()))
     levels = text.dropna().unique()
     if not as_category and mostly_numbers(levels):
-        raise numbers_as_text(column.name, text)
+        raise numbers_as_text(column.name, written)
     warn_of_similar_levels(column.name, levels)
     return pd.Categorical(text)
 

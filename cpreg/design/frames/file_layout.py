@@ -8,7 +8,11 @@ import pandas as pd
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, DataWarning, listing, nearest, warn
 
-DROP_LAST_ROW = "drop it with data.iloc[:-1]"
+SECOND_HEADER = (
+    "If that row is a second header, such as one of units, read the file with skiprows=[1]. Add to "
+    "that 1 any lines above the header."
+)
+_MOST_FOOTNOTES = 5
 _SEPARATOR = re.compile(r"[;\t|]")
 _FIRST_ROWS = 50  # in which a header is looked for
 
@@ -48,15 +52,25 @@ def unknown_column(name: object, data: pd.DataFrame) -> CpregError:
     return CpregError(f"{message} The columns are {listing(map(repr, names), 12)}.")
 
 
-def outer_row_remedy(row: int, n_rows: int) -> str | None:
-    """What to do if the one row that has no time, counted from 0, is the first or the last."""
-    if row == n_rows - 1:
-        return f"If that last row holds totals or a note, {DROP_LAST_ROW}."
-    if row == 0:
+def outer_rows_remedy(rows: list[int], n_rows: int) -> str | None:
+    """What to do if the rows that have no time, counted from 0, are the first or the last few."""
+    if (count := n_rows - rows[0]) <= min(_MOST_FOOTNOTES, n_rows - 3):
         return (
-            "If that row is a second header, such as one of units, read the file with skiprows=[1]."
+            f"If the rows from there on hold totals or notes, drop them with data.iloc[:-{count}]."
         )
-    return None
+    return SECOND_HEADER if rows == [0] else None
+
+
+def warn_of_shifted_columns(data: pd.DataFrame) -> None:
+    """Warn where pandas has made an index of the first column, and moved each name on by one."""
+    text_index = data.index.name is None and data.index.inferred_type == "string"
+    if text_index and data.size and data.iloc[:, -1].isna().all():
+        warn(
+            f"The last column, {data.columns[-1]!r}, is empty. If the file's lines end in a "
+            "separator, each name stands over the next column's values: read the file with "
+            "index_col=False.",
+            DataWarning,
+        )
 
 
 def warn_of_total(name: str, values: Floats) -> None:
@@ -68,6 +82,6 @@ def warn_of_total(name: str, values: Floats) -> None:
     if abs(values[-1] - others.sum()) <= 1e-9 * abs(values[-1]):
         warn(
             f"The last value of {name!r} is the sum of the others. If it is a total, "
-            f"{DROP_LAST_ROW}.",
+            f"drop it with data.iloc[:-1].",
             DataWarning,
         )

@@ -3,6 +3,7 @@
 Such values are compared as they are, and never as floats or as text.
 """
 
+import math
 import numbers
 import re
 import unicodedata
@@ -35,12 +36,12 @@ def large_integers(column: pd.Series) -> Any:
 
 
 def as_large_integers(values: Any) -> Any:
-    """Numbers as `LargeIntegers`; None unless all are whole."""
+    """Numbers as `LargeIntegers`. Any that is not whole stays as it is."""
     found = pd.Series(values).to_numpy(dtype=object, na_value=np.nan, copy=True)
-    present = pd.notna(found)
-    if not all(abs(value) != np.inf and value == int(value) for value in found[present]):
-        return None
-    found[present] = np.array([int(value) for value in found[present]], object)
+    found[:] = [
+        int(value) if math.isfinite(value) and value == int(value) else float(value)
+        for value in found
+    ]
     return LargeIntegers(found)
 
 
@@ -58,6 +59,8 @@ def read_keys(column: pd.Series) -> pd.Categorical:
         keys = pd.Categorical(column.array.copy()) if exact is None else as_levels(exact)
     except TypeError as error:
         raise CpregError(f"The values in column {column.name!r} cannot be keys: {error}.") from None
+    if keys.categories.dtype.kind in "iu":  # nullable levels would be spelt as np.int64(2)
+        keys = keys.rename_categories(keys.categories.to_numpy())
     warn_of_similar_levels(column.name, keys.remove_unused_categories().categories)
     return keys
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, DataWarning, warn
+from cpreg.design.frames.file_layout import SECOND_HEADER
 
 # A number as a spreadsheet or a locale formats it: with currency signs, separators or percent.
 _FORMATTED = re.compile(
@@ -63,11 +64,13 @@ def _notations(values: list[str]) -> list[_Notation]:
 def _conversion(name: object, values: list[str], notation: _Notation) -> str | None:
     """The reading option or the code that converts the values; None if neither reads them all."""
     plain = list(map(_normalised, values))
-    if all(re.fullmatch(r" *[-+]?[\d.,]+([eE][-+]?\d+)? *", v, re.ASCII) for v in values):
-        options = ["decimal=','"] * (notation is _COMMA)
-        if any(notation.thousands in value for value in values):
-            options.append(f"thousands={notation.thousands!r}")
-        return f"read the file with {', '.join(options)}"
+    digits_alone = all(
+        re.fullmatch(r" *[-+]?[\d.,]+([eE][-+]?\d+)? *", v, re.ASCII) for v in values
+    )
+    if digits_alone and notation is _POINT:
+        return "read the file with thousands=','"
+    if digits_alone and "." not in "".join(values):  # thousands='.' would spoil dates with points
+        return "read the file with decimal=','"
     code = f"data[{name!r}]" + ".str.normalize('NFKC')" * (plain != values)
     steps = [*_SIGNS, (f"[^-+0-9eE{notation.decimal}]", ""), (",", ".")]
     for pattern, replacement in steps:
@@ -97,10 +100,7 @@ def _remedy_for_words(name: object, words: pd.Series) -> str:
     if value.strip() == str(name).strip():
         return f"That repeats the header of a second table: read the file with nrows={row}"
     if len(words) == 1 and row == 0:
-        return (
-            "If that row is a second header, such as one of units, read the file with "
-            f"skiprows=[1]. If the value is missing, read the file with na_values={markers}"
-        )
+        return f"{SECOND_HEADER} If the value is missing, read the file with na_values={markers}"
     if len(markers) > _MOST_MARKERS or any(re.search(r"\d(?!!)", word) for word in markers):
         return "Correct each such value, or set it to NaN to drop its row"
     return f"If that marks a missing value, read the file with na_values={markers}"
@@ -136,6 +136,6 @@ def warn_of_thousands_points(name: object, values: Floats) -> None:
         warn(
             f"Column {name!r} has whole numbers such as {large[0]:g} beside others such as "
             f"{example:.3f}. If that point marks thousands, read the file with decimal=',', "
-            "thousands='.'.",
+            "thousands='.'. Dates with points then need dtype=str.",
             DataWarning,
         )

@@ -75,8 +75,7 @@ def joined(old: Values, new: Values | None, horizon: int, name: str) -> Values:
     if isinstance(old, _NUMBERS):
         if isinstance(old, LargeIntegers) or isinstance(new, LargeIntegers):
             both = np.concatenate([np.asarray(old, object), np.asarray(new, object)])
-            if (exact := as_large_integers(pd.Series(both, dtype=object))) is not None:
-                return exact
+            return as_large_integers(pd.Series(both, dtype=object))
         return np.concatenate([np.asarray(old, float), np.asarray(new, float)])
     if isinstance(old, pd.Categorical):
         unseen = [v for v in pd.Series(new).dropna().unique() if v not in old.categories]

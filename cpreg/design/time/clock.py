@@ -143,4 +143,6 @@ class Clock:
             return times.quarter - 1, _QUARTERS
         if span >= 7 * DAY:
             return times.month - 1, _MONTHS
-        return (times.day_of_week, _WEEKDAYS) if span > 20 * DAY / 24 else (times.hour, _HOURS)
+        if span > 20 * DAY / 24:
+            return self._spacing.unjittered(times, DAY).day_of_week, _WEEKDAYS
+        return self._spacing.unjittered(times, DAY / 24).hour, _HOURS

@@ -16,7 +16,7 @@ from pandas.tseries.api import guess_datetime_format
 from cpreg.common.arrays import Flags, Ints
 from cpreg.common.errors import CpregError, DataWarning, either, warn
 from cpreg.design.frames.columns import find_column
-from cpreg.design.frames.file_layout import outer_row_remedy
+from cpreg.design.frames.file_layout import outer_rows_remedy
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.time.calendar import with_freq
 
@@ -61,7 +61,7 @@ class Times:
             return None, pd.RangeIndex(len(labels))
         if self.stray.any():
             row = int(self.stray.argmax())
-            remedy = outer_row_remedy(row, len(labels)) if self.stray.sum() == 1 else None
+            remedy = outer_rows_remedy(np.flatnonzero(self.stray).tolist(), len(labels))
             raise CpregError(
                 f"{where} has no time in row {row + 1}. {remedy or 'Fill or drop that row.'}"
             )
@@ -239,6 +239,12 @@ def _as_calendar(whole: pd.Index) -> pd.Index | None:
 def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
     """Read numbers such as 199001 as dates. Others stay numbers, unless they would sort wrongly."""
     floats = raw.to_numpy(dtype=float)
+    months, years = np.divmod((floats * 10_000).round(), 10_000)
+    if np.array_equal(np.unique(months), np.arange(1, 13)) and (np.abs(years - 2000) <= 200).all():
+        raise CpregError(
+            f"{where} has months such as {floats[0]:.4f}, whose last digits are a year. Read the "
+            f"file with dtype=str for that column. {_CONVERT}"
+        )
     if len(raw) == 0 or (floats != np.round(floats)).any() or np.abs(floats).max() >= 2.0**63:
         return pd.Index(floats)
     whole = pd.Index(raw.to_numpy(dtype=np.int64))
@@ -265,9 +271,9 @@ def _parse_numbers(raw: pd.Index, where: str) -> pd.Index:
 
 
 def _parse_text(text: list[str], where: str, rows: Sequence[int]) -> pd.Index:
-    if len(words := [i for i, value in enumerate(text) if not re.search(r"\d", value)]) == 1:
+    if words := [i for i, value in enumerate(text) if not re.search(r"\d", value)]:
         row = rows[words[0]]
-        if len(text) > 2 and (remedy := outer_row_remedy(row, rows[-1] + 1)):
+        if remedy := outer_rows_remedy([rows[i] for i in words], rows[-1] + 1):
             raise CpregError(
                 f"{where} cannot be read as times: see {text[words[0]]!r} in row {row + 1}. "
                 + remedy

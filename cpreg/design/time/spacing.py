@@ -15,12 +15,13 @@ import pandas as pd
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.design.time.calendar import in_zone, next_times, rows_ahead
 from cpreg.design.time.labels import counts_rows
+from cpreg.design.time.opening_hours import OpeningHours
 
 DAY = pd.Timedelta(days=1)
+_DAY_SECONDS = 86_400.0
 _JITTER = 0.2  # of a step. A weekly figure that a holiday moves by a day is still on its grid.
 _ON_GRID = 0.9  # the share of the steps that must be whole for the times to have a grid
 _LONGEST_HOLIDAY = 9  # working days; exchanges close for up to that many at the lunar new year
-_MOST_STEPS_A_DAY = 86_400  # with steps under a second, the nights count as gaps
 _MONTH_ANCHORS = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.BMonthBegin)
 
 
@@ -35,10 +36,6 @@ def _as_dates(times: pd.Index) -> Any:
     return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else None
 
 
-def _days(dates: pd.DatetimeIndex) -> Any:
-    return dates.to_numpy().astype("datetime64[D]")
-
-
 class _Code(NamedTuple):
     """Numbers such as 1990.2, 19902 or 1990.02, whose last digits are a quarter or a month."""
 
@@ -49,30 +46,6 @@ class _Code(NamedTuple):
     def split(self, times: pd.Index) -> tuple[Floats, Floats]:
         """The years, and the quarters or months from 1."""
         return np.divmod((times.to_numpy(float) * self.base / self.year).round(), self.base)
-
-
-class _OpeningHours(NamedTuple):
-    """The weekdays and the times of day at which a series has rows."""
-
-    weekdays: Flags  # from Monday
-    step: pd.Timedelta
-    phase: pd.Timedelta  # how long after midnight the day's first step falls
-    slots: Ints  # the steps of a day that have rows
-
-    def places(self, dates: pd.DatetimeIndex) -> Ints:
-        """Each date's place on the grid."""
-        days = np.busday_count(_days(dates)[0], _days(dates), self.weekdays)
-        return np.asarray(days * self.slots.size + self.slots.searchsorted(self.slot_of(dates)))
-
-    def slot_of(self, dates: pd.DatetimeIndex) -> Ints:
-        """The step of its day on which each date falls."""
-        return np.asarray((dates - dates.normalize() - self.phase) / self.step).round().astype(int)
-
-    def after(self, last: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
-        """The `count` times of the grid that follow the one in `last`."""
-        days, slots = np.divmod(self.places(last) + np.arange(1, count + 1), self.slots.size)
-        days = np.busday_offset(_days(last)[0], days, weekmask=self.weekdays)
-        return pd.DatetimeIndex(days) + self.phase + self.step * pd.Index(self.slots[slots])
 
 
 @dataclass(frozen=True)
@@ -159,43 +132,71 @@ class Spacing:
         """The ticks in a step of the grid; None if the times lie on no grid.
 
         Where most times of the grid are absent the median move is longer than a step, so a short
-        move is tried as well.
+        move is tried as well, and a day for dates that fall on only some weekdays.
         """
-        moves = self._moves
-        for move in (_lower_median(moves), np.sort(moves)[moves.size // 10]):
-            single = moves[np.abs(moves - move) <= _JITTER * move]
-            step = float(move if np.mean(single == move) > 0.5 else single.mean())
+        moves, times = self._moves, self.times
+        some_days = isinstance(times, pd.DatetimeIndex) and DAY < self.span < 7 * DAY
+        daily = [_DAY_SECONDS] if some_days and times.day_of_week.nunique() < 5 else []
+        for move in (_lower_median(moves), np.sort(moves)[moves.size // 10], *daily):
+            single = np.append(moves[np.abs(moves - move) <= move / 3], move)
+            step = float(move if np.mean(single == move) > 0.75 else single.mean())
             counts = moves / step if step > 0 else np.zeros(1)
             if np.mean(np.abs(counts - counts.round().clip(min=1)) <= _JITTER) >= _ON_GRID:
                 return step
         return None
 
     @cached_property
-    def _duration(self) -> pd.Timedelta | None:
-        """The length of a step of the grid, if the times are dates that count in days or less."""
-        if self._step is None or self.span is None or self._monthly:
+    def _days(self) -> float | None:
+        """The days in a step of the grid, if the times are dates or durations but not monthly."""
+        if self._step is None or self._monthly:
             return None
         if isinstance(self.times, pd.PeriodIndex):
-            return self.span * (self._step / _lower_median(self._moves))
-        return pd.Timedelta(seconds=1) * self._step
+            return float(self.span / DAY * self._step / _lower_median(self._moves))
+        return self._step / _DAY_SECONDS if self.times.dtype.kind in "mM" else None
+
+    def _wall_steps(self, labels: pd.Index) -> Ints:
+        """The steps since the first label by the local clock, in which opening hours are set."""
+        dates = _as_dates(labels)
+        if dates is None or self._days is None:
+            return np.append(0, self._elapsed_steps(labels).cumsum())
+        return np.asarray((dates - dates[0]) / DAY * round(1 / self._days)).round().astype(np.int64)
 
     @cached_property
-    def _opening_hours(self) -> _OpeningHours | None:
-        """When the series has rows, if there are weekdays or hours at which it never has any."""
-        if (step := self._duration) is None or step > (1 + _JITTER) * DAY:
+    def _opening_hours(self) -> OpeningHours | None:
+        """When the series has rows, if there are weekdays or hours at which it never has any.
+
+        Whole numbers with gaps may be the numbers of days, and are looked at in the same way.
+        """
+        numbered = self.times.dtype.kind in "iu" and self._step == 1 and not self.per_year
+        days = 1.0 if numbered else self._days
+        if days is None or not 1 / _DAY_SECONDS <= days <= 1 + _JITTER:
             return None
-        dates, per_day = _as_dates(self.times), round(DAY / step)
-        weekdays, length = np.isin(np.arange(7), dates.day_of_week), dates[-1] - dates[0]
-        if length < 14 * DAY:  # too short to tell a closed weekday from a gap, but for a weekend
-            closed = not weekdays[5:].any() and dates.day_of_week[0] + length.days >= 7
-            weekdays = np.arange(7) < (5 if closed else 7)
-        if abs(DAY / step - per_day) > _JITTER or per_day > _MOST_STEPS_A_DAY:
+        if abs(1 / days - (per_day := round(1 / days))) > _JITTER:
             return None
-        step = DAY / per_day
-        phase = (dates[0] - dates[0].normalize()) % step
-        hours = _OpeningHours(weekdays, step, phase, np.arange(per_day))
-        slots = np.unique(hours.slot_of(dates)) if length >= 2 * DAY else hours.slots
-        return None if weekdays.all() and slots.size >= per_day else hours._replace(slots=slots)
+        steps, dates = self._wall_steps(self.times), _as_dates(self.times[:1])
+        if dates is None:  # their weekdays are unknown, so it takes three weeks to show closed ones
+            return OpeningHours.of(steps, 0, per_day) if steps[-1] >= 21 * per_day else None
+        hour = int((dates[0] - dates[0].normalize()) / DAY * per_day + _JITTER * (per_day > 1))
+        return OpeningHours.of(steps, dates[0].day_of_week * per_day + hour, per_day)
+
+    def _open_steps(self, labels: pd.Index) -> tuple[Ints, Flags]:
+        """The open steps from each label to the next, and whether closed ones lie between."""
+        assert self._opening_hours is not None
+        wall = self._wall_steps(labels)
+        steps = np.diff(self._opening_hours.places(wall))
+        return steps.clip(min=1), steps < np.diff(wall)
+
+    @cached_property
+    def _hours_move(self) -> bool:
+        """Whether most closures are longer than the opening hours explain.
+
+        That happens to local hours that are given in UTC, which summer time moves.
+        """
+        hours = self._opening_hours
+        if hours is None or hours.is_open.shape[1] == 1:
+            return False
+        steps, closures = self._open_steps(self.times)
+        return bool(2 * np.count_nonzero(steps[closures] > 1) > np.count_nonzero(closures))
 
     def _elapsed_steps(self, labels: pd.Index) -> Ints:
         """The steps from each label to the next, closed weekdays and hours included."""
@@ -205,7 +206,8 @@ class Spacing:
     def _grid_steps(self, labels: pd.Index) -> Ints:
         if self._opening_hours is None:
             return self._elapsed_steps(labels)
-        return np.diff(self._opening_hours.places(_as_dates(labels))).clip(min=1)
+        steps, closures = self._open_steps(labels)
+        return np.where(closures & self._hours_move, 1, steps)
 
     @cached_property
     def _cycle(self) -> int | None:
@@ -256,13 +258,14 @@ class Spacing:
         """`steps`, with closed times counted too if the period is a day, a week or a year."""
         if self._step is None or counts_rows(self.times):
             return self.steps(labels, skipped)
-        if self._duration is not None:
-            days = period * (self._duration / DAY)
+        if self._days is not None:
+            days = period * self._days
             natural = bool(np.isclose(days, [1, 7], rtol=0.01).any() or 364 <= days <= 372)
         elif self._monthly or self.per_year:
             natural = period * self._step == (self.per_year or 12)
         else:
-            natural = period == self._elapsed_steps(self.times)[: self._cycle or 0].sum()
+            cycle = self._elapsed_steps(self.times)[: self._cycle or 0].sum()
+            natural = period == (7 if self._opening_hours else cycle)
         return self._elapsed_steps(labels) if natural else self.steps(labels, skipped)
 
     def steps_of_lags(self, labels: pd.Index, skipped: int | None = None) -> Ints:
@@ -272,11 +275,21 @@ class Spacing:
         where most rows follow one, since such times are uneven and not incomplete.
         """
         n, steps = len(self.times), self.steps(labels, skipped)
-        if (hours := self._opening_hours) and not (hours.weekdays.all() or self._counts_rows):
-            days = _days(_as_dates(labels))
-            absent = np.busday_count(days[:-1], days[1:], hours.weekdays) - 1
-            steps -= np.where(absent <= _LONGEST_HOLIDAY, absent.clip(min=0), 0) * hours.slots.size
-        return steps.clip(min=1) if _lower_median(steps[: n - 1]) <= 1 else np.ones_like(steps)
+        if (hours := self._opening_hours) and 5 <= hours.days.sum() < 7:
+            holidays = hours.closed_days(self._wall_steps(labels))
+            steps = np.where((holidays > 0) & (holidays <= _LONGEST_HOLIDAY), 1, steps)
+        return steps if _lower_median(steps[: n - 1]) <= 1 else np.ones_like(steps)
+
+    def unjittered(self, labels: pd.Index, unit: pd.Timedelta) -> pd.Index:
+        """The labels, moved a little if that puts 08:59:58 into the hour that it stands for."""
+        if not isinstance(labels, pd.DatetimeIndex) or abs(self.span / unit - 1) > _JITTER:
+            return labels
+        elapsed = np.asarray((_as_dates(labels) - pd.Timestamp(0)) / unit)
+        moves = np.diff(elapsed[: len(self.times)])
+        shifts = 0.0, min(np.abs(moves - moves.round()).max(), _JITTER)
+        floors = [np.floor(elapsed[: len(self.times)] + shift) for shift in shifts]
+        misplaced = [np.count_nonzero(np.diff(own) != moves.round()) for own in floors]
+        return _as_dates(labels) + unit * shifts[int(np.argmin(misplaced))]
 
     def following(self, count: int) -> pd.Index:
         """The next `count` times; missing ones if the times lie on no grid."""
@@ -287,13 +300,17 @@ class Spacing:
     def assumed(self, count: int) -> pd.Index:
         """The next `count` times of the grid, or without one those at the median step."""
         times, hours = self.times, self._opening_hours
+        steps = np.arange(1, count + 1)
         if hours is not None:
-            later = hours.after(_as_dates(times[-1:]), count)
-            if isinstance(times, pd.PeriodIndex):
-                return later.to_period(times.freq)
-            return in_zone(later, times.tz).as_unit(times.unit)
-        ticks = np.arange(1, count + 1, dtype=np.float64)
-        ticks *= self._step or _lower_median(self._moves)
+            wall = self._wall_steps(times)
+            if self._hours_move:  # so those of the last week go on
+                recent = wall[wall > wall[-1] - hours.is_open.size]
+                is_open = np.isin(
+                    np.arange(hours.is_open.size), (hours.first + recent) % hours.is_open.size
+                )
+                hours = hours._replace(is_open=is_open)
+            steps = hours.steps_at(hours.places(wall[-1:]) + steps) - wall[-1]
+        ticks = np.asarray(steps * (self._step or _lower_median(self._moves)), float)
         if isinstance(times, pd.PeriodIndex):
             return pd.PeriodIndex.from_ordinals(times.asi8[-1] + ticks.astype(int), freq=times.freq)
         if times.dtype.kind in "mM":
@@ -308,13 +325,15 @@ class Spacing:
     def _later_dates(self, ticks: Floats) -> pd.Index:
         """The dates or durations that lie these `ticks` after the last one."""
         times = self.times
-        if self.span is None or self.span < DAY:
+        if self.span is None or (self.span < DAY and self._opening_hours is None):
             return times[-1] + pd.to_timedelta(ticks, unit="s")
         dates = _as_dates(times)
         if not self._monthly:
             return in_zone(dates[-1] + pd.to_timedelta(ticks, unit="s"), times.tz)
+        day = int(np.bincount(dates.day).argmax())
         anchors = [kind for kind in _MONTH_ANCHORS if all(map(kind().is_on_offset, dates))]
-        offsets = (anchors[0](n) if anchors else pd.DateOffset(months=n) for n in map(int, ticks))
+        offset = anchors[0] if anchors else lambda n: pd.DateOffset(months=n, day=day)
+        offsets = map(offset, map(int, ticks))
         return in_zone(pd.DatetimeIndex([dates[-1] + offset for offset in offsets]), times.tz)
 
 
