@@ -1,1 +1,1 @@
-"""What methods hand to results: the protocol of a posterior, and its distributions."""
+"""What methods hand to results: the protocol of a posterior, and the pieces that they share."""

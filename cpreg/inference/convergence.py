@@ -1,4 +1,4 @@
-"""Whether Markov chains have mixed."""
+"""Diagnostics of Markov chains: R-hat and the effective sample size."""
 
 import numpy as np
 

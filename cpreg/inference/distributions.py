@@ -1,4 +1,4 @@
-"""Student's t and the inverse gamma with scale 1, and differences of two of them."""
+"""Quantiles: of Student's t and the inverse gamma with scale 1, of differences, and of any cdf."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,10 +7,35 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.inference.quantiles import solve_quantile
 
-_MANY_DF = 25.0
+_MANY_DF = 25.0  # from these degrees of freedom on, the series below have the accuracy stated
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+
+
+def solve_quantile(
+    cdf: Callable[[Floats, Ints], Floats], p: Floats, low: Floats, high: Floats
+) -> Floats:
+    """The x with `cdf(x, i) == p[i]` for each i, searching outwards from `low` and `high`."""
+    from scipy.optimize import elementwise  # slow to import, and `positions` does not need it
+
+    if p.size == 0:
+        return np.zeros(0)
+
+    def excess(x: Floats, index: Floats) -> Floats:
+        which = np.broadcast_to(index, x.shape).astype(np.int64).ravel()
+        return (cdf(x.ravel(), which) - p[which]).reshape(x.shape)
+
+    index = np.arange(p.size)
+    bracket = elementwise.bracket_root(excess, low, high, args=(index,)).bracket
+    tolerances = {"fatol": 1e-12}
+    return np.asarray(
+        elementwise.find_root(excess, bracket, args=(index,), tolerances=tolerances).x
+    )
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities at the ends of an equal-tailed interval."""
+    return (1 - level) / 2, (1 + level) / 2
 
 
 def t_quantile(df: Floats, p: Floats) -> Floats:
@@ -25,13 +50,17 @@ def ig_quantile(df: Floats, p: Floats) -> Floats:
     return np.asarray(df / (2 * special.gammainccinv(df / 2, p)))
 
 
-def _expanded(
+def ig_cdf(df: Floats, x: Floats) -> Floats:
+    return np.asarray(special.gammaincc(df / 2, df / (2 * np.maximum(x, 1e-200))))
+
+
+def _cornish_fisher(
     exact: Callable[[Floats, Floats], Floats],
     series: Callable[[Floats, Floats], Floats],
     df: Floats,
     p: Floats,
 ) -> Floats:
-    """A quantile, by a Cornish-Fisher series where df is large: within 0.2% of a std. deviation."""
+    """A quantile, by `series` where df is large. It is off by under 0.002 standard deviations."""
     found = series(np.maximum(df, _MANY_DF), special.ndtri(p))
     df, p, few = np.broadcast_arrays(df, p, df < _MANY_DF)
     found[few] = exact(df[few], p[few])
@@ -59,12 +88,8 @@ def _ig_series(df: Floats, z: Floats) -> Floats:
     return np.asarray(1 / (1 + step * total))
 
 
-rough_t_quantile = partial(_expanded, t_quantile, _t_series)
-rough_ig_quantile = partial(_expanded, ig_quantile, _ig_series)
-
-
-def ig_cdf(df: Floats, x: Floats) -> Floats:
-    return np.asarray(special.gammaincc(df / 2, df / (2 * np.maximum(x, 1e-200))))
+rough_t_quantile = partial(_cornish_fisher, t_quantile, _t_series)
+rough_ig_quantile = partial(_cornish_fisher, ig_quantile, _ig_series)
 
 
 def difference_quantile(
@@ -79,7 +104,7 @@ def difference_quantile(
     The distribution function of the wider of a pair is smooth, and is averaged over the narrower
     by Gauss-Hermite quadrature.
     """
-    scale = np.where(scale > 0, scale, 1.0)  # aliased; its mean is missing
+    scale = np.where(scale > 0, scale, 1.0)  # any scale will do for an aliased term
     width = scale * (quantile(df, np.array(0.75)) - quantile(df, np.array(0.25)))
     later_wider = (width[1:] >= width[:-1]).ravel()
     (wide, narrow), (wide_df, narrow_df) = (

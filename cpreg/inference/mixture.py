@@ -1,131 +1,114 @@
-"""The posterior of models whose regimes are fitted jointly, one model per number of breaks."""
+"""A posterior that is a weighted mixture of models, each with its own breaks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from cpreg.common.arrays import Breaks, Flags, Floats, Ints
-from cpreg.common.errors import CpregWarning, DataWarning
+from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.inference.joint_regimes import Together
-from cpreg.inference.posterior import Draws, Model, Posterior, normalised, tally
+from cpreg.inference.draws import Draws
+from cpreg.inference.posterior import Model, Posterior
 from cpreg.inference.regimes import Estimates
 
-_NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
+
+def normalised(log_weights: Floats) -> Floats:
+    """Weights that sum to one, from their logs: MDL (6)."""
+    weights = np.exp(log_weights - np.max(log_weights))
+    return np.asarray(weights / weights.sum())
 
 
-def perfect_fit(floor: float) -> list[CpregWarning]:
-    """The warning for a variance that is at its floor."""
-    return [
-        DataWarning(
-            "A perfect fit, as far as the data's precision can tell. The variance is held at "
-            f"{floor:.3g} to keep the score finite."
-        )
-    ]
+def tally(counts: Ints | list[int], weights: Floats) -> Floats:
+    """The total weight of each of the counts 0, 1, 2, ..."""
+    return np.bincount(counts, weights).astype(np.float64)
 
 
-class Drawn(NamedTuple):
-    """n draws from one model."""
-
-    breaks: Ints  # (n, m)
-    values: Floats  # (n, m + 1, K + 1)
-    ends: Floats  # (n, m + 1): the knot at which each regime ends; missing where there is none
-
-
-class Member(ABC):
-    """One model of the mixture. Its breaks are positions among the fitted rows."""
+class Component(ABC):
+    """One model of a mixture."""
 
     breaks: Breaks
     log_ml: float
-    extra: dict[str, Any]
-    error_share = 1.0  # see `Posterior.error_share`
+    extra: dict[str, Any]  # its further columns in `Fit.models`
+
+    @property
+    def n_breaks(self) -> int:
+        return len(self.breaks)
+
+    @property
+    def log_joint(self) -> float:
+        """The log marginal likelihood, plus the log prior where the models' priors differ."""
+        return float(self.log_ml + self.extra.get("log_prior", 0.0))
 
     @property
     def log_weight(self) -> float:
-        """The log weight of this model's number of breaks."""
-        return self.log_ml
-
-    @property
-    @abstractmethod
-    def regimes(self) -> Together:
-        """The regimes' joint posterior, given the breaks."""
+        """The log weight in the mixture. It exceeds `log_joint` if it is summed over dates."""
+        return self.log_joint
 
     @abstractmethod
-    def dates(self) -> list[tuple[Ints, Floats]]:
+    def date_marginals(self) -> list[tuple[Ints, Floats]]:
         """Where each break may lie, and with what probability."""
 
-    @abstractmethod
-    def sample(self, n: int, rng: np.random.Generator) -> Drawn:
-        """Joint draws of the breaks and the parameters."""
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Draws of the breaks (n, m) and parameters (n, m + 1, K + 1), for `ModelMixture.draw`."""
+        raise NotImplementedError
 
 
-class ListedPosterior(Posterior):
-    """The mixture of `members`, the best first. `held` marks the parameters that cannot break."""
+C = TypeVar("C", bound=Component)
 
-    def __init__(self, design: Design, members: list[Member], held: Flags) -> None:
-        self.design, self._members, self._held = design, members, held
-        self.breaks, self.log_ml = members[0].breaks, members[0].log_ml
-        self.no_renewal = design.layout.argument
+
+class ModelMixture(Posterior, Generic[C]):
+    """The mixture of the `listed` models, of which `best` is the first."""
+
+    design: Design
+    n_rows: int
+    best: C
+    listed: list[C]
+    negligible = 1e-9  # the weight up to which a model's dates are not worth working out
 
     @cached_property
-    def _weights(self) -> Floats:
-        return normalised(np.array([member.log_weight for member in self._members]))
+    def weights(self) -> Floats:
+        """The probability of each listed model."""
+        return normalised(np.array([model.log_weight for model in self.listed]))
+
+    def _source(self, model: C) -> tuple[str, str]:
+        """The method that found a model, and its formula."""
+        return self.method, self.design.formula
 
     def models(self) -> list[Model]:
-        weights = normalised(np.array([member.log_ml for member in self._members]))
+        weights = normalised(np.array([model.log_joint for model in self.listed]))
         return [
-            Model(self.method, self.design.formula, m.breaks, m.log_ml, weight, m.extra)
-            for m, weight in zip(self._members, weights, strict=True)
+            Model(*self._source(model), model.breaks, model.log_ml, weight, model.extra)
+            for model, weight in zip(self.listed, weights, strict=True)
         ]
 
-    def regimes(self, level: float) -> Estimates:
-        return self._members[0].regimes.estimates(level)
-
-    def changes(self, level: float) -> tuple[Estimates, Floats]:
-        chances = np.tile(np.where(self._held, 0.0, np.nan), (len(self.breaks), 1))
-        return self._members[0].regimes.differences(level, self._held), chances
-
-    def coefficient_root(self) -> Floats:
-        return np.dstack([root for root, _ in self._members[0].regimes.parts])
-
-    def held(self) -> Flags:
-        return self._held
-
-    def regime_counts(self) -> tuple[Ints, Floats]:
-        counts, weights = super().regime_counts()
-        return np.where(self._held, 1, counts), weights
+    def _untested(self, changes: Estimates) -> tuple[Estimates, Floats]:
+        """Changes with their probabilities: zero for held parameters, and otherwise unknown."""
+        chances = np.full_like(changes.estimate, np.nan)
+        if (held := self.held()) is not None:
+            chances[:, held] = 0.0
+        return changes, chances
 
     def dates(self) -> list[tuple[Ints, Floats]]:
-        return self._members[0].dates()
+        return self.best.date_marginals()
 
     def break_probability(self) -> Floats:
-        probability = np.zeros(len(self.design.y))
-        for member, weight in zip(self._members, self._weights, strict=True):
-            for dates, chances in member.dates() if weight > _NEGLIGIBLE else []:
+        probability = np.zeros(self.n_rows)
+        for model, weight in zip(self.listed, self.weights, strict=True):
+            for dates, chances in model.date_marginals() if weight > self.negligible else []:
                 probability[dates - 1] += weight * chances
         return probability.clip(max=1.0)
 
     def n_breaks_probability(self) -> Floats:
-        return tally([len(member.breaks) for member in self._members], self._weights)
+        return tally([model.n_breaks for model in self.listed], self.weights)
 
-    def _batches(self, n: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Member, Drawn]]:
-        chosen = rng.choice(len(self._members), n, p=self._weights)
-        for i in np.unique(chosen):
-            draws = np.flatnonzero(chosen == i)
-            yield draws, self._members[i], self._members[i].sample(draws.size, rng)
+    def _chosen(self, n: int, rng: np.random.Generator) -> Iterator[tuple[int, Ints]]:
+        """Choose a model for each of n draws: the index of each chosen model, and its draws."""
+        chosen = rng.choice(len(self.listed), n, p=self.weights)
+        for i in np.unique(chosen).tolist():
+            yield i, np.flatnonzero(chosen == i)
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
-        batches = [
-            (
-                draws,
-                own.breaks,
-                np.dstack([own.values, own.ends, np.full(own.ends.shape, member.error_share)]),
-            )
-            for draws, member, own in self._batches(n, rng)
-        ]
-        joined = Draws.joined(batches, len(self.design.y))
-        ends = joined.values[:, -2] if self.design.layout.continuous else None
-        return joined._replace(values=joined.values[:, :-2], ends=ends, shares=joined.values[:, -1])
+        batches = [(own, *self.listed[i].sample(own.size, rng)) for i, own in self._chosen(n, rng)]
+        return Draws.joined(batches, self.n_rows)

@@ -1,4 +1,4 @@
-"""Keeping drawn autoregressions from exploding."""
+"""Tests and restrictions that keep drawn autoregressions stationary."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 
-_MOST_TRIES = 50
-_LEEWAY = 0.05
+_MOST_TRIES = 50  # redraws; they fail 0.5% of the time where a tenth of the draws is stationary
+# How far a draw's largest root may exceed that of the whole sample's fit. It is a judgement: a few
+# roots far above one make a forecast's mean absurd, but a growing series needs one above it.
+_ROOT_MARGIN = 0.05
 
 
 def explosive(beta: Floats, lags: Ints) -> Flags:
@@ -22,18 +24,21 @@ def explosive(beta: Floats, lags: Ints) -> Flags:
     return found
 
 
-def tame_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Ints:
+def nonexplosive_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Ints:
     """The draws whose largest root is below 1, or little above that of the whole sample's fit."""
     sizes = np.abs(x).max(axis=0).clip(min=1e-300)
     orders, whole = np.array(lags), np.linalg.lstsq(x / sizes, y, rcond=None)[0]
     polynomial = np.eye(1, orders.max() + 1)[0]
     polynomial[orders[orders > 0]] = -(whole / sizes)[orders > 0]
-    bound = max(1.0, np.abs(np.roots(polynomial)).max(initial=0.0) + _LEEWAY)
+    bound = max(1.0, np.abs(np.roots(polynomial)).max(initial=0.0) + _ROOT_MARGIN)
     return np.flatnonzero(~explosive(beta[:, : orders.size] / bound**orders, orders))
 
 
 def keep_stationary(draw: Callable[[Ints], Floats], n: int, lags: tuple[int, ...]) -> Floats:
-    """`draw(which)` for all n, redrawn while explosive; damped after `_MOST_TRIES` redraws."""
+    """`draw(which)` for all n, drawn again while explosive.
+
+    After `_MOST_TRIES` redraws, the roots are shrunk by 1% at a time until they are all below one.
+    """
     beta, orders = draw(np.arange(n)), np.array(lags)
     bad, tries = np.flatnonzero(explosive(beta, orders)), 0
     while bad.size:

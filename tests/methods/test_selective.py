@@ -9,7 +9,7 @@ from support.oracles import random_regression, rss
 from cpreg import CpregError, backtest, combine, cpreg, simulate
 from cpreg.methods.selective import selo
 from cpreg.methods.selective.regression import Regression
-from cpreg.methods.selective.space import Space
+from cpreg.methods.selective.space import ModelSpace
 from cpreg.methods.settings import Limits
 
 
@@ -202,7 +202,7 @@ def test_lasso_supports_meet_their_optimality_conditions():
 
 def space_of(data, dates):
     design = cpreg("y ~ .", data, max_breaks=0)._posterior.design
-    return Space(Regression(design), np.array(dates), Limits(2, 0, len(dates)), "flat")
+    return ModelSpace(Regression(design), np.array(dates), Limits(2, 0, len(dates)), "flat")
 
 
 def test_the_printed_lasso_keeps_more_changes_than_selo_where_units_differ():

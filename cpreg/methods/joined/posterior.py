@@ -1,7 +1,7 @@
 """The posterior of joined lines: their knots, their slopes and the number of knots."""
 
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,23 +10,26 @@ from cpreg.common.errors import CpregWarning, DataWarning, listing
 from cpreg.common.lazy import special
 from cpreg.core.knots.knot_gains import knot_gain, new_scan, scan_segment
 from cpreg.core.knots.lines import Lines
-from cpreg.inference.joint_regimes import Together
-from cpreg.inference.mixture import Drawn, ListedPosterior, Member, perfect_fit
-from cpreg.inference.posterior import Diagnostic, Errors, Outlook
-from cpreg.inference.quantiles import tails
+from cpreg.inference.distributions import tails
+from cpreg.inference.draws import Draws
+from cpreg.inference.forecast_state import Errors, ForecastState
+from cpreg.inference.joint_regimes import JointComponent, JointMixture, JointRegimes
+from cpreg.inference.posterior import Diagnostic, perfect_fit
 from cpreg.methods.joined.ar_errors import filters_from
 from cpreg.methods.joined.doubts import joined_doubts
 from cpreg.methods.joined.model import JoinedLines, Solution
 
-_GRID = (
-    2000  # grid points between a knot's neighbours, besides the rows and those near the estimate
-)
-_CLOSING_IN = np.geomspace(1e-10, 1, 400)
-_FEWEST_DF = 6.0  # even very persistent errors have informative innovations
+# A knot's density is integrated over the rows, an even grid between the knot's neighbours, and a
+# geometric grid around its estimate, which resolves the narrow peak of a nearly perfect fit.
+_GRID = 2000
+_NEAR_ESTIMATE = np.geomspace(1e-10, 1, 400)
+# Even very persistent errors have informative innovations, so the degrees of freedom have a floor.
+# Its value is a judgement; vignettes/replication/joined_calibration.py measures the coverage.
+_FEWEST_DF = 6.0
 _KNOT_DRAWS = 200  # distinct draws of the knots, each of which costs a fit
 
 
-class Place(NamedTuple):
+class KnotCdf(NamedTuple):
     """A knot's distribution function, on a grid."""
 
     grid: Floats
@@ -36,20 +39,16 @@ class Place(NamedTuple):
         return np.asarray(np.interp(p, self.cumulative, self.grid))
 
 
-class Knots(Member):
+class Knots(JointComponent):
     """One solution. Unless its knots were `given`, the slopes' uncertainty includes theirs."""
 
     def __init__(self, model: JoinedLines, solution: Solution, size: int, given: bool) -> None:
         self.model, self.solution, self._size, self._given = model, solution, size, given
         self.breaks, self.log_ml = tuple(solution.cuts.tolist()), solution.log_ml
         self.extra = {"knots": tuple(solution.knots.tolist())}
-        self.error_share, m = (
-            float(1 / np.prod(1 - solution.errors.partials**2)),
-            solution.knots.size,
-        )
-        self._df = max(
-            model.n_rows - model.n_coefficients(m) + m * given - solution.errors.partials.size, 1
-        )
+        partials, m = solution.errors.partials, solution.knots.size
+        self.error_share = float(1 / np.prod(1 - partials**2))
+        self._df = max(model.n_rows - model.n_coefficients(m) + m * given - partials.size, 1)
 
     @property
     def _effective_df(self) -> float:
@@ -61,68 +60,72 @@ class Knots(Member):
 
     @cached_property
     def _free(self) -> Ints:
-        """The knots whose small moves are linearised as jumps: those between two fitted lines."""
-        free = np.asarray(self._spread[1:] & self._spread[:-1] & (not self._given), np.int64)
-        joined = self._aliased
-        if (self.model.aliased(self._fit(free)[0]) == joined).all():
+        """Which knots count as estimated: those between two regimes that each have a slope.
+
+        As in Muggeo's method, a small move of such a knot is approximated by a jump of the line.
+        """
+        free = np.asarray(self._has_slope[1:] & self._has_slope[:-1] & (not self._given), np.int64)
+
+        def identified(jumps: Ints) -> bool:
+            return bool((self.model.aliased(self._fit(jumps)[0]) == self._aliased).all())
+
+        if identified(free):
             return free
         # A jump would be collinear with a dummy that changes at the same knot.
         for j in np.flatnonzero(free):
-            free[j] = (
-                self.model.aliased(self._fit(np.eye(free.size, dtype=np.int64)[j])[0]) == joined
-            ).all()
-        return free * (self.model.aliased(self._fit(free)[0]) == joined).all()
+            free[j] = identified(np.eye(free.size, dtype=np.int64)[j])
+        return free * identified(free)
 
     @cached_property
-    def _spread(self) -> Flags:
+    def _has_slope(self) -> Flags:
         """The regimes that have two values of x at least."""
         x, edges = self.model.x, np.array([0, *self.breaks, self.model.n_rows])
         return np.asarray(x[edges[1:] - 1] > x[edges[:-1]])
 
     def unidentified(self) -> list[CpregWarning]:
         """The warning for slopes that depend on where in a gap a knot is taken to be."""
-        if self._given or self._spread.all():
+        if self._given or self._has_slope.all():
             return []
         return [
             DataWarning(
-                f"Segment {listing(np.flatnonzero(~self._spread) + 1)} has rows at one value only, "
-                "so its knot may lie anywhere in the gap beside them. Its slope and that slope's "
-                "interval hold for the knot shown; one nearer to those rows would make it steeper."
+                f"Segment {listing(np.flatnonzero(~self._has_slope) + 1)} has rows at one value "
+                "only, so its knot may lie anywhere in the gap beside them. Its slope and that "
+                "slope's interval hold for the knot shown; one nearer to those rows would make it "
+                "steeper."
             )
         ]
 
     def _fit(self, free: Ints | None = None, skipped: int = -1) -> tuple[Lines, float]:
         return self.model.fit(*self.solution[:3], free, skipped)
 
-    def _together(self, mean: Floats, root: Floats, squares: float) -> Together:
+    def _joint(self, mean: Floats, root: Floats, squares: float) -> JointRegimes:
         model, variance = self.model, max(squares / self._df, self.model.floor)
         aliased = np.tile(self._aliased, (len(mean), 1))
-        own = variance * (model.unit * model.typical) ** 2
-        return Together(
-            mean, [(root * np.sqrt(variance), self._effective_df)], own, self._df, aliased
-        )
+        parts = [(root * np.sqrt(variance), self._effective_df)]
+        sigma2 = variance * (model.unit * model.typical) ** 2
+        return JointRegimes(mean, parts, sigma2, self._df, aliased)
 
     @cached_property
     def _aliased(self) -> Flags:
         return self.model.aliased(self._fit()[0])
 
     @cached_property
-    def regimes(self) -> Together:
+    def regimes(self) -> JointRegimes:
         count = len(self.breaks) + 1
         mean = self.model.coefficients(self._fit()[0], count)[0]
         root = self.model.coefficients(self._fit(self._free)[0], count)[1]
-        return self._together(mean, root, self.solution.squares)
+        return self._joint(mean, root, self.solution.squares)
 
-    def _place(self, j: int) -> Place:
+    def _cdf(self, j: int) -> KnotCdf:
         """Knot j's posterior under a flat prior between its neighbours, which may move a little."""
         model, rows, knot = self.model, self.solution.errors.rows, self.solution.knots[j]
         lines, squares = self._fit(self._free, j)
         scan_segment(rows, lines, room := new_scan(rows, lines, True), j, self._size)
         cuts, (low, high) = np.flatnonzero(room.forms[:, 2]), lines.edges[j : j + 2]
         if not cuts.size:
-            return Place(np.full(2, knot), np.arange(2.0))
+            return KnotCdf(np.full(2, knot), np.arange(2.0))
         first, last = max(model.x[cuts[0] - 1], low), min(model.x[cuts[-1]], high)
-        steps = (last - first) * _CLOSING_IN
+        steps = (last - first) * _NEAR_ESTIMATE
         grid = np.concatenate(
             [np.linspace(first, last, _GRID), model.x[cuts], knot - steps, knot + steps]
         )
@@ -134,79 +137,85 @@ class Knots(Member):
         left, df = np.maximum(left, 0) + least * (left.min() < least), self._effective_df
         logs = -(df + 1) / 2 * np.log1p((left / left.min() - 1) * self._df / df)
         masses = np.append(0.0, np.exp(logs - logs.max()) * np.diff(grid)).cumsum()
-        return Place(grid, masses / masses[-1])
+        return KnotCdf(grid, masses / masses[-1])
 
     @cached_property
-    def places(self) -> list[Place]:
+    def cdfs(self) -> list[KnotCdf]:
         """Each knot's distribution."""
         if self._given:
-            return [Place(np.full(2, knot), np.arange(2.0)) for knot in self.solution.knots]
-        return [self._place(j) for j in range(len(self.breaks))]
+            return [KnotCdf(np.full(2, knot), np.arange(2.0)) for knot in self.solution.knots]
+        return [self._cdf(j) for j in range(len(self.breaks))]
 
-    def dates(self) -> list[tuple[Ints, Floats]]:
+    def date_marginals(self) -> list[tuple[Ints, Floats]]:
         found, x = [], self.model.x
-        for cut, (grid, cumulative) in zip(self.breaks, self.places, strict=True):
+        for cut, (grid, cumulative) in zip(self.breaks, self.cdfs, strict=True):
             before = x.searchsorted(grid[:-1], "right") if grid[-1] > grid[0] else np.array([cut])
             dates, place = np.unique(before, return_inverse=True)
             found.append((dates, np.bincount(place, np.diff(cumulative)).astype(float)))
         return found
 
     def _drawn_knots(self, n: int, rng: np.random.Generator) -> Floats:
-        """Knots drawn from their marginals, with the normal copula of the lines' intersections."""
+        """Knots drawn from their marginals, correlated as the lines' intersections are."""
         ((root, _),) = self.regimes.parts
         knots, along, mean = self.solution.knots, self.model.along, self.regimes.mean
         gaps = np.diff(root[:, 0], axis=0) + knots[:, None] * np.diff(root[:, along], axis=0)
         gaps = gaps * (self._free * np.sign(np.diff(mean[:, along])))[:, None]
         gaps = np.hstack([gaps, np.diag(~gaps.any(axis=1))])
         normal = rng.standard_normal((n, gaps.shape[1])) @ gaps.T / np.linalg.norm(gaps, axis=1)
-        pairs = zip(self.places, special.ndtr(normal).T, strict=True)
-        return np.array([place.quantile(p) for place, p in pairs]).reshape(-1, n).T
+        pairs = zip(self.cdfs, special.ndtr(normal).T, strict=True)
+        return np.array([cdf.quantile(p) for cdf, p in pairs]).reshape(-1, n).T
 
-    def sample(self, n: int, rng: np.random.Generator) -> Drawn:
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Joint draws. Two columns follow a regime's parameters: its last knot, `error_share`."""
         model, m = self.model, len(self.breaks)
         count, parts = min(n, _KNOT_DRAWS) if m and not self._given else 1, []
-        for knots, own in zip(
-            self._drawn_knots(count, rng), np.array_split(np.arange(n), count), strict=True
-        ):
+        sizes = map(len, np.array_split(np.arange(n), count))
+        for knots, size in zip(self._drawn_knots(count, rng), sizes, strict=True):
             knots = np.sort(knots)
             cuts = model.x.searchsorted(knots, "right")
             if self._given or np.diff([0, *cuts, model.n_rows]).min() < self._size:
                 knots, cuts = self.solution[:2]
             lines, squares = model.fit(knots, cuts, self.solution.errors)
-            values = self._together(*model.coefficients(lines, m + 1), squares).sample(
-                own.size, rng
-            )
-            parts.append(
-                (np.tile(cuts, (own.size, 1)), values, np.tile([*knots, np.inf], (own.size, 1)))
-            )
+            values = self._joint(*model.coefficients(lines, m + 1), squares).sample(size, rng)
+            ends = np.tile([*knots, np.inf], (size, 1))
+            values = np.dstack([values, ends, np.full(ends.shape, self.error_share)])
+            parts.append((np.tile(cuts, (size, 1)), values))
         order = rng.permutation(n)
-        return Drawn(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
+        breaks, values = map(np.concatenate, zip(*parts, strict=True))
+        return breaks[order], values[order]
 
     @property
     def ar(self) -> Floats:
         """The errors' autoregressive coefficients."""
         return -filters_from(self.solution.errors.partials)[-1, 1:]
 
+    def future_errors(self, last: Floats) -> Errors:
+        """The errors' process after the last row, given draws of the last regime's parameters."""
+        model, design, ar = self.model, self.model.design, self.ar
+        rows = len(design.y) - 1 - np.arange(ar.size)
+        residuals = design.y[rows] - np.nan_to_num(last[:, :-1]) @ design.x[rows].T
+        latest = residuals * model.roots[rows] * model.typical
+        return Errors.independent(len(last))._replace(ar=np.tile(ar, (len(last), 1)), latest=latest)
 
-class JoinedPosterior(ListedPosterior):
+
+class JoinedPosterior(JointMixture[Knots]):
     """The best knots for each number of them."""
 
     method, criterion = "joined", "mdl_joined"
 
     def __init__(self, members: list[Knots], exact: bool, size: int) -> None:
-        self.best, model = members[0], members[0].model
+        model = members[0].model
         held = np.ones(len(model.design.terms) + 1, bool)
         held[[0, model.along]] = False
-        super().__init__(model.design, list(members), held)
+        super().__init__(model.design, members, held)
         self.exact, self.min_size = exact, size
         self.errors = "ar" if model.autoregressive else "normal"
         self.error_share = self.best.error_share
 
     def knots(self, level: float) -> tuple[Floats, Floats, Floats]:
         knots = self.best.solution.knots
-        ends = np.array([p.quantile(np.array(tails(level))) for p in self.best.places]).reshape(
-            -1, 2
-        )
+        p = np.array(tails(level))
+        ends = np.array([cdf.quantile(p) for cdf in self.best.cdfs]).reshape(-1, 2)
         return knots.copy(), np.minimum(ends[:, 0], knots), np.maximum(ends[:, 1], knots)
 
     def likelihood(self) -> tuple[float, int]:
@@ -220,26 +229,18 @@ class JoinedPosterior(ListedPosterior):
         ]
         return self.log_ml - np.array([own.log_ml for own in fewer], float)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
-        design, values, errors = self.design, [], []
-        for _, member, drawn in self._batches(n, rng):
-            ar, last = cast(Knots, member).ar, drawn.values[:, -1]
-            rows, roots = len(design.y) - 1 - np.arange(ar.size), self.best.model.roots
-            latest = (
-                (design.y[rows] - np.nan_to_num(last[:, :-1]) @ design.x[rows].T)
-                * roots[rows]
-                * self.best.model.typical
-            )
-            errors.append(
-                Errors.independent(len(last))._replace(
-                    ar=np.tile(ar, (len(last), 1)), latest=latest
-                )
-            )
-            values.append(last)
-        process = (
-            Errors.joined(list(errors), list(map(len, values))) if self.errors == "ar" else None
-        )
-        return Outlook(np.concatenate(values), process=process)
+    def draw(self, n: int, rng: np.random.Generator) -> Draws:
+        draws = super().draw(n, rng)
+        values, (ends, shares) = draws.values[:, :-2], draws.values[:, -2:].T
+        return draws._replace(values=values, ends=ends, shares=shares)
+
+    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+        values, errors = [], []
+        for i, draws in self._chosen(n, rng):
+            values.append(self.listed[i].sample(draws.size, rng)[1][:, -1, :-2])
+            errors.append(self.listed[i].future_errors(values[-1]))
+        process = Errors.joined(errors) if self.errors == "ar" else None
+        return ForecastState(np.concatenate(values), process=process)
 
     def diagnostics(self) -> list[Diagnostic]:
         found = [Diagnostic(f"ar{lag + 1}", "", value) for lag, value in enumerate(self.best.ar)]
@@ -248,9 +249,8 @@ class JoinedPosterior(ListedPosterior):
     def explanation(self) -> str | None:
         if not (ar := self.best.ar).size:
             return None
-        return (
-            f"The errors are autoregressive of order {ar.size}{f' ({ar[0]:.2f})' * (ar.size == 1)}."
-        )
+        value = f" ({ar[0]:.2f})" * (ar.size == 1)
+        return f"The errors are autoregressive of order {ar.size}{value}."
 
     def doubt(self) -> str | None:
         return joined_doubts(self.best.model, self.best.solution, self.log_bf())
@@ -258,6 +258,5 @@ class JoinedPosterior(ListedPosterior):
     def cautions(self) -> list[CpregWarning]:
         model = self.best.model
         perfect = self.best.solution.squares <= model.floor * model.n_rows
-        return self.best.unidentified() + (
-            perfect_fit(model.floor * (model.unit * model.typical) ** 2) if perfect else []
-        )
+        floor = model.floor * (model.unit * model.typical) ** 2
+        return self.best.unidentified() + [perfect_fit(floor=floor)] * bool(perfect)

@@ -1,6 +1,5 @@
 """The posterior over all segmentations: exp of criterion (9), summed by dynamic programming."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +11,9 @@ from cpreg.common.errors import ConvergenceWarning, warn
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.partition.break_probabilities import through_nodes
 from cpreg.core.partition.draws import sample_starts
-from cpreg.core.partition.programme import NO_PRUNING, Graph, mirrored
+from cpreg.core.partition.programme import Graph, mirrored
 from cpreg.core.partition.table import Table
-from cpreg.inference.posterior import normalised, tally
+from cpreg.inference.mixture import normalised, tally
 from cpreg.methods.mdl.bounded_sums import backward_sums, bounded_sums, dates_to_sum
 from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.date_relevance import Runs
@@ -23,13 +22,14 @@ from cpreg.methods.searches.programme import (
     allowed_totals,
     free_graph,
     make_graph,
-    run_sweep,
     sufficient_sweep,
 )
 
-_DISAGREEING = 0.01  # the largest accepted gap between the forward and backward log sums
-_DRAWN = 10_000
-_MARGIN = 28.0  # paths with less than exp(-28) of the probability are pruned
+# The forward and the backward log sums are equal in theory. If rounding parts them by more than
+# this, or 1% of the probability, the probabilities of dates are estimated from draws.
+_DISAGREEING = 0.01
+_DRAWN = 10_000  # those draws, which give standard errors of 0.005 at most
+MARGIN = 28.0  # paths with less than exp(-28) = 7e-13 of the probability are pruned
 
 
 @dataclass(frozen=True)
@@ -50,64 +50,23 @@ class AllSegmentations:
 
         With `both`, bounded sums are taken from the last row back at the same time.
         """
-        total, dates, runs = problem.model.score.total(breaks), None, None
-        if is_long(problem):
-            if tables := bounded_sums(problem, total, both):
-                nodes, size = np.arange(problem.n_rows + 1), problem.limits.min_size
-                graph = free_graph(problem.rows, np.ones(problem.n_rows), nodes, nodes, size)
-                backward = partial(_backward, problem, total, tables[1:])
-                return cls._ending(problem, graph, tables[0], backward, None)
-            chosen = dates_to_sum(problem, total)
+        total, runs = problem.model.score.total(breaks), None
+        tables = bounded_sums(problem, total, both) if is_long(problem) else None
+        if tables:
+            nodes, size = np.arange(problem.n_rows + 1), problem.limits.min_size
+            graph = free_graph(problem.rows, np.ones(problem.n_rows), nodes, nodes, size)
+            forward, backward = tables[0], partial(_backward, problem, total, tables[1:])
+        else:
+            chosen = dates_to_sum(problem, total) if is_long(problem) else None
             dates, runs = (chosen.dates, chosen) if isinstance(chosen, Runs) else (chosen, None)
-        graph = make_graph(problem, dates)
-        if runs is not None:
-            graph = graph._replace(bonus=runs.log_weights[runs.run[graph.positions]])
-        backward = partial(_mirrored_sweep, problem, graph)
-        return cls._ending(
-            problem, *sufficient_sweep(problem, graph, _MARGIN, True), backward, runs
-        )
-
-    @classmethod
-    def _ending(
-        cls,
-        problem: Problem,
-        graph: Graph,
-        table: Table,
-        backward: Callable[[], Table],
-        runs: Runs | None,
-    ) -> "AllSegmentations":
-        counts, log_ml = allowed_totals(problem, table, graph.positions.size - 1)
+            graph = make_graph(problem, dates)
+            if runs is not None:
+                graph = graph._replace(bonus=runs.log_weights[runs.run[graph.positions]])
+            backward = partial(_mirrored_sweep, problem, graph)
+            graph, forward = sufficient_sweep(problem, graph, MARGIN, True)
+        counts, log_ml = allowed_totals(problem, forward, graph.positions.size - 1)
         chances = tally(counts - 1, normalised(log_ml))
-        return cls(problem, graph, problem.scoring, table, chances, backward, runs)
-
-    @classmethod
-    def of_growing(cls, problems: list[Problem]) -> list["AllSegmentations"]:
-        """The sums of problems that differ only in how many of the same rows they have.
-
-        One sweep serves all, since its entries at a row depend on no later row. It uses the units
-        and the penalty of the shortest problem; the penalty is corrected for each count afterwards.
-        """
-        first, longest = problems[0], problems[-1]
-        limits, n_rows, scaled = longest.limits, longest.n_rows, first.model.sample.scaled
-        rows = (
-            np.column_stack([longest.design.x, longest.design.y]) - scaled.centre
-        ) / scaled.scale
-        positions = np.array([0, *range(limits.min_size, n_rows + 1)])
-        graph = free_graph(
-            np.ascontiguousarray(rows), np.ones(n_rows), positions, positions, limits.min_size
-        )
-        slack = _MARGIN + math.log(first.n_rows)
-        if first.settings.max_breaks is not None or first.settings.n_breaks is not None:
-            graph, slack = graph._replace(most=np.full_like(positions, limits.most + 1)), NO_PRUNING
-        table = run_sweep(first, graph, slack, summed=True)
-        found = []
-        for problem in problems:
-            end = int(positions.searchsorted(problem.n_rows))
-            counts, log_ml = allowed_totals(problem, table, end)
-            log_ml -= counts * (problem.scoring.penalty - first.scoring.penalty)
-            head, chances = graph._replace(positions=positions[: end + 1]), normalised(log_ml)
-            found.append(cls(problem, head, first.scoring, table, tally(counts - 1, chances)))
-        return found
+        return cls(problem, graph, problem.scoring, forward, chances, backward, runs)
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """Each draw's number of segments, and the starts of all draws' segments in turn."""
@@ -146,7 +105,7 @@ class AllSegmentations:
 
 
 def _mirrored_sweep(problem: Problem, graph: Graph) -> Table:
-    return sufficient_sweep(problem, mirrored(graph), _MARGIN, True)[1]
+    return sufficient_sweep(problem, mirrored(graph), MARGIN, True)[1]
 
 
 def _backward(problem: Problem, total: float, known: list[Table]) -> Table:

@@ -11,9 +11,11 @@ from cpreg.methods.mdl.all_segmentations import AllSegmentations
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.searches.programme import PLAUSIBLE, allowed_totals
 
-CERTAIN = 10.0  # a log Bayes factor above which a break is certain and no sum is needed
-_MOST_SUMMED = 20_000  # rows
-_DATES_TRIED = 200
+# Above this log Bayes factor of the best model, no break has a probability below exp(-10) = 5e-5.
+# The sum over the other segmentations could only lower that, so it is not taken.
+CERTAIN = 10.0
+_MOST_SUMMED = 20_000  # the most rows for which all segmentations are summed, which bounds the time
+_DATES_TRIED = 200  # the evenly spaced dates that stand for all, where each needs a fit of its own
 
 
 def _with_breaks(models: list[Segmentation]) -> float:

@@ -1,7 +1,8 @@
 """The sum over all segmentations of a long series, with a bound on what it leaves out.
 
-The best path through each position shows how much it can matter, and so how accurate the sum must
-be there. A pass bounds what it omits by adding up the bounds of the blocks that it does not open.
+The best path through each position shows how much that position can matter, and so how accurate the
+sum must be there. A pass over the rows skips blocks of segment starts that matter too little, and
+adds up their upper bounds to bound its own error. See docs/methods/exact.md.
 """
 
 import math
@@ -27,28 +28,32 @@ from cpreg.methods.searches.bounded import (
 from cpreg.methods.searches.date_relevance import Runs, thinned, too_many_dates, too_many_pairs
 from cpreg.methods.searches.problem import Problem
 
-LEFT_OUT = 5e-7  # the most that a sum leaves out, as a share
-_MOST_SHARE = 0.01  # the largest share of the sum at a position that one unopened block may hold
-_WITHIN_REACH = 12.0  # how far limits may put the best model below the best of all
-_FEW = 10  # breaks
-_LEAST_ALLOWED = 1e-6  # a share of the sum; below it, rounding hides what is left out
-_TRIES = 6
+LEFT_OUT = 5e-7  # the largest share that a sum may omit: half a unit of a sixth decimal
+_MOST_SHARE = 0.01  # the largest share of the sum at a position that one skipped block may hold
+# A bounded sum runs over all numbers of breaks. It is given up if the limits allow less than this
+# share of it, as rounding then hides what is left out. It is not even tried if they put the best
+# model `_MOST_GAP` below the best of all: exp(-12) is 6e-6. Either way a plain sum takes its place.
+_LEAST_ALLOWED, _MOST_GAP = 1e-6, 12.0
+_FEW = 10  # up to this many breaks, a pass for each number of them is cheap
+_TRIES = 6  # the most passes, each with less pruning than the last
 
 
-class _Drowned(Exception):
+class _TooSmallShare(Exception):
     """The limits allow too small a share of the sum."""
 
 
 def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tuple[Table, float]:
-    """The sum without the blocks whose paths weigh less than exp(level) times the best path, and a
-    bound on the share that it leaves out."""
+    """One pass: the sum, and a bound on the share that it leaves out.
+
+    It skips the blocks whose paths weigh less than exp(level) times the best path.
+    """
     need = np.minimum(level + shortfall(problem), math.log(_MOST_SHARE))
     table, lost = course(problem, backward).sums(need[::-1].copy() if backward else need, report)
     counts, totals = entries(table, problem.n_rows)
     shares = np.exp(totals - table.tops[problem.n_rows])
     allowed = shares[problem.limits.allow(counts)].sum()
     if allowed < _LEAST_ALLOWED / (2 if backward else 1):
-        raise _Drowned
+        raise _TooSmallShare
     return table, min(lost / allowed, 1.0)
 
 
@@ -62,7 +67,7 @@ def _first_level(problem: Problem, total: float) -> float:
     return math.log(LEFT_OUT / problem.n_rows) - _gap(problem, total) - 2
 
 
-def _within(problem: Problem, total: float, backward: bool, report: Report) -> Table:
+def _accurate_sum(problem: Problem, total: float, backward: bool, report: Report) -> Table:
     """The sum, repeated with less pruning until the bound is met."""
     level = _first_level(problem, total)
     for _ in range(_TRIES):
@@ -80,10 +85,10 @@ def _within(problem: Problem, total: float, backward: bool, report: Report) -> T
 def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | None:
     """The forward sums, and with `both` the backward ones. None if slow or the limits bind hard."""
     margin = -_first_level(problem, total)
-    if _gap(problem, total) > _WITHIN_REACH or too_many_pairs(shortfall(problem), margin):
+    if _gap(problem, total) > _MOST_GAP or too_many_pairs(shortfall(problem), margin):
         return None
-    with suppress(_Drowned), watched(problem, "Summing") as report:
-        ways = [partial(_within, problem, total, way) for way in (False, True)[: 1 + both]]
+    with suppress(_TooSmallShare), watched(problem, "Summing") as report:
+        ways = [partial(_accurate_sum, problem, total, way) for way in (False, True)[: 1 + both]]
         return side_by_side(ways, report)
     return None
 
@@ -91,10 +96,11 @@ def bounded_sums(problem: Problem, total: float, both: bool) -> list[Table] | No
 def backward_sums(problem: Problem, total: float) -> Table:
     """The backward sums, for when `bounded_sums` took only the forward ones."""
     with watched(problem, "Summing") as report:
-        return _within(problem, total, True, report)
+        return _accurate_sum(problem, total, True, report)
 
 
 def _shortfall_within_limits(problem: Problem, total: float) -> Floats:
+    """How far the best allowed segmentation with a break at each position is below `total`."""
     (fewest, most), n_rows = (problem.limits.fewest, problem.limits.most), problem.n_rows
 
     def walk(backward: bool, report: Report) -> list[Floats]:
@@ -119,7 +125,7 @@ def dates_to_sum(problem: Problem, total: float) -> Ints | Runs | None:
     if not pays_in_layers(problem):
         return None
     most, gap = problem.limits.most, _gap(problem, total)
-    bound = gap > _WITHIN_REACH or (gap > 1e-3 and most <= _FEW)
+    bound = gap > _MOST_GAP or (gap > 1e-3 and most <= _FEW)
     short = _shortfall_within_limits(problem, total) if bound else shortfall(problem)
     near = short <= most * math.log(problem.n_rows) - math.log(LEFT_OUT / most)
     if too_many_dates(short.size, int(near.sum())):

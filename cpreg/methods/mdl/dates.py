@@ -12,12 +12,14 @@ from cpreg.core.linalg.segment_factors import condense
 from cpreg.core.partition.draws import sample_starts
 from cpreg.core.partition.programme import NO_PRUNING, Graph, layer_expiry, mirrored
 from cpreg.core.partition.table import Table
-from cpreg.inference.posterior import normalised
+from cpreg.inference.mixture import normalised
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import PLAUSIBLE, ranked, run_sweep
 
-_HOPELESS = 25.0  # a date this far below the best, with the other breaks in place, is left out
-_MOST_REFITTED = 400
+# A date is left out if its log probability, with the other breaks in place, is this far below that
+# of the break's own date. Even a million such dates hold only 1e-5 of the probability.
+_NEGLIGIBLE = 25.0
+_MOST_REFITTED = 400  # dates of one break that get an exact score, where each needs a fit
 _MOST_DATES = 10_000  # for one break; the work is the product of the counts of neighbouring breaks
 
 
@@ -52,17 +54,17 @@ class _Cells:
     """The dates of break i whose probability is not negligible.
 
     Where they are too many, neighbours form a cell. Its likeliest date stands for it in the sums,
-    and its probability is shared out as it would be with the other breaks in place.
+    and the cell's probability is divided among its dates as if the other breaks were known.
     """
 
     def __init__(self, problem: Problem, breaks: Breaks, i: int, support: Ints) -> None:
         self.dates, profile = support, np.zeros(support.size)
-        if support.size > 64:
+        if support.size > 64:  # with fewer dates, leaving some out would save no time
             edges = [0, *breaks, problem.n_rows]
             # Regimes shorter than min_size count here, since the neighbouring break may move.
             gains = problem.gains(edges[i], edges[i + 2], 1)
             profile = gains[support - edges[i]] + log_prior(problem, breaks, i, support)
-            kept = profile >= profile[support.searchsorted(breaks[i])] - _HOPELESS
+            kept = profile >= profile[support.searchsorted(breaks[i])] - _NEGLIGIBLE
             self.dates, profile = support[kept], profile[kept]
         self._width = -(-self.dates.size // _MOST_DATES)
         padding = np.full(-self.dates.size % self._width, -np.inf)

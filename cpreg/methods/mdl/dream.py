@@ -5,13 +5,13 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.partition.dream import advance_chains, half_factors
 from cpreg.inference.convergence import scale_reduction
-from cpreg.inference.posterior import date_shares, normalised
+from cpreg.inference.draws import date_shares
+from cpreg.inference.mixture import normalised
 from cpreg.methods.mdl.dates import log_prior, supports
 from cpreg.methods.searches.problem import Problem
 
-_CHAINS = 10
-_ITERATIONS = 1000
-_AT_ONCE = 500
+_CHAINS, _ITERATIONS = 10, 1000  # the paper's R and I
+_AT_ONCE = 500  # iterations whose random numbers are held in memory together
 
 
 class DreamDates:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from cpreg.common.arrays import Floats
 from cpreg.methods.mdl.segmentation import Segmentation
 
-_CLOSE = 3.0  # a log Bayes factor
+_CLOSE = 3.0  # a log Bayes factor below this, or odds of 20 to 1, is not called strong evidence
 
 
-def _is_the_papers(model: Segmentation) -> bool:
-    return model.extra["errors"] == "normal" and (
-        model.extra["variance"] == "breaks" or not model.breaks
-    )
+def _is_plain(model: Segmentation) -> bool:
+    """Whether it is the paper's model: independent normal errors, with a variance that breaks."""
+    normal = model.extra.get("errors") == "normal"
+    return normal and (model.extra["variance"] == "breaks" or not model.breaks)
 
 
 def _in_words(model: Segmentation) -> str:
@@ -28,11 +28,8 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
     if "errors" not in best.extra:
         return f"The errors are {errors}."
     variance = {"breaks": ", with a variance that breaks", "constant": ", with one variance"}
-    chance = sum(
-        w
-        for m, w in zip(listed, weights(), strict=True)
-        if m.extra.get("errors") == best.extra["errors"]
-    )
+    alike = [model.extra.get("errors") == best.extra["errors"] for model in listed]
+    chance = weights()[alike].sum()
     text = f"The errors were chosen to be {errors}"
     text += variance[best.extra["variance"]] * bool(best.breaks)
     text += (
@@ -40,18 +37,15 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
         if chance < 0.995
         else ": no other kind comes near"
     )
-    papers = [model for model in listed if "errors" in model.extra and _is_the_papers(model)]
-    if told and papers:
-        count = len(papers[0].breaks)
+    plain = [model for model in listed if _is_plain(model)]
+    if told and plain:
+        count = len(plain[0].breaks)
         text += (
             f", and independent normal ones, with {count} break{'s' * (count != 1)}, score "
-            f"{best.merit - papers[0].merit:.1f} less"
+            f"{best.log_joint - plain[0].log_joint:.1f} less"
         )
-    rivals = [m for m in listed if not m.breaks and m.merit > best.merit - _CLOSE]
-    if (
-        best.breaks
-        and rivals
-        and rivals[0].problem.model.score.errors != best.problem.model.score.errors
-    ):
+    rivals = [m for m in listed if not m.breaks and m.log_joint > best.log_joint - _CLOSE]
+    name = best.problem.model.score.errors
+    if best.breaks and rivals and rivals[0].problem.model.score.errors != name:
         text += f". Errors that are {_in_words(rivals[0])} do nearly as well without any break"
     return text + "."

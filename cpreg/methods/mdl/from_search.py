@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Ints
-from cpreg.common.errors import CpregError
-from cpreg.methods.mdl.posterior import (
-    MdlPosterior,
-    MixturePosterior,
-    SubsetPosterior,
-    SummedPosterior,
-)
+from cpreg.common.errors import CpregError, LimitWarning, warn
+from cpreg.core.partition.bounded.count_table import TooManyCounts
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.searches.error_selection import Contest
 from cpreg.methods.searches.outer_loop import Candidates, profiled, proposing, tries_all
@@ -58,19 +55,15 @@ def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> Md
         listed.append(
             Segmentation(fitted.problem, fitted.breaks, name, fitted.log_ml, extra, summed=True)
         )
-    least = max(member.merit for member in listed) - PLAUSIBLE
-    kept = [member for member in listed if member.merit >= least or member is listed[0]]
+    least = max(member.log_joint for member in listed) - PLAUSIBLE
+    kept = [member for member in listed if member.log_joint >= least or member is listed[0]]
     return MixturePosterior(name, problem.design, kept, exact)
 
 
-def without_weak_short(problem: Problem, breaks: Breaks) -> Breaks:
-    """Drop the breaks that make a short regime and that the criterion does not support."""
-    while len(breaks) > problem.limits.fewest and (short := problem.short(breaks)).any():
-        evidence = np.where(short[:-1] | short[1:], problem.log_bf(breaks), np.inf)
-        if evidence[weakest := int(evidence.argmin())] > 0:
-            break
-        breaks = breaks[:weakest] + breaks[weakest + 1 :]
-    return breaks
+def only_candidates(problem: Problem) -> bool:
+    """Whether a detector's breaks are only candidates, as its statistic ignores the model."""
+    model = problem.model
+    return problem.options.errors == "auto" or bool(model.dates.sums_dates and model.shared.values)
 
 
 def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> MdlPosterior:
@@ -84,10 +77,7 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
             return [Scored(tuple(found.tolist()), math.nan)]
         return best_models(own, found)
 
-    if problem.options.errors == "auto" or (
-        problem.model.dates.sums_dates and problem.model.shared.values
-    ):
-        # The detectors' statistics ignore these error models, so their breaks are only candidates.
+    if only_candidates(problem):
         raw = find(problem.with_errors("normal").refit(()))
         return best_subset(name, problem, lambda own: np.union1d(raw, find(own)), None)
     fast = proposing(problem)
@@ -97,13 +87,27 @@ def as_found(name: str, problem: Problem, find: Callable[[Problem], Ints]) -> Md
     return given(name, problem, found[0])
 
 
+def _runners_up(best: Segmentation, candidates: Ints | None) -> list[Segmentation]:
+    """The best subset of `candidates` (None: of all dates) for each other number of breaks."""
+    problem, finder = best.problem, best.finders[0]
+    if problem.limits.fewest == problem.limits.most:
+        return []
+    try:
+        models = best_models(problem, candidates, PLAUSIBLE)
+    except TooManyCounts as error:
+        warn(f"{error} Only the best model is listed.", LimitWarning)
+        return []
+    others = [model for model in models if len(model.breaks) != best.n_breaks]
+    return [Segmentation(problem, model.breaks, finder, model.log_ml) for model in others]
+
+
 def best_subset(
     name: str, problem: Problem, candidates: Candidates, threshold: float | None = -math.inf
 ) -> MdlPosterior:
     """The posterior of the best subsets of the candidates.
 
-    With shared parameters they are only where the search starts. It adds splits that pass
-    `threshold`, or none if that is None.
+    With shared parameters, the candidates are only where the search starts. It then adds the splits
+    whose gain exceeds `threshold`, or none if that is None.
     """
     if problem.options.errors == "auto":
         return _automatic(name, Contest.searching(problem, candidates, threshold), problem, False)
@@ -119,5 +123,5 @@ def best_subset(
         raise _too_few(name, problem)
     best = Segmentation(problem, models[0].breaks, name, models[0].log_ml)
     as_in_paper = (problem.options.break_prior, problem.options.sampler) != ("flat", "exact")
-    summed = dates is None and not as_in_paper
-    return (SummedPosterior if summed else SubsetPosterior)(name, best, dates)
+    kind = SummedPosterior if dates is None and not as_in_paper else MdlPosterior
+    return kind(name, problem.design, best, dates is None, partial(_runners_up, best, dates))

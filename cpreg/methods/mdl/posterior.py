@@ -1,52 +1,35 @@
 """The MDL methods' posteriors: mixtures of segmentations, each with regime posteriors (A23)."""
 
 import copy
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.common.errors import (
-    ConvergenceWarning,
-    CpregWarning,
-    DataWarning,
-    LimitWarning,
-    listing,
-    warn,
-)
+from cpreg.common.errors import ConvergenceWarning, CpregWarning, LimitWarning, listing, warn
 from cpreg.common.threads import available_threads, in_threads
 from cpreg.core.partition.bounded.count_table import TooManyCounts
 from cpreg.design import Design
-from cpreg.inference.posterior import (
-    Diagnostic,
-    Draws,
-    Errors,
-    Model,
-    Outlook,
-    Posterior,
-    bounds,
-    normalised,
-    path_draws,
-    summarise_paths,
-    tally,
-    time_order,
-)
+from cpreg.inference.draws import Draws, path_draws, summarise_paths, time_order
+from cpreg.inference.forecast_state import Errors, ForecastState
+from cpreg.inference.mixture import ModelMixture, normalised
+from cpreg.inference.posterior import Diagnostic, bounds, perfect_fit
 from cpreg.inference.regimes import Estimates, Regimes
-from cpreg.inference.unit_root_bias import reach
+from cpreg.inference.unit_root_bias import interval_extension
 from cpreg.methods.mdl.all_segmentations import AllSegmentations
 from cpreg.methods.mdl.any_break import CERTAIN, any_break
 from cpreg.methods.mdl.dream import DreamDates
 from cpreg.methods.mdl.errors_in_words import explanation
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.searches.problem import Problem
-from cpreg.methods.searches.programme import PLAUSIBLE, best_models
 
-_NEGLIGIBLE = 1e-9  # the weight below which a model's dates are not worked out
 _PIECE = 12_000  # drawn segments per batch, few enough for their posteriors to stay in cache
-_HOPELESS = 14.0  # in log marginal likelihood
+# A model this far below the best, with exp(-14) = 8e-7 of its probability, is not summed over its
+# dates. That saves working them out.
+_FAR_BELOW = 14.0
+_MOST_RHAT = 1.1  # the usual limit for chains that have mixed
 
 
 class Batch(NamedTuple):
@@ -65,37 +48,44 @@ class Batch(NamedTuple):
         return np.array([draws, self.starts, stops, sizes])
 
 
-class MdlPosterior(Posterior):
-    """The `listed` segmentations weighted by probability (6). `design` has all their terms."""
+class MdlPosterior(ModelMixture[Segmentation]):
+    """Segmentations weighted by probability (6). `design` has all their terms.
 
-    def __init__(self, method: str, design: Design, best: Segmentation, exact: bool) -> None:
+    `runners_up` finds those other than the best. It is called only when they are needed.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        design: Design,
+        best: Segmentation,
+        exact: bool,
+        runners_up: Callable[[], list[Segmentation]] = list,
+    ) -> None:
         self.method, self.design, self.best, self.exact = method, design, best, exact
-        self.breaks, self.log_ml = best.breaks, best.log_ml
-        self.criterion, self.min_size = (
-            best.problem.model.score.criterion,
-            best.problem.limits.min_size,
-        )
-        self.errors, self.error_share = (
-            best.problem.model.score.errors,
-            best.problem.model.posterior.error_share,
-        )
-        self.family = best.problem.model.posterior.family
+        self.breaks, self.log_ml, self._runners_up = best.breaks, best.log_ml, runners_up
+        self.n_rows, self.min_size = len(design.y), best.problem.limits.min_size
+        self._model = model = best.problem.model
+        self.criterion, self.errors = model.score.criterion, model.score.errors
+        self.error_share, self.family = model.posterior.error_share, model.posterior.family
 
-    @property
-    @abstractmethod
-    def listed(self) -> list[Segmentation]:
-        """The rows of `models`, best first."""
+    @cached_property
+    def listed(self) -> list[Segmentation]:  # type: ignore[override]
+        return [self.best, *self._runners_up()]
 
     @property
     def proposals(self) -> list[Segmentation]:
         """The segmentations that this posterior contributes when combined with others."""
         return [self.best]
 
-    def _weights(self) -> Floats:
-        best = self.listed[0].merit  # models far below the best are not summed over their dates
-        return normalised(
-            np.array([m.log_sum if m.merit > best - _HOPELESS else m.merit for m in self.listed])
-        )
+    @cached_property
+    def weights(self) -> Floats:
+        least = self.best.log_joint - _FAR_BELOW
+        logs = [m.log_weight if m.log_joint > least else m.log_joint for m in self.listed]
+        return normalised(np.array(logs))
+
+    def _source(self, model: Segmentation) -> tuple[str, str]:
+        return ", ".join(model.finders), model.problem.design.formula
 
     def _columns(self, problem: Problem) -> Ints:
         return np.array([self.design.terms.index(term) for term in problem.design.terms])
@@ -103,6 +93,7 @@ class MdlPosterior(Posterior):
     def _embedded(
         self, problem: Problem, starts: Ints, stops: Ints, n_breaks: Ints | int
     ) -> Regimes:
+        """The posteriors of a problem's segments, with zeros for the terms that it lacks."""
         regimes = problem.model.posterior.regimes(starts, stops, n_breaks)
         if problem.design.terms == self.design.terms:
             return regimes
@@ -113,79 +104,41 @@ class MdlPosterior(Posterior):
         problem = self.best.problem
         return self._embedded(problem, *bounds(self.breaks, problem.n_rows), len(self.breaks))
 
-    def _reach(self, regimes: Regimes) -> Floats | None:
+    def _extension(self, regimes: Regimes) -> Floats | None:
         """The intervals' extension near a unit root; none with `min_size`, as in the paper."""
         extended = self.best.problem.settings.short_rule and self.family is None
-        return reach(regimes, self.design) if extended else None
-
-    def models(self) -> list[Model]:
-        weights = normalised(np.array([model.merit for model in self.listed]))
-        return [
-            Model(
-                ", ".join(m.finders), m.problem.design.formula, m.breaks, m.log_ml, weight, m.extra
-            )
-            for m, weight in zip(self.listed, weights, strict=True)
-        ]
+        return interval_extension(regimes, self.design) if extended else None
 
     def regimes(self, level: float) -> Estimates:
-        return self._regimes.estimates(level, self._reach(self._regimes))
+        return self._regimes.estimates(level, self._extension(self._regimes))
 
     def changes(self, level: float) -> tuple[Estimates, Floats]:
-        differences = self._regimes.differences(level)
-        held = self._regimes.held[1:]
-        return differences, np.where(held, 0.0, np.nan)
-
-    def regime_counts(self) -> tuple[Ints, Floats]:
-        counts, weights = super().regime_counts()
-        held = self._regimes.held[0]
-        return (np.where(held, 1, counts) if held.any() else counts), weights
+        return self._untested(self._regimes.differences(level))
 
     def coefficient_root(self) -> Floats:
         return self._regimes.joint_root()
 
     def likelihood(self) -> tuple[float, int] | None:
-        model = self.best.problem.model
-        return (
-            None
-            if self.errors == "normal"
-            else (model.score.loglik(self.breaks), model.shared.count)
-        )
+        if self.errors == "normal":
+            return None
+        return self._model.score.loglik(self.breaks), self._model.shared.count
 
     def held(self) -> Flags:
         return np.asarray(self._regimes.held[0])
 
-    def dates(self) -> list[tuple[Ints, Floats]]:
-        return self.best.dates.marginals()
-
     def log_bf(self) -> Floats:
         return self.best.problem.log_bf(self.breaks)
 
-    def break_probability(self) -> Floats:
-        probability = np.zeros(len(self.design.y))
-        for model, weight in zip(self.listed, self._weights(), strict=True):
-            for dates, chances in model.dates.marginals() if weight > _NEGLIGIBLE else []:
-                probability[dates - 1] += weight * chances
-        return probability.clip(max=1.0)
-
-    def n_breaks_probability(self) -> Floats:
-        return tally([len(model.breaks) for model in self.listed], self._weights())
-
     def any_break(self) -> float:
-        if self.best.summed:
-            return float(1 - self.n_breaks_probability()[0])
-        return any_break(self.listed)
+        return super().any_break() if self.best.summed else any_break(self.listed)
 
     def explanation(self) -> str | None:
-        told = [
-            explanation(self.listed, self._weights),
-            *self.best.problem.model.posterior.notes(self.breaks),
-        ]
-        return " ".join(filter(None, told)) or None
+        chosen = explanation(self.listed, lambda: self.weights)
+        return " ".join(filter(None, [chosen, *self._model.posterior.notes(self.breaks)])) or None
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
-        chosen = rng.choice(len(self.listed), n, p=self._weights())
-        for i in np.unique(chosen):
-            model, draws = self.listed[i], np.flatnonzero(chosen == i)
+        for i, draws in self._chosen(n, rng):
+            model = self.listed[i]
             starts = np.pad(model.dates.sample(draws.size, rng), ((0, 0), (1, 0)))
             yield Batch(model.problem, draws, np.full(draws.size, starts.shape[1]), starts.ravel())
 
@@ -210,7 +163,8 @@ class MdlPosterior(Posterior):
         return Draws(draw, start, stop, Regimes.stack(parts).sample(regime, rng, draw))
 
     def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        # Only the breaks are drawn. Each draw then stands for one quantile of its regimes.
+        # Only the breaks are drawn. Draw i of n then takes quantile (i + 0.5) / n of its regimes'
+        # parameters, which is a stratified sample and less noisy than a random one.
         n, pieces = path_draws(len(self.breaks)), []
         for batch in self._batches(n, rng):
             segments = batch.segments()
@@ -221,17 +175,17 @@ class MdlPosterior(Posterior):
         def values(piece: tuple[Problem, Ints, Ints, Ints, Ints]) -> tuple[Any, ...]:
             problem, draw, start, stop, size = piece
             place, regimes = self._distinct(problem, start, stop, size)
-            quantiles = regimes.quantile(place, (draw + 0.5) / n, True, self._reach(regimes))
+            quantiles = regimes.quantile(place, (draw + 0.5) / n, True, self._extension(regimes))
             return draw, start, stop, quantiles, regimes.means()[place]
 
         parts = in_threads(values, pieces, self.best.problem.plain and len(self.breaks) > 1)
         *columns, means = map(np.concatenate, zip(*parts, strict=True))
         return summarise_paths(Draws(*columns), means, level)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
-        parts, weights, values, errors = [], [], [], []
-        n_rows = len(self.design.y)
+    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+        parts, weights, values, errors, n_rows = [], [], [], [], self.n_rows
         for problem, _, counts, starts in self._batches(n, rng):
+            # A last regime's posterior depends only on its start and the number of segments.
             keys = counts * n_rows + starts[counts.cumsum() - 1]
             keys, place, times = np.unique(keys, return_inverse=True, return_counts=True)
             sizes, last = np.divmod(keys, n_rows)
@@ -241,19 +195,17 @@ class MdlPosterior(Posterior):
             own = values[-1][:, [*self._columns(problem), -1]]
             errors.append(problem.model.posterior.future_errors(last[place], own, rng))
         if any(part is not None for part in errors):
-            return Outlook(
-                np.concatenate(values), process=Errors.joined(errors, list(map(len, values)))
-            )
-        return Outlook(np.concatenate(values), (np.concatenate(weights), Regimes.stack(parts)))
+            pairs = zip(errors, values, strict=True)
+            process = Errors.joined([part or Errors.independent(len(own)) for part, own in pairs])
+            return ForecastState(np.concatenate(values), process=process)
+        conjugate = np.concatenate(weights), Regimes.stack(parts)
+        return ForecastState(np.concatenate(values), conjugate)
 
     def included(self) -> Flags:
         return np.isin(self.design.terms, self.best.problem.design.terms)
 
     def diagnostics(self) -> list[Diagnostic]:
-        found = [
-            Diagnostic(name, "", value)
-            for name, value in self.best.problem.model.shared.values.items()
-        ]
+        found = [Diagnostic(name, "", value) for name, value in self._model.shared.values.items()]
         if self.best.problem.options.sampler == "dream" and isinstance(self.best.dates, DreamDates):
             found.append(Diagnostic("rhat", "breaks", self.best.dates.rhat))
         for name in ("rss", "bic", "lwz"):
@@ -273,49 +225,20 @@ class MdlPosterior(Posterior):
         return np.flatnonzero(self._regimes.variance <= problem.floor * (1 + 1e-9)) + 1
 
     def cautions(self) -> list[CpregWarning]:
-        floor, found = (
-            self.best.problem.floor,
-            self.best.problem.model.posterior.cautions(self.breaks),
-        )
+        found = self._model.posterior.cautions(self.breaks)
         if (perfect := self._perfect()).size:
-            found.append(
-                DataWarning(
-                    f"A perfect fit in segment {listing(perfect)}, as far as the data's precision "
-                    f"can tell. The variance there is held at {floor:.3g} to keep the score finite."
-                )
-            )
+            found.append(perfect_fit(f"in segment {listing(perfect)}", self.best.problem.floor))
         return found + [
             ConvergenceWarning(
                 f"The D-DREAM chains have not mixed (R-hat {value:.2f}). Raise n_iter, or use "
                 "sampler='exact' without n_iter."
             )
             for statistic, _, value in self.diagnostics()
-            if statistic == "rhat" and value > 1.1
+            if statistic == "rhat" and value > _MOST_RHAT
         ]
 
 
-class SubsetPosterior(MdlPosterior):
-    """The best subset of `candidates` (None: of all positions) for each number of breaks."""
-
-    def __init__(self, method: str, best: Segmentation, candidates: Ints | None) -> None:
-        super().__init__(method, best.problem.design, best, exact=candidates is None)
-        self._candidates = candidates
-
-    @cached_property
-    def listed(self) -> list[Segmentation]:
-        problem, finder = self.best.problem, self.best.finders[0]
-        if problem.limits.fewest == problem.limits.most:
-            return [self.best]
-        try:
-            models = best_models(problem, self._candidates, PLAUSIBLE)
-        except TooManyCounts as error:
-            warn(f"{error} Only the best model is listed.", LimitWarning)
-            return [self.best]
-        others = [model for model in models if len(model.breaks) != len(self.breaks)]
-        return [self.best, *(Segmentation(problem, m.breaks, finder, m.log_ml) for m in others)]
-
-
-class SummedPosterior(SubsetPosterior):
+class SummedPosterior(MdlPosterior):
     """The exact optimum, with probabilities from the sum over all segmentations."""
 
     @cached_property
@@ -324,7 +247,7 @@ class SummedPosterior(SubsetPosterior):
         return AllSegmentations.of(self.best.problem, self.breaks, available_threads() > 1)
 
     @cached_property
-    def _stand_in(self) -> MdlPosterior | None:
+    def _fallback(self) -> MdlPosterior | None:
         """The posterior of the best model alone if the sums need too much memory, or else None."""
         try:
             _ = self.sums
@@ -333,11 +256,11 @@ class SummedPosterior(SubsetPosterior):
                 f"{error} Dates and draws assume the best number, {len(self.breaks):,}.",
                 LimitWarning,
             )
-            return MixturePosterior(self.method, self.design, [self.best])
+            return MdlPosterior(self.method, self.design, self.best, False)
         return None
 
     def break_probability(self) -> Floats:
-        return (self._stand_in or self.sums).break_probability()
+        return (self._fallback or self.sums).break_probability()
 
     def n_breaks_probability(self) -> Floats:
         return self.sums.n_breaks_probability
@@ -345,11 +268,11 @@ class SummedPosterior(SubsetPosterior):
     def any_break(self) -> float:
         if (evidence := self.log_ml - self.best.problem.score(())) > CERTAIN:
             return float(-np.expm1(-evidence))
-        return float(1 - self.sums.n_breaks_probability[0])
+        return float(1 - self.n_breaks_probability()[0])
 
     def _batches(self, n: int, rng: np.random.Generator) -> Iterator[Batch]:
-        if self._stand_in is not None:
-            yield from self._stand_in._batches(n, rng)
+        if self._fallback is not None:
+            yield from self._fallback._batches(n, rng)
         else:
             yield Batch(self.best.problem, np.arange(n), *self.sums.sample(n, rng))
 
@@ -361,28 +284,22 @@ class MixturePosterior(MdlPosterior):
         self, method: str, design: Design, members: list[Segmentation], exact: bool = False
     ) -> None:
         distinct: dict[object, Segmentation] = {}
-        if any(member.summed for member in members):  # sum all over dates, or summed ones would win
-            members = sorted((member.over_dates() for member in members), key=lambda m: -m.merit)
+        # If any member is summed over its dates then all must be, or that one would be favoured.
+        if any(member.summed for member in members):
+            members = sorted((m.over_dates() for m in members), key=lambda m: -m.log_joint)
         for member in members:
             # Members summed over their dates are the same model if they have as many breaks.
-            key = (
-                (len(member.breaks) if member.summed and member.breaks else member.breaks),
-                member.kind,
-            )
+            key = member.n_breaks if member.summed and member.breaks else member.breaks, member.kind
             first = distinct.setdefault(key, copy.copy(member))
             first.finders = list(dict.fromkeys(first.finders + member.finders))
             first.extra = {**member.extra, **first.extra}
-        self._members = sorted(distinct.values(), key=lambda member: -member.merit)
-        super().__init__(method, design, self._members[0], exact)
-
-    @property
-    def listed(self) -> list[Segmentation]:
-        return self._members
+        self.listed = sorted(distinct.values(), key=lambda member: -member.log_joint)
+        super().__init__(method, design, self.listed[0], exact)
 
     @property
     def proposals(self) -> list[Segmentation]:
-        return self._members
+        return self.listed
 
     def inclusion(self) -> Floats:
-        has = [np.isin(self.design.terms, m.problem.design.terms) for m in self._members]
-        return np.where(np.all(has, axis=0), 1.0, (self._weights() @ has).clip(max=1.0))
+        has = [np.isin(self.design.terms, m.problem.design.terms) for m in self.listed]
+        return np.where(np.all(has, axis=0), 1.0, (self.weights @ has).clip(max=1.0))

@@ -1,4 +1,4 @@
-"""The MDL methods as the table of methods calls them."""
+"""The MDL methods by name: each one's search, and its entry in the table of methods."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.common.arrays import Ints
-from cpreg.common.errors import CpregError, LimitWarning, warn
+from cpreg.common.arrays import Breaks, Ints
+from cpreg.common.errors import CpregError, LimitWarning, held_warnings, warn
 from cpreg.design import Design
-from cpreg.design.layout import USUAL
-from cpreg.inference.posterior import Posterior
-from cpreg.methods.mdl.all_segmentations import AllSegmentations
 from cpreg.methods.mdl.bai_perron import least_squares_fit
-from cpreg.methods.mdl.from_search import as_found, best_subset, given, without_weak_short
-from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
+from cpreg.methods.mdl.from_search import as_found, best_subset, given, only_candidates
+from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
+from cpreg.methods.mdl.shared_sums import share_sums
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.options import (
     BpOptions,
@@ -26,15 +24,17 @@ from cpreg.methods.options import (
     LrsmOptions,
     MdlOptions,
     RefineOptions,
+    WbsmdlOptions,
+    WbsOptions,
 )
 from cpreg.methods.searches import binary, scans, windows
 from cpreg.methods.searches.outer_loop import everywhere
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.refine import refine
 from cpreg.methods.searches.time_budget import TooSlow, give_up, when_slow
-from cpreg.methods.settings import Settings
+from cpreg.methods.settings import Method, Settings
 
-_ROWS_PER_ORIGIN = 1000  # rows per backtest origin above which separate bounded sums beat one sweep
+_scanned = partial(scans.candidates, refined=True)
 
 Detect = Callable[[str, Problem, Any], MdlPosterior]
 
@@ -78,10 +78,6 @@ def _warning_if_slow(problem: Problem) -> Iterator[None]:
         yield
 
 
-def _scanned(problem: Problem) -> Ints:
-    return scans.candidates(problem, True)
-
-
 def gmdl(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
     """`gmdl`: the exact maximum of the MDL criterion (9)."""
     if not problem.model.dates.tries_all:
@@ -118,7 +114,7 @@ def auto(name: str, problem: Problem, options: MdlOptions) -> MdlPosterior:
 
 
 def quick_fit(problem: Problem, name: str = "") -> MdlPosterior:
-    """A fit for side checks: exact if that is quick, and otherwise over scanned candidates."""
+    """A fit for diagnostics: exact if that is quick, and otherwise over scanned candidates."""
     with suppress(TooSlow), when_slow(give_up):
         if problem.model.score.fast or problem.model.dates.proposes_locally:
             return best_subset(name, problem, everywhere)
@@ -142,19 +138,14 @@ def split_by_mdl(name: str, problem: Problem, options: BsmdlOptions) -> MdlPoste
     fits = [at(i) for i in range(len(thresholds))]
     if len(fits) == 1:
         return fits[0]
-    return MixturePosterior(
-        name,
-        problem.design,
-        [m for fit in fits for m in (fit.proposals if fit.best.summed else [fit.best])],
-    )
+    members = [m for fit in fits for m in (fit.proposals if fit.best.summed else [fit.best])]
+    return MixturePosterior(name, problem.design, members)
 
 
 def split_by_cusum(name: str, problem: Problem, options: BsOptions) -> MdlPosterior:
     """`bs`, and with random intervals `wbs`."""
-    n_intervals = getattr(options, "n_intervals", 1)
-    return _as_split(
-        name, problem, lambda own: binary.cusum_breaks(own, options.cusum_threshold, n_intervals)
-    )
+    threshold, n_intervals = options.cusum_threshold, getattr(options, "n_intervals", 1)
+    return _as_split(name, problem, lambda own: binary.cusum_breaks(own, threshold, n_intervals))
 
 
 def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> MdlPosterior:
@@ -165,19 +156,25 @@ def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> 
     size = usual_size(problem.n_rows, problem.k)
 
     def supported(own: Problem) -> Ints:
-        return np.array(without_weak_short(own, tuple(split(own).tolist())), np.int64)
+        """The breaks found, less those that make a short regime and lower the criterion."""
+        breaks = tuple(split(own).tolist())
+        while len(breaks) > own.limits.fewest and (short := own.short(breaks)).any():
+            evidence = np.where(short[:-1] | short[1:], own.log_bf(breaks), np.inf)
+            if evidence[weakest := int(evidence.argmin())] > 0:
+                break
+            breaks = breaks[:weakest] + breaks[weakest + 1 :]
+        return np.array(breaks, np.int64)
 
-    def roomy(own: Problem) -> Ints:
+    def long_only(own: Problem) -> Ints:
+        """The breaks found if no regime may be short."""
         found = split(own.limited(replace(own.limits, min_size=size)))
         return found if found.size >= own.limits.fewest else supported(own)
 
-    if (
-        not problem.settings.short_rule
-        or problem.options.errors not in ("normal", "student")
-        or size <= problem.limits.min_size
-    ):
+    # Where the detector's breaks are only candidates, the criterion has judged short regimes.
+    judged = only_candidates(problem) and problem.model.posterior.family is None
+    if judged or not problem.settings.short_rule or size <= problem.limits.min_size:
         return as_found(name, problem, supported)
-    fit = as_found(name, problem, roomy)
+    fit = as_found(name, problem, long_only)
     try:
         other = as_found(name, problem, supported)
     except CpregError:  # too few for n_breaks
@@ -198,32 +195,30 @@ def bai_perron(name: str, problem: Problem, options: BpOptions) -> MdlPosterior:
         return least_squares_fit(name, problem, options)
 
 
-def _alike(first: Problem, other: Problem) -> bool:
-    """Whether the first criterion can replace the other: floor and pooled variance can jump."""
-    return (
-        first.limits.min_size == other.limits.min_size
-        and first.scoring.short_below == other.scoring.short_below
-        and 0.8 < first.floor / other.floor < 1.25
-        and abs(first.pooled - other.pooled) <= 0.1 * other.pooled
-    )
+_MOST = ("family", "ties")  # the kinds of data that a method takes beyond the usual one
+_ALL = (*_MOST, "continuous", "panel")
+
+DETECTORS = {
+    "auto": Method(detector(auto), MdlOptions, share=share_sums, layouts=_ALL),
+    "gmdl": Method(detector(gmdl), MdlOptions, share=share_sums, layouts=_ALL),
+    "pgmdl": Method(detector(scan_and_choose), RefineOptions, layouts=_ALL),
+    "bsmdl": Method(detector(split_by_mdl), BsmdlOptions, layouts=_MOST),
+    "wbsmdl": Method(detector(split_by_mdl), WbsmdlOptions, layouts=_MOST),
+    "lrsm": Method(detector(scan_windows), LrsmOptions, layouts=_MOST),
+    "bs": Method(detector(split_by_cusum), BsOptions, variance_breaks=False, layouts=_MOST),
+    "wbs": Method(detector(split_by_cusum), WbsOptions, variance_breaks=False, layouts=_MOST),
+    # The shortest regime has 15% of the rows, as in strucchange.
+    "bp": Method(detector(bai_perron, default_share=0.15), BpOptions, variance_breaks=False),
+}
 
 
-def share_sums(posteriors: list[Posterior]) -> None:
-    """Let exact posteriors of ever longer samples share one sweep, where their rows allow it."""
-    groups: list[list[SummedPosterior]] = []
-    for posterior in posteriors:
-        if (
-            isinstance(posterior, SummedPosterior)
-            and posterior.design.weights is None
-            and posterior.design.layout == USUAL
-        ):
-            if not groups or not _alike(groups[-1][0].best.problem, posterior.best.problem):
-                groups.append([])
-            groups[-1].append(posterior)
-    for group in groups:
-        if len(group[-1].design.y) > _ROWS_PER_ORIGIN * max(len(group), 2):
-            continue
-        if all(group[-1].design.begins_with(posterior.design) for posterior in group):
-            shared = AllSegmentations.of_growing([posterior.best.problem for posterior in group])
-            for posterior, sums in zip(group, shared, strict=True):
-                posterior.sums = sums
+def mdl_breaks(design: Design, settings: Settings) -> Breaks:
+    """The breaks of "auto", without its warnings, for a method that only starts from them."""
+    if settings.min_size is None:
+        n, k = design.x.shape
+        if n < 2 * (k + 1):
+            return ()
+        size = min(usual_size(n, k), n // ((settings.n_breaks or 1) + 1))
+        settings = replace(settings, min_size=size)
+    with held_warnings():
+        return DETECTORS["auto"].run("auto", design, settings, MdlOptions()).breaks

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cpreg.common.arrays import Breaks
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.inference.mixture import Component
 from cpreg.methods.mdl.dates import ChainDates, Dates, IndependentDates, separate_dates
 from cpreg.methods.mdl.dream import DreamDates
 from cpreg.methods.searches.problem import Problem
 
 
-class Segmentation:
+class Segmentation(Component):
     """A set of breaks, the problem refitted to them, and the methods that found them."""
 
     def __init__(
@@ -24,7 +25,7 @@ class Segmentation:
         summed: bool = False,
     ) -> None:
         shared = problem.model.shared.values
-        self.extra: dict[str, Any] = dict(extra or {})
+        self.extra = dict(extra or {})
         self.extra.update((name, shared[name]) for name in ("df", "ar_order") if name in shared)
         self.summed = summed  # whether its weight is summed over the dates near its breaks
         self.problem, self.breaks, self.finders = problem, breaks, [finder]
@@ -42,6 +43,9 @@ class Segmentation:
             return DreamDates(problem, self.breaks)
         return ChainDates(problem, self.breaks)
 
+    def date_marginals(self) -> list[tuple[Ints, Floats]]:
+        return self.dates.marginals()
+
     def over_dates(self) -> "Segmentation":
         """This segmentation with its weight summed over nearby dates, unless those were given."""
         if self.summed or self.problem.settings.known is not None:
@@ -50,19 +54,11 @@ class Segmentation:
         other.finders = self.finders
         return other
 
-    @property
-    def merit(self) -> float:
-        """`log_ml` plus the model's log prior, where the models' priors differ."""
-        return float(self.log_ml + self.extra.get("log_prior", 0.0))
-
     @cached_property
-    def log_sum(self) -> float:
-        """`merit`, summed over nearby dates if `summed` is set."""
-        if not self.summed:
-            return self.merit
-        return self.merit - sum(
-            float(np.log(chances.max())) for _, chances in self.dates.marginals()
-        )
+    def log_weight(self) -> float:
+        # The sum over a break's dates is the likeliest date's term, divided by its probability.
+        marginals = self.date_marginals() if self.summed else []
+        return self.log_joint - sum(float(np.log(chances.max())) for _, chances in marginals)
 
     @property
     def kind(self) -> tuple[Any, ...]:

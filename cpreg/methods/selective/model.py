@@ -1,32 +1,47 @@
 """One set of changes: its coefficients by regime, and the posterior (21) of its dates."""
 
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.inference.posterior import normalised
-from cpreg.methods.selective.regression import Conditional, Regression
+from cpreg.inference.draws import date_shares
+from cpreg.inference.mixture import Component, normalised
+from cpreg.inference.regimes import Regimes
+from cpreg.methods.selective.space import ModelSpace
 
-_IMPORTANCE_DRAWS = 1000
+_IMPORTANCE_DRAWS = 1000  # with even weights, a date's probability has an error of 0.016 at most
 
 
-class Changes:
+class Changes(Component):
     """The changes that `flags` marks among candidate breaks. Unused candidates are dropped."""
 
-    def __init__(self, regression: Regression, candidates: Ints, flags: Flags, size: int) -> None:
-        table = flags.reshape(candidates.size, regression.k)
-        self.regression, self.size = regression, size
+    log_ml, log_prior = math.nan, 0.0  # set where the model is listed
+    fixed_dates = False  # whether its breaks are taken to lie exactly at the candidates
+
+    def __init__(self, space: ModelSpace, flags: Flags) -> None:
+        self.regression, self.size = space.regression, space.min_size
+        table = flags.reshape(space.dates.size, self.regression.k)
         self.active = np.flatnonzero(table.any(axis=1))
-        self.dates = candidates[self.active]
+        self.dates = space.dates[self.active]
+        self.breaks = tuple(self.dates.tolist())
         self.which, self.terms = np.nonzero(table[self.active])  # each change's break and term
 
-    def log_ml(self, dates: Ints) -> Floats:
+    @cached_property
+    def extra(self) -> dict[str, Any]:  # type: ignore[override]
+        design = self.regression.design
+        positions = design.positions[self.dates[self.which] - 1]
+        told = [f"{design.terms[j]}@{p}" for j, p in zip(self.terms, positions, strict=True)]
+        return {"changes": ", ".join(told), "log_prior": self.log_prior}
+
+    def log_ml_at(self, dates: Ints) -> Floats:
         """The log marginal likelihood (11) at each row of `dates` (N, m)."""
         return self.regression.log_ml_at(dates[:, self.which], self.terms, self.dates.size)
 
-    def conditional(self, dates: Ints) -> Conditional:
-        """The posterior at each row of `dates`."""
+    def conditional(self, dates: Ints) -> Regimes:
+        """The posterior of the first coefficients and the changes, at each row of `dates`."""
         return self.regression.conditional(dates[:, self.which], self.terms, self.dates.size)
 
     def levels(self) -> Floats:
@@ -40,7 +55,7 @@ class Changes:
         """Criterion (11) with break i at each date of `support`, and the others at `dates`."""
         moved = np.tile(dates, (support.size, 1))
         moved[:, i] = support
-        return self.log_ml(moved)
+        return self.log_ml_at(moved)
 
     def _support(self, i: int) -> Ints:
         """Break i's possible dates: half-way to its neighbours, keeping min_size rows between."""
@@ -52,14 +67,14 @@ class Changes:
         return np.arange(date - max(back, 0), date + max(ahead, 0) + 1)
 
     @cached_property
-    def uncertain(self) -> tuple[Ints, Floats]:
+    def date_sets(self) -> tuple[Ints, Floats]:
         """Sets of dates (N, m) and their probabilities under the date posterior (21).
 
         The criterion does not split into segments. So for several breaks, sets are drawn from each
         break's exact distribution given the others, and reweighted to the joint one.
         """
         m = self.dates.size
-        if m == 0:
+        if m == 0 or self.fixed_dates:
             return self.dates[None], np.ones(1)
         supports = [self._support(i) for i in range(m)]
         chances = [normalised(self.profile(self.dates, i, s)) for i, s in enumerate(supports)]
@@ -72,5 +87,18 @@ class Changes:
         chosen, counts = np.unique(np.transpose(picks), axis=0, return_counts=True)
         dates = np.column_stack([support[c] for support, c in zip(supports, chosen.T, strict=True)])
         proposal = sum(np.log(p[c]) for p, c in zip(chances, chosen.T, strict=True))
-        weights = normalised(self.log_ml(dates) - proposal + np.log(counts))
+        weights = normalised(self.log_ml_at(dates) - proposal + np.log(counts))
         return dates[weights > 0], weights[weights > 0]
+
+    def date_marginals(self) -> list[tuple[Ints, Floats]]:
+        if self.fixed_dates:  # this is quicker, and most of thousands of models are of this kind
+            return list(zip(self.dates[:, None], np.ones((self.dates.size, 1)), strict=True))
+        return date_shares(*self.date_sets)
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        dates, chances = self.date_sets
+        picks, place = np.unique(rng.choice(len(dates), n, p=chances), return_inverse=True)
+        joint = self.conditional(dates[picks]).sample(place, rng)
+        beta = np.einsum("rkj,nj->nrk", self.levels(), joint[:, :-1])
+        sigma2 = np.broadcast_to(joint[:, -1, None, None], (*beta.shape[:2], 1))
+        return dates[picks][place], np.concatenate([beta, sigma2], axis=2)

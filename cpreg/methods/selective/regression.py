@@ -1,7 +1,6 @@
 """Regression (3) on first differences of the coefficients: its criterion and its posterior."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,27 +11,8 @@ from cpreg.inference.regimes import Regimes
 from cpreg.methods.scaling import Scaled, variance_floor
 
 
-@dataclass(frozen=True)
-class Conditional:
-    """The posterior of one set of k changes, at each of N sets of dates, in the user's units.
-
-    Given sigma2 ~ IG(df / 2, df * variance / 2), the first regime's K coefficients and the k
-    changes are jointly N(mean, sigma2 * root @ root.T).
-    """
-
-    mean: Floats  # (N, K + k)
-    root: Floats  # (N, K + k, K + k)
-    variance: Floats  # (N,)
-    df: int
-
-    def combined(self, weights: Floats) -> Regimes:
-        """The posterior of `weights` (J, K + k) times the coefficients."""
-        mean, df = self.mean @ weights.T, np.full(self.variance.size, float(self.df))
-        return Regimes(mean, weights @ self.root, self.variance, df, np.zeros(mean.shape, bool))
-
-
 class Regression:
-    """A design with the fit without breaks partialled out of every column, as in appendix B."""
+    """A design whose columns are residuals from the regression without breaks (appendix B)."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -98,26 +78,24 @@ class Regression:
         rss = np.concatenate([_rss(self.moments(piece, terms)[0]) for piece in pieces])
         return self.log_ml(rss, terms.size, n_breaks)
 
-    def conditional(self, dates: Ints, terms: Ints, n_breaks: int) -> Conditional:
-        """The posterior of appendix B.1 at each set of dates."""
+    def conditional(self, dates: Ints, terms: Ints, n_breaks: int) -> Regimes:
+        """The posterior of appendix B.1 at each set of dates, in the user's units.
+
+        Its coefficients are the first regime's K, and then the k changes.
+        """
         gram, loadings = self.moments(dates, terms)
         k, share = self.k, float(self.share(terms.size, n_breaks))
         half = np.linalg.inv(np.linalg.cholesky(gram[:, :-1, :-1])).swapaxes(1, 2)
         effects = np.einsum("nij,ni->nj", half, gram[:, :-1, -1])
-        lift = np.concatenate(
-            [
-                -self._to_user @ loadings.swapaxes(1, 2) @ half,
-                half * (self.unit / self._lengths[terms])[:, None],
-            ],
-            axis=1,
-        )
+        first = -self._to_user @ loadings.swapaxes(1, 2) @ half
+        lift = np.concatenate([first, half * (self.unit / self._lengths[terms])[:, None]], axis=1)
         mean = (1 - share) * np.einsum("nij,nj->ni", lift, effects)
         mean[:, :k] += self._estimates
         root = np.zeros((len(dates), k + terms.size, k + terms.size))
         root[:, :k, :k], root[:, :, k:] = self._to_user, math.sqrt(1 - share) * lift
         scatter = np.maximum(1 - (1 - share) * (effects**2).sum(axis=1), share) * self.unit**2
-        df = self.n_rows - k
-        return Conditional(mean, root / self.unit, scatter / df, df)
+        df = np.full(len(dates), float(self.n_rows - k))
+        return Regimes(mean, root / self.unit, scatter / df, df, np.zeros(mean.shape, bool))
 
 
 def _rss(gram: Floats) -> Floats:

@@ -8,19 +8,22 @@ import numpy as np
 from cpreg.common.arrays import Flags, Ints
 from cpreg.common.errors import CpregError, as_list, check_choice, check_flag
 from cpreg.design import Design
-from cpreg.methods.mdl.table import DETECTORS, mdl_breaks
+from cpreg.methods.mdl.run import DETECTORS, mdl_breaks
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.searches import windows
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.selective.model import Changes
 from cpreg.methods.selective.posterior import SelectivePosterior
 from cpreg.methods.selective.regression import Regression
-from cpreg.methods.selective.space import Space
+from cpreg.methods.selective.space import ModelSpace
 from cpreg.methods.settings import Limits, Method, Settings
 
-_ENUMERABLE, _MOST_ENUMERATED = 12, 20  # possible changes
-_MOST_SCANNED = 200
-_MOST_ROUNDS = 5
+# The numbers of possible changes up to which all models are scored: by default, and on request.
+# Each one doubles the time. The paper enumerates up to 10 (its Remark 1).
+_ENUMERABLE, _MOST_ENUMERATED = 12, 20
+_MOST_SCANNED = 200  # possible changes above which "auto" drops the scan's candidates, to save time
+_MOST_ROUNDS = 5  # of choosing the changes and then moving their dates
+_RESTARTS = 20  # the best models of one round, from which the next round's search starts
 
 
 @dataclass
@@ -66,9 +69,9 @@ def _candidate_sets(name: str, problem: Problem, settings: Settings) -> list[Int
     return sets
 
 
-def _relocated(space: Space, best: Flags, size: int) -> Ints:
+def _relocated(space: ModelSpace, best: Flags) -> Ints:
     """The candidates, with the best model's breaks each at its best date between its neighbours."""
-    model, dates = Changes(space.regression, space.dates, best, size), space.dates.copy()
+    model, dates, size = Changes(space, best), space.dates.copy(), space.min_size
     for i, slot in enumerate(model.active):
         edges = [0, *dates, space.regression.n_rows]
         support = np.union1d(np.arange(edges[slot] + size, edges[slot + 2] - size + 1), dates[slot])
@@ -76,7 +79,9 @@ def _relocated(space: Space, best: Flags, size: int) -> Ints:
     return dates
 
 
-def _explore(space: Space, options: SelectiveOptions, seed: int, earlier: Flags | None) -> Flags:
+def _explore(
+    space: ModelSpace, options: SelectiveOptions, seed: int, earlier: Flags | None
+) -> Flags:
     if options.search == "enumerate" and space.size > _MOST_ENUMERATED:
         raise CpregError(
             f"There are {space.size} possible changes, and search='enumerate' takes "
@@ -88,18 +93,13 @@ def _explore(space: Space, options: SelectiveOptions, seed: int, earlier: Flags 
         return space.by_lasso()
     if _enumerates(space, options):
         return space.enumerated()
-    return (
-        space.by_selo(np.random.default_rng(seed))
-        if earlier is None
-        else space.polished(earlier[:20])
-    )
+    if earlier is None:
+        return space.by_selo(np.random.default_rng(seed))
+    return space.polished(earlier[:_RESTARTS])
 
 
-def _enumerates(space: Space, options: SelectiveOptions) -> bool:
-    most = {
-        "auto": _ENUMERABLE,
-        "enumerate": _MOST_ENUMERATED,
-    }.get(options.search, 0)
+def _enumerates(space: ModelSpace, options: SelectiveOptions) -> bool:
+    most = {"auto": _ENUMERABLE, "enumerate": _MOST_ENUMERATED}.get(options.search, 0)
     return space.size <= (most if options.penalty == "selo" else 0)
 
 
@@ -127,11 +127,11 @@ def run(
     for dates in sets:
         flags = None
         for _ in range(_MOST_ROUNDS):
-            space = Space(regression, dates, limits, options.model_prior)
+            space = ModelSpace(regression, dates, limits, options.model_prior)
             flags = _explore(space, options, settings.seed, flags)
             if known or not options.refine or not len(flags):
                 break
-            if np.array_equal(dates := _relocated(space, flags[0], limits.min_size), space.dates):
+            if np.array_equal(dates := _relocated(space, flags[0]), space.dates):
                 break
         if flags is not None and len(flags):
             found.append((np.logaddexp.reduce(np.add(*space.scores(flags))), space, flags))
@@ -143,9 +143,7 @@ def run(
     if not found:
         raise CpregError(f"No model on the candidates has n_breaks={limits.fewest}. Ask for fewer.")
     _, space, flags = max(found, key=lambda entry: entry[0])
-    return SelectivePosterior(
-        space, flags, limits.min_size, known and _enumerates(space, options), known
-    )
+    return SelectivePosterior(space, flags, known and _enumerates(space, options), known)
 
 
 METHOD = Method(run, SelectiveOptions, "selective", variance_breaks=False)

@@ -11,11 +11,11 @@ from cpreg.common.arrays import Flags, Floats
 from cpreg.common.lazy import special
 from cpreg.core.linalg.sweep_operator import flipped_rss
 
-_SLAB = 10_000.0  # the slab's variance over the spike's
-_KAPPAS = (0.1, 1.0)
-_LAMBDAS = 50
-_TEMPERATURES = 10
-_MOST_STEPS = 15  # at one temperature
+_SLAB = 10_000.0  # the slab's variance over the spike's, as in appendix A.5
+_KAPPAS, _LAMBDAS = (0.1, 1.0), 50  # the paper's grid (section 4.2): kappas, and how many lambdas
+# The EM's temperatures, and its most steps at each. It need not converge, since the local search
+# that follows recovers the best model at a fraction of the cost.
+_TEMPERATURES, _MOST_STEPS = 10, 15
 
 
 def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Generator) -> Flags:
@@ -24,6 +24,7 @@ def _swap_starts(gram: Floats, lambdas: Floats, n_rows: int, rng: np.random.Gene
     At least-squares estimates, SELO's penalty on each change is almost exactly lambda.
     """
     p = len(gram) - 1
+    # The paper takes min(2^(p - 1), 3000) random models. The last term bounds the time.
     count = min(2 ** (p - 1), 3000, max(20, 400_000_000 // p**3))
     subsets = rng.random((count, p)) < rng.random((count, 1))
     misfit = n_rows / 2 * np.log(flipped_rss(gram, subsets) + 1e-300)
@@ -56,13 +57,13 @@ def annealed_em(
     odds, a = np.expm1(lambdas)[:, None], kappas[:, None]
     # The spike's variance r0 of appendix A.5, kept finite at lambda = ln 2.
     spike = a**2 / 8 * (1 - 1 / _SLAB) / np.abs(np.log(odds)).clip(min=0.1)
-    cross, reach = gram[:-1, :-1] * np.outer(errors, errors), gram[:-1, -1] * errors
+    cross, target = gram[:-1, :-1] * np.outer(errors, errors), gram[:-1, -1] * errors
 
     def maximise(precision: Floats, sigma2: Floats) -> tuple[Floats, Floats]:
         systems = np.repeat(cross[None], len(precision), axis=0)
         np.einsum("nii->ni", systems)[:] += precision * sigma2
-        beta = np.linalg.solve(systems, np.broadcast_to(reach, precision.shape)[..., None])[..., 0]
-        rss = 1 - ((2 * reach - beta @ cross) * beta).sum(axis=1, keepdims=True)
+        beta = np.linalg.solve(systems, np.broadcast_to(target, precision.shape)[..., None])[..., 0]
+        rss = 1 - ((2 * target - beta @ cross) * beta).sum(axis=1, keepdims=True)
         return beta.astype(np.float64), rss.clip(min=1e-12) / n_rows
 
     def slab_logit(beta: Floats, rows: Flags) -> Floats:

@@ -10,18 +10,20 @@ from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.selo import selo_models
 from cpreg.methods.settings import Limits
 
-MOST_CHANGES = 1000
-_WINDOW = 20.0  # how far below the best a model may score and still be listed
-_MOST_LISTED = 2000
+MOST_CHANGES = 1000  # bounds the size of the gram matrix, and so the time of the search
+# Models are listed down to exp(-20) = 2e-9 of the best one's probability, and up to this number.
+_WINDOW, _MOST_LISTED = 20.0, 2000
+# The neighbours of 25 leading models are added, up to 4 times. This trades time against the
+# probabilities of weak changes, which are understated by the models that are never visited.
 _ROUNDS, _EXPANDED = 4, 25
-_BARRED = 1e7  # penalty per break outside the limits; finite, so that a local search can return
+_LIMIT_PENALTY = 1e7  # for each break beyond the limits; finite, so that a local search can return
 
 
-class Space:
+class ModelSpace:
     """All models on the candidates `dates`."""
 
     def __init__(self, regression: Regression, dates: Ints, limits: Limits, prior: str) -> None:
-        self.regression, self.dates = regression, dates
+        self.regression, self.dates, self.min_size = regression, dates, limits.min_size
         k = regression.k
         self.size = p = dates.size * k
         if p > MOST_CHANGES:
@@ -29,20 +31,18 @@ class Space:
                 f"{dates.size} candidate breaks by {k} terms make {p:,} possible changes, and the "
                 f"limit is {MOST_CHANGES:,}. Use fewer candidate breaks or fewer terms."
             )
-        self._gram = regression.moments(dates.repeat(k)[None], np.tile(np.arange(k), dates.size))[
-            0
-        ][0]
+        terms = np.tile(np.arange(k), dates.size)
+        self._gram = regression.moments(dates.repeat(k)[None], terms)[0][0]
         changes, breaks = np.arange(p + 1)[:, None], np.arange(dates.size + 1)
-        self._log_prior = -_BARRED * np.abs(breaks - breaks.clip(limits.fewest, limits.most))
+        self._log_prior = -_LIMIT_PENALTY * np.abs(breaks - breaks.clip(limits.fewest, limits.most))
         sizes = special.betaln(changes + 1, p - changes + 1)  # uniform on the number of changes
         self._log_prior = self._log_prior + (sizes if prior == "beta-binomial" else 0.0 * sizes)
         self._share = regression.share(changes, breaks)
 
     def active(self, models: Flags) -> Flags:
         """The breaks (S, m) at which each model changes anything."""
-        return np.asarray(
-            models.reshape(len(models), self.dates.size, self.regression.k).any(axis=2)
-        )
+        shape = len(models), self.dates.size, self.regression.k
+        return np.asarray(models.reshape(shape).any(axis=2))
 
     def scores(self, models: Flags, rss: Floats | None = None) -> tuple[Floats, Floats]:
         """Each model's log marginal likelihood (11), and its log prior."""
@@ -53,7 +53,7 @@ class Space:
     def ranked(self, models: Flags, rss: Floats | None = None) -> Flags:
         """The distinct models that are allowed and near the best, best first."""
         log_ml, log_prior = self.scores(models, rss)
-        total = np.where(log_prior > -_BARRED / 2, log_ml + log_prior, -np.inf)
+        total = np.where(log_prior > -_LIMIT_PENALTY / 2, log_ml + log_prior, -np.inf)
         order = np.argsort(-total, kind="stable")
         order = order[total[order] > total.max() - _WINDOW]
         firsts = {models[i].tobytes(): i for i in order[::-1]}
@@ -86,13 +86,13 @@ class Space:
         return self.polished(np.vstack([*self.selo_models(rng), np.zeros(self.size, bool)]))
 
     def polished(self, starts: Flags) -> Flags:
-        """The best of `starts`, of their local optima under flips and swaps, and of neighbours."""
+        """The best among `starts`, their local optima under flips and swaps, and neighbours."""
         regression = self.regression
-        peaks = np.unique(starts, axis=0)
+        optima = np.unique(starts, axis=0)
         offset = np.arange(self.size + 1)[:, None] / 2 * np.log(self._share) + self._log_prior
-        for model in peaks:
+        for model in optima:
             climb(self._gram, model, regression.k, self._share, offset, regression.power)
-        models = self.ranked(np.vstack([starts, peaks]))
+        models = self.ranked(np.vstack([starts, optima]))
         flips = np.eye(self.size + 1, self.size, dtype=bool)
         expanded: set[bytes] = set()
         for _ in range(_ROUNDS):  # add neighbours, which the probabilities of changes need
