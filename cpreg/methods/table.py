@@ -4,7 +4,7 @@ import importlib
 from collections import UserDict
 from typing import Any
 
-from cpreg.methods.mdl.table import DETECTORS
+from cpreg.methods.mdl.run import DETECTORS
 from cpreg.methods.settings import Method
 
 

@@ -14,7 +14,6 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import (
     CpregError,
     CpregWarning,
-    DataWarning,
     check_between,
     check_held,
     check_numbers,
@@ -24,7 +23,9 @@ from cpreg.common.progress import progress_bar
 from cpreg.core.likelihood.simulation_smoother import draw_walks
 from cpreg.design import Design
 from cpreg.inference.convergence import effective_size
-from cpreg.inference.posterior import Diagnostic, Draws, Model, Outlook, Posterior
+from cpreg.inference.draws import Draws
+from cpreg.inference.forecast_state import ForecastState
+from cpreg.inference.posterior import Diagnostic, Model, Posterior, perfect_fit
 from cpreg.inference.regimes import Estimates
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Method, Settings
@@ -177,9 +178,9 @@ class TvpPosterior(Posterior):
         estimate, _, lower, upper = Estimates.of(self._paths, level)
         return estimate, lower, upper
 
-    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
         picks = np.arange(n) % len(self._paths)
-        return Outlook(self._paths[picks, -1], drift=(self._steps[picks], self._mixing))
+        return ForecastState(self._paths[picks, -1], drift=(self._steps[picks], self._mixing))
 
     def diagnostics(self) -> list[Diagnostic]:
         names = [*self._design.terms, "sigma2"]
@@ -192,9 +193,7 @@ class TvpPosterior(Posterior):
         ]
 
     def cautions(self) -> list[CpregWarning]:
-        return [
-            DataWarning("A perfect fit, as far as the data's precision can tell.")
-        ] * self._perfect
+        return [perfect_fit()] * self._perfect
 
 
 METHOD = Method(run, TvpOptions, "none")

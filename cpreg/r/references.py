@@ -12,7 +12,7 @@ from cpreg.common.arrays import Breaks
 from cpreg.common.errors import CpregError, as_list, check_choice, check_whole
 from cpreg.design import Design
 from cpreg.design.formula.scope import caller_names
-from cpreg.inference.posterior import normalised
+from cpreg.inference.mixture import normalised
 from cpreg.methods.mdl.posterior import MdlPosterior
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.plan import Plan

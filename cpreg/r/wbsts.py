@@ -10,8 +10,7 @@ from cpreg.common.arrays import Ints
 from cpreg.common.errors import CpregError, LimitWarning, as_list, check_whole, warn
 from cpreg.methods.mdl.from_search import as_found
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
-from cpreg.methods.mdl.run import detector
-from cpreg.methods.mdl.table import DETECTORS
+from cpreg.methods.mdl.run import DETECTORS, detector
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.settings import Method

@@ -20,8 +20,8 @@ from cpreg.common.errors import (
 from cpreg.design import Design
 from cpreg.design.new_rows.alignment import in_time_order
 from cpreg.design.new_rows.forecast_design import Future, future_rows
+from cpreg.inference.distributions import tails
 from cpreg.inference.posterior import Posterior, bounds
-from cpreg.inference.quantiles import tails
 from cpreg.inference.regimes import Estimates
 from cpreg.results import frames
 from cpreg.results.counts import deviance, regime_means
@@ -350,7 +350,7 @@ class Fit:
         """The distribution of each parameter in the regime after a future break."""
         check_renews(self._posterior, "after_break")
         rng, n = self._rng(), 4 * DRAWS
-        renewal = self._posterior.outlook(n, rng).renewal
+        renewal = self._posterior.outlook(n, rng).next_break
         if renewal is None and len(self._posterior.breaks) < 3:
             raise CpregError(f"{FEW_BREAKS} This fit has {len(self._posterior.breaks)}.")
         values = (renewal or learnt_regimes(self._design, self._posterior, n, rng)).values

@@ -14,8 +14,8 @@ from cpreg.design.build import evaluate_design
 from cpreg.design.formula.matrix import ForgetfulTermError
 from cpreg.design.formula.source import Source
 from cpreg.design.new_rows.forecast_design import Future, future_regressors
+from cpreg.inference.distributions import tails
 from cpreg.inference.posterior import Posterior
-from cpreg.inference.quantiles import tails
 from cpreg.results.forecasts.series import summarise_future
 from cpreg.workflows.call import Call
 

@@ -14,7 +14,7 @@ from common import Report, averaged, beside, real_series, records, size
 from cpreg import cpreg, simulate
 from cpreg.methods.selective.regression import Regression
 from cpreg.methods.selective.run import scanned
-from cpreg.methods.selective.space import Space
+from cpreg.methods.selective.space import ModelSpace
 
 FACTORS = ["mkt", "smb", "hml", "rmw", "cma"]
 # The standard deviations of the paper's factors: roughly what the errors of its Table 7 imply.
@@ -71,7 +71,7 @@ def space_of(data):
     problem = problem.limited(replace(problem.limits, most=17))
     dates = scanned(problem)
     lengths = np.tile(np.linalg.norm(problem.design.x, axis=0), dates.size)
-    return Space(Regression(problem.design), dates, problem.limits, "flat"), lengths
+    return ModelSpace(Regression(problem.design), dates, problem.limits, "flat"), lengths
 
 
 def regimes(space, models):

@@ -15,7 +15,7 @@ from cpreg.core.chib.model import State
 from cpreg.core.chib.ordinates import excesses
 from cpreg.core.compiler.jit import LOW
 from cpreg.inference.convergence import effective_size
-from cpreg.inference.durations import log_reach
+from cpreg.inference.durations import log_all_in_sample
 from cpreg.methods.chib.hierarchy import given_hyperparameters, log_prior
 from cpreg.methods.chib.sampler import Sampler, take, typical
 
@@ -66,4 +66,6 @@ def bridged(sampler: Sampler, draws: State, offers: Offers) -> tuple[float, floa
     lengths = np.diff(centre.edges)[:-1]
     if sampler.dated:
         return total - float(prior.durations[lengths].sum()), error
-    return total - log_reach(data.columns.shape[1], lengths.size, data.min_size, prior.stay), error
+    return total - log_all_in_sample(
+        data.columns.shape[1], lengths.size, data.min_size, prior.stay
+    ), error

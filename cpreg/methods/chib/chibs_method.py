@@ -8,7 +8,7 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.chib.model import State, smooth
 from cpreg.core.chib.ordinates import ordinates
-from cpreg.inference.durations import log_reach
+from cpreg.inference.durations import log_all_in_sample
 from cpreg.methods.chib.bridge_sampling import log_mean
 from cpreg.methods.chib.hierarchy import log_prior
 from cpreg.methods.chib.maximum_likelihood import dated_loglik
@@ -68,7 +68,7 @@ def chibs_estimate(sampler: Sampler, draws: State, point: State) -> tuple[float,
         (a, b), stay = prior.stay, point.stay
         total += smooth(data, point.beta, point.h, stay)[0]
         total += np.sum((a - 1) * np.log(stay) + (b - 1) * np.log1p(-stay) - special.betaln(a, b))
-        total -= log_reach(data.columns.shape[1], stay.size, data.min_size, prior.stay)
+        total -= log_all_in_sample(data.columns.shape[1], stay.size, data.min_size, prior.stay)
     logs = ordinates(data, prior, draws, point, sampler.dated)
     ordinate, variance = log_mean(logs, sampler.options.n_chains)
     return float(total - ordinate), math.sqrt(variance)

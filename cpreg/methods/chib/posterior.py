@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.common.errors import ConvergenceWarning, CpregWarning, DataWarning, listing
+from cpreg.common.errors import ConvergenceWarning, CpregWarning, listing
 from cpreg.core.chib.model import State
 from cpreg.design import Design
 from cpreg.inference.convergence import effective_size, split_rhat
-from cpreg.inference.posterior import Diagnostic, Model, Outlook, Renewal, normalised
+from cpreg.inference.forecast_state import ForecastState, NextBreak
+from cpreg.inference.mixture import normalised
+from cpreg.inference.posterior import Diagnostic, Model, perfect_fit
 from cpreg.inference.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.inference.stationarity import keep_stationary
 from cpreg.methods.chib.bridge_sampling import bridged
@@ -116,7 +118,7 @@ class ChibPosterior(SampledPosterior):
         evidence = np.array([bridged(*self._given(b), NO_OFFERS)[0] for b in sets if breaks])
         return evidence[:1] - evidence[1:]
 
-    def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> Renewal:
+    def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> NextBreak:
         """The last regime's hazard given its duration so far, and a draw of the next regime."""
         prior, n = fit.sampler.prior, len(draws.h)
         hazard = rng.beta(prior.stay[1], prior.stay[0] + np.diff(draws.edges[:, -2:]).ravel() - 1)
@@ -131,15 +133,15 @@ class ChibPosterior(SampledPosterior):
                 draws.b0[which] + np.einsum("nij,ni->nj", roots[which], noise), h[which]
             )
 
-        return Renewal(hazard.clip(min=1e-12), keep_stationary(regimes, n, self._design.lags))
+        return NextBreak(hazard.clip(min=1e-12), keep_stationary(regimes, n, self._design.lags))
 
-    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
         values, renewals = [], []
         for i, _, rows in self.picks(n, rng):
             values.append(self.groups[i].values[rows, -1])
             renewals.append(self._renewal(self._fits[i], take(self._fits[i].draws, rows), rng))
-        renewal = Renewal(*map(np.concatenate, zip(*renewals, strict=True)))
-        return Outlook(np.concatenate(values), renewal=renewal)
+        renewal = NextBreak(*map(np.concatenate, zip(*renewals, strict=True)))
+        return ForecastState(np.concatenate(values), next_break=renewal)
 
     def diagnostics(self) -> list[Diagnostic]:
         stays = enumerate(self._fits[0].draws.stay.mean(axis=0), start=1)
@@ -182,9 +184,5 @@ class ChibPosterior(SampledPosterior):
             found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2
         if (np.median(self.groups[0].values[:, :, -1], axis=0) < 1.5 * floor).any():
-            found.append(
-                DataWarning(
-                    "A perfect fit in some regime, as far as the data's precision can tell."
-                )
-            )
+            found.append(perfect_fit("in some regime"))
         return found

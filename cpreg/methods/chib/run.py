@@ -22,7 +22,7 @@ from cpreg.methods.chib.maximum_likelihood import (
 from cpreg.methods.chib.options import COUNT_PRIORS, ChibOptions
 from cpreg.methods.chib.posterior import ChibPosterior, Fitted
 from cpreg.methods.chib.sampler import Sampler
-from cpreg.methods.mdl.table import mdl_breaks
+from cpreg.methods.mdl.run import mdl_breaks
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Method, Settings
 

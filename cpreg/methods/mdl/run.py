@@ -170,7 +170,7 @@ def _as_split(name: str, problem: Problem, split: Callable[[Problem], Ints]) -> 
         found = split(own.limited(replace(own.limits, min_size=size)))
         return found if found.size >= own.limits.fewest else supported(own)
 
-    # Where the detector's breaks are only candidates, the criterion has judged short regimes.
+    # With dependent errors the breaks are only candidates, so the criterion judges short regimes.
     judged = only_candidates(problem) and problem.model.posterior.family is None
     if judged or not problem.settings.short_rule or size <= problem.limits.min_size:
         return as_found(name, problem, supported)

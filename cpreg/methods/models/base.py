@@ -16,7 +16,8 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.errors import CpregWarning
 from cpreg.core.partition.split_gains import split_gains
 from cpreg.inference.families import Family
-from cpreg.inference.posterior import Errors, bounds
+from cpreg.inference.forecast_state import Errors
+from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.conjugate import SegmentFits, tied_regimes
 from cpreg.methods.models.least_squares import LeastSquares

@@ -8,7 +8,7 @@ from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.likelihood.gaussian import Scoring, segment_variance, variance_rows
 from cpreg.core.linalg.segment_factors import inverse_roots, segment_factors, solve
-from cpreg.inference.regimes import Regimes, Tie
+from cpreg.inference.regimes import CommonPart, Regimes
 from cpreg.methods.models.least_squares import LeastSquares
 from cpreg.methods.models.sample import Sample
 
@@ -132,8 +132,8 @@ def normal_regimes(
     return _in_user_units(sample, fits, fixed, root, df, tie)
 
 
-def _tie(sample: Sample, fits: SegmentFits, spread: Floats, df: float) -> tuple[Tie, Flags]:
-    """The regimes' `Tie`, from the fixed coefficients' covariance root; and which are aliased."""
+def _tie(sample: Sample, fits: SegmentFits, spread: Floats, df: float) -> tuple[CommonPart, Flags]:
+    """The common part, from the fixed coefficients' covariance root; and which are aliased."""
     k, count = sample.k, fits.lengths.size
     upper = np.triu(fits.factors[:, :k, :k], 1) + np.eye(k)
     pull = np.linalg.inv(upper) @ fits.factors[:, :k, k:-1]
@@ -141,7 +141,9 @@ def _tie(sample: Sample, fits: SegmentFits, spread: Floats, df: float) -> tuple[
         [-pull @ spread, np.broadcast_to(spread, (count, *spread.shape))], axis=1
     )
     held = np.tile(np.append(np.argsort(sample.columns) >= k, sample.common), (count, 1))
-    return Tie(sample.to_user()[0] @ loading, np.full(count, float(df)), held), np.diag(spread) == 0
+    return CommonPart(sample.to_user()[0] @ loading, np.full(count, float(df)), held), np.diag(
+        spread
+    ) == 0
 
 
 def _in_user_units(
@@ -150,7 +152,7 @@ def _in_user_units(
     fixed: Floats,
     root: Floats,
     df: Floats,
-    tie: tuple[Tie, Flags] | None,
+    tie: tuple[CommonPart, Flags] | None,
 ) -> Regimes:
     (matrix, shift), k, count = sample.to_user(), sample.k, fits.lengths.size
     aliased = np.zeros((count, k + fixed.size), bool)
@@ -162,5 +164,5 @@ def _in_user_units(
         variance=fits.variances * sample.unit**2,
         df=df,
         aliased=aliased[:, np.argsort(sample.columns)],
-        tie=tie[0] if tie else None,
+        common=tie[0] if tie else None,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import CpregWarning
 from cpreg.inference.forecast_state import ForecastState
-from cpreg.inference.mixture import ModelMixture, normalised
+from cpreg.inference.mixture import ModelMixture, normalised, tally
 from cpreg.inference.posterior import perfect_fit
 from cpreg.inference.regimes import Estimates, Regimes
 from cpreg.methods.selective.model import Changes
@@ -61,6 +61,10 @@ class SelectivePosterior(ModelMixture[Changes]):
         owner = np.arange(self._space.size) // self._space.regression.k
         without = self._flags[0] & (owner != self.best.active[:, None])
         return self.log_ml - self._space.scores(without)[0]
+
+    def n_breaks_probability(self) -> Floats:
+        # From the flags, which is quicker than building thousands of listed models.
+        return tally(self._space.active(self._flags).sum(axis=1), self.weights)
 
     def regime_counts(self) -> tuple[Ints, Floats]:
         shape = len(self._flags), self._space.dates.size, self._space.regression.k

@@ -6,7 +6,8 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Flags, Floats
 from cpreg.common.errors import ConvergenceWarning, CpregWarning
-from cpreg.inference.posterior import Diagnostic, normalised
+from cpreg.inference.mixture import normalised
+from cpreg.inference.posterior import Diagnostic
 from cpreg.methods.sparse.particles import Cloud, islands_of, real_changes
 
 _UNSURE = 0.05  # a standard error at which two seeds often differ by 0.1 or more

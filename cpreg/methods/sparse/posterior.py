@@ -10,7 +10,9 @@ from cpreg.common.errors import CpregWarning
 from cpreg.core.likelihood.simulation import autoregress
 from cpreg.core.sparse.target import NONE
 from cpreg.design import Design
-from cpreg.inference.posterior import Diagnostic, Model, Outlook, bounds, normalised
+from cpreg.inference.forecast_state import ForecastState
+from cpreg.inference.mixture import normalised
+from cpreg.inference.posterior import Diagnostic, Model, bounds
 from cpreg.inference.regimes import Estimates
 from cpreg.inference.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.methods.sparse.monte_carlo_error import monte_carlo_errors, unsettled
@@ -159,13 +161,13 @@ class SparsePosterior(SampledPosterior):
             shocks, np.arange(1, self._units.n_ma + 1), -beta[:, k:-1].copy()
         )
 
-    def outlook(self, n: int, rng: np.random.Generator) -> Outlook:
+    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
         values, errors = [], []
         for cloud, count in zip(self._clouds, rng.multinomial(n, self._chances), strict=True):
             rows = np.resize(rng.permutation(len(cloud.edges)), count)
             values.append(self._units.to_user(cloud.levels[rows, -1]))
             errors.append(survey(cloud.target, cloud.edges, cloud.levels)[2][rows])
-        return Outlook(
+        return ForecastState(
             np.concatenate(values), errors=np.concatenate(errors) * self._units.scale[-1]
         )
 

@@ -17,7 +17,8 @@ from cpreg.common.errors import (
 from cpreg.common.progress import progress_bar
 from cpreg.core.sparse.target import Target
 from cpreg.design import Design
-from cpreg.methods.mdl.table import mdl_breaks
+from cpreg.inference.posterior import perfect_fit
+from cpreg.methods.mdl.run import mdl_breaks
 from cpreg.methods.settings import Method, Settings
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
 from cpreg.methods.sparse.particles import Cloud
@@ -43,9 +44,7 @@ def thresholds(plain: Target, options: SparseOptions) -> Floats:
 
 def _notes(design: Design, plain: Target, shrunk: bool) -> list[CpregWarning]:
     if plain.floor >= 1:
-        return [
-            DataWarning("A perfect fit without any break, as far as the data's precision can tell.")
-        ]
+        return [perfect_fit("without any break")]
     far = (np.abs(design.x.mean(axis=0)) > _FAR * design.x.std(axis=0))[1:]
     if not (shrunk and design.intercept and far.any()):
         return []

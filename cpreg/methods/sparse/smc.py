@@ -11,7 +11,7 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.threads import available_threads
 from cpreg.core.sparse.target import Target
-from cpreg.inference.durations import log_durations, log_reach
+from cpreg.inference.durations import log_all_in_sample, log_durations
 from cpreg.methods.sparse.options import SparseOptions
 from cpreg.methods.sparse.particles import KINDS, Cloud, islands_of, moved, survey
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
@@ -145,7 +145,7 @@ def _widened(cloud: Cloud, rng: np.random.Generator) -> tuple[Cloud, Floats]:
     edges = np.where(
         (rng.exponential(size=ratio.size) > log_weights - ratio)[:, None], twins, cloud.edges
     )
-    reach = log_reach(n_rows - 1, m, size, stay) - log_reach(n_rows, m, size, stay)
+    reach = log_all_in_sample(n_rows - 1, m, size, stay) - log_all_in_sample(n_rows, m, size, stay)
     return replace(cloud, edges=edges), log_weights + reach
 
 

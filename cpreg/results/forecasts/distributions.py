@@ -9,9 +9,9 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.common.lazy import special
+from cpreg.inference.distributions import solve_quantile
 from cpreg.inference.families import Family
-from cpreg.inference.posterior import normalised
-from cpreg.inference.quantiles import solve_quantile
+from cpreg.inference.mixture import normalised
 
 
 class Mixture(NamedTuple):

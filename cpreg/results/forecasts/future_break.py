@@ -5,7 +5,8 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.design import Design
-from cpreg.inference.posterior import Posterior, Renewal, bounds
+from cpreg.inference.forecast_state import NextBreak
+from cpreg.inference.posterior import Posterior, bounds
 from cpreg.inference.stationarity import keep_stationary
 
 FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
@@ -19,7 +20,7 @@ def check_renews(posterior: Posterior, name: str) -> None:
 
 def learnt_regimes(
     design: Design, posterior: Posterior, n: int, rng: np.random.Generator
-) -> Renewal:
+) -> NextBreak:
     """`n` draws of the next regime, from the spread of the best model's regimes.
 
     Coefficients are independent normals, as in (20), but with the regressors centred, so that their
@@ -48,6 +49,6 @@ def learnt_regimes(
     shape = 2 + (mean[-1] / max(sd[-1], 1e-6 * mean[-1])) ** 2
     pooled = np.ma.average(past[:, -1], weights=stops - starts)
     sigma2 = pooled * (shape - 1) / rng.gamma(shape, size=n)
-    return Renewal(
+    return NextBreak(
         np.full(n, len(posterior.breaks) / design.last_rows.size), np.column_stack([beta, sigma2])
     )

@@ -6,18 +6,22 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.design.new_rows.forecast_design import Future
-from cpreg.inference.posterior import UnitOutlook
+from cpreg.inference.forecast_state import PanelState
 from cpreg.results.forecasts.distributions import Mixture, Row, rows_kept
 
 
 def predict_panel(
-    values: Floats, outlook: UnitOutlook, future: Future, rng: np.random.Generator
+    values: Floats, outlook: PanelState, future: Future, rng: np.random.Generator
 ) -> Iterator[Row]:
     """From draws (n, K + 1) of the last regime. Errors follow an AR(1) within each unit."""
     assert future.units is not None
     (rho, common), n, sd = outlook[-2:], len(values), np.sqrt(values[:, -1])
     wanted, units = np.unique(future.units, return_inverse=True)
-    misjudged = np.sqrt(outlook.doubt[wanted])[:, None] * sd * rng.standard_normal((wanted.size, n))
+    misjudged = (
+        np.sqrt(outlook.effect_variance[wanted])[:, None]
+        * sd
+        * rng.standard_normal((wanted.size, n))
+    )
     errors, reached = (
         outlook.latest[wanted, None] - outlook.root[wanted, None] * misjudged,
         -outlook.age[wanted],

@@ -11,8 +11,9 @@ from cpreg.common.errors import MOST_HELD, CpregError, DataWarning, check_held, 
 from cpreg.design import Design
 from cpreg.design.new_rows.forecast_design import Future
 from cpreg.design.time.calendar import rows_ahead
-from cpreg.inference.posterior import Errors, Outlook, Posterior
-from cpreg.inference.stationarity import tame_draws
+from cpreg.inference.forecast_state import Errors, ForecastState
+from cpreg.inference.posterior import Posterior
+from cpreg.inference.stationarity import nonexplosive_draws
 from cpreg.results.forecasts.distributions import Mixture, Predictive, Row, rows_kept
 from cpreg.results.forecasts.future_break import FEW_BREAKS, check_renews, learnt_regimes
 from cpreg.results.forecasts.independent_rows import looks_inside, predict_rows, values_inside
@@ -163,7 +164,7 @@ def _rows(
         df = None if outlook.process is None else outlook.process.df
         yield from predict_rows(posterior, future, inside, df, rng, observed)
         return
-    renewal = outlook.renewal if future_break else None
+    renewal = outlook.next_break if future_break else None
     if future_break and renewal is None:
         if len(posterior.breaks) < 3:
             warn(f"{FEW_BREAKS} The forecast assumes that no break comes.", DataWarning)
@@ -240,14 +241,14 @@ def _rows(
 
 def _without_explosions(design: Design, values: Floats, rng: np.random.Generator) -> Ints:
     """Indices of the draws, with explosive ones replaced, as a few would swamp the mean."""
-    tame, kept = tame_draws(values, design.x, design.y, design.lags), np.arange(len(values))
+    tame, kept = nonexplosive_draws(values, design.x, design.y, design.lags), np.arange(len(values))
     if tame.size < 0.01 * kept.size:
         warn("The last regime is explosive, and so is the forecast.", DataWarning)
         return kept
     return np.where(np.isin(kept, tame), kept, rng.choice(tame, kept.size))
 
 
-def _warn_of_unknown_coefficients(design: Design, outlook: Outlook, x: Floats) -> None:
+def _warn_of_unknown_coefficients(design: Design, outlook: ForecastState, x: Floats) -> None:
     unknown = np.isnan(outlook.values[:, : x.shape[1]]).mean(axis=0) > 0.5
     moving = (np.nan_to_num(x - design.x[-1]) != 0).any(axis=0)
     if (unknown & moving).any():

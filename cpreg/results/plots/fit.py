@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from cpreg.common.errors import CpregError, check_choice, check_held, listing
 from cpreg.design.new_rows.forecast_design import future_rows
-from cpreg.inference.quantiles import tails
+from cpreg.inference.distributions import tails
 from cpreg.results.plots.series import draw_observed, series_figure
 from cpreg.results.plots.style import ACCENT, INK, WARM, axis_values, literal, new_figure
 from cpreg.results.text.verdict import count_breaks

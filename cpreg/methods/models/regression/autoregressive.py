@@ -11,7 +11,8 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.likelihood.error_process import Law, filters_of
-from cpreg.inference.posterior import Errors, bounds
+from cpreg.inference.forecast_state import Errors
+from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Order
 from cpreg.methods.models.regression.orders import likely_orders, season_charge

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpreg.core.likelihood.error_process import Law, places
-from cpreg.inference.posterior import Errors
+from cpreg.inference.forecast_state import Errors
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.regression.score import ErrorComponent, LastRegimes, RegimesOf, Regression
 from cpreg.methods.models.sample import Sample

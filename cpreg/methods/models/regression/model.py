@@ -10,7 +10,8 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.likelihood.error_process import NOTHING, filters_of, later_logliks
 from cpreg.core.likelihood.fixed_coefficients import fixed_coefficients
 from cpreg.core.linalg.segment_factors import segment_factors
-from cpreg.inference.posterior import Errors, bounds
+from cpreg.inference.forecast_state import Errors
+from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import (
     DateSearch,

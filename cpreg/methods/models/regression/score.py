@@ -19,7 +19,8 @@ from cpreg.core.likelihood.error_process import (
 )
 from cpreg.core.likelihood.fisher_scoring import maximise, maximise_each
 from cpreg.core.likelihood.gaussian import Scoring
-from cpreg.inference.posterior import Errors, bounds
+from cpreg.inference.forecast_state import Errors
+from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.base import Score
 from cpreg.methods.models.least_squares import LeastSquares
