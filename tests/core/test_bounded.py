@@ -287,7 +287,8 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
 def test_no_kernel_reaches_outside_an_array(tmp_path):
     """Bare arrays and vector loads are checked only when numba is asked to."""
     script = """
-import warnings, test_bounded as t
+import warnings
+from core import test_bounded as t
 warnings.simplefilter("ignore")
 for seed in range(90):
     t.bounded._LONG = t.bounded._LONG_IN_LAYERS = 0 if seed % 5 else 10**9

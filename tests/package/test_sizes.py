@@ -17,7 +17,7 @@ from cpreg.common.errors import MOST_HELD
 from cpreg.core.linalg import range_factors
 from cpreg.diagnostics import slow_factor
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.models import glm
+from cpreg.methods.models.counts import dates
 from cpreg.methods.panel.posterior import CommonBreaks
 from cpreg.methods.searches import bounded, programme, time_budget
 from cpreg.results.forecasts import series
@@ -72,7 +72,7 @@ def test_a_long_forecast_has_a_density_and_a_plot(monkeypatch):
     assert len(fit.plot("forecast", horizon=8760).axes[0].lines[-1].get_xdata()) == 8760
 
 
-ALL_DATES = int((glm._AFFORDABLE[0] / 4) ** (1 / 3))  # the most rows of a one-term regression
+ALL_DATES = int((dates._AFFORDABLE[0] / 4) ** (1 / 3))  # the most rows of a one-term regression
 
 
 @pytest.mark.parametrize("n", [ALL_DATES, ALL_DATES + 1, 1000, 3000])
