@@ -33,11 +33,12 @@ def _joins(x: Floats, lines: Lines, knots: Floats, cuts: Ints, free: Ints, steps
 def _exhaust(
     rows: Rows, lines: Lines, tuples: Ints, least: float, best: Floats, spare: tuple[Any, ...]
 ) -> int:
+    """Branch and bound. A knot's `choice` is 0 (in its gap), 1 (row before) or 2 (row after)."""
     rows, lines, tuples, best = bare((rows, lines, tuples, best))
     (knots, steps, free, joined, choice), x, found = bare(spare), rows.x, -1
     m = len(knots)
     for i in range(len(tuples)):
-        cuts, depth = tuples[i], 0  # so many knots have their choice; the others are free
+        cuts, depth = tuples[i], 0  # the first `depth` knots follow `choice`
         while depth >= 0:
             for j in range(m):
                 free[j] = j >= depth or choice[j] == 0

@@ -14,24 +14,23 @@ from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import helper, lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, solve
+from cpreg.core.linalg.cholesky import DEPENDENT
 
 APART = 1e-7  # of a segment's width: the least distance from a new knot to its ends
-_DEPENDENT = 1e-11  # of a column's sum of squares
 
 
 class Scan(NamedTuple):
-    """Room for a scan. Only a few of the fit's columns meet a segment's rows."""
+    """The arrays that a scan fills. Only a few of the fit's columns meet a segment's rows."""
 
     inverse: Floats  # their part of the inverse of the normal equations
     sums: Floats  # their products with L, with R, and with the current row
     unit: Floats
-    forms: (
-        Floats  # if asked for, at each cut: the residuals' products with L and R, then LL, LR, RR
-    )
+    # Optional. At each cut: the residuals' products with L and R, and then LL, LR and RR.
+    forms: Floats
 
 
 def new_scan(rows: Rows, lines: Lines, kept: bool = False) -> Scan:
-    """With room for the `forms` if they are to be `kept`."""
+    """Empty arrays for a scan. The quadratic `forms` are stored only if they are to be `kept`."""
     width = 4 * rows.band.shape[1] + rows.columns.shape[1]
     forms = np.zeros(((rows.x.size + 1) * kept, 5))
     return Scan(np.zeros((width, width)), np.zeros((3, width)), np.zeros(lines.beta.size), forms)
@@ -41,7 +40,7 @@ def new_scan(rows: Rows, lines: Lines, kept: bool = False) -> Scan:
 def knot_gain(v: float, left: float, right: float, ll: float, lr: float, rr: float) -> float:
     """The fall in the sum of squares, from the forms of a cut. It takes arrays outside kernels."""
     size = (1 - v) ** 2 * ll + v * v * rr
-    squares = np.maximum(size + 2 * v * (1 - v) * lr, _DEPENDENT * size)
+    squares = np.maximum(size + 2 * v * (1 - v) * lr, DEPENDENT * size)
     return ((1 - v) * left + v * right) ** 2 / (squares + 1e-300)
 
 
@@ -63,11 +62,11 @@ def _row_products(rows: Rows, lines: Lines, t: int, first: int, count: int, out:
 def scan(
     rows: Rows, lines: Lines, room: Scan, segment: int, size: int
 ) -> tuple[float, float, int, float, int]:
-    """After a fit: the best knot's gain, place and cut; and the best jump's gain and cut.
+    """After a fit: the best new knot's gain, place and cut; and the best jump's gain and cut.
 
-    Either leaves `size` rows on each side. Without room for one, its cut is 0.
+    Both leave `size` rows on each side. If the segment is too short for that, the cut is 0.
     """
-    x, band, rise, pull, later = rows.x, rows.band, lines.rise, lines.pull, lines.spare
+    x, band, rise, weighted, later = rows.x, rows.band, lines.rise, lines.weighted, lines.spare
     start, stop, order = lines.cuts[segment], lines.cuts[segment + 1], band.shape[1] - 1
     first, others = lines.own[max(start - order, 0)], len(rows.products) - 1
     count = lines.own[min(stop + order, len(x)) - 1] + 2 - first
@@ -87,7 +86,7 @@ def scan(
         for lag in range(1, min(order, stop - 1 - t) + 1):
             later[t] += 2 * band[t + lag, lag] * down * (1 - rise[t + lag])
         _row_products(rows, lines, t, first, count, sums[2])
-        right += pull[t] * down
+        right += weighted[t] * down
         for a in range(width):
             sums[1, a] += sums[2, a] * down
     best, knot, cut, jump, jump_cut = -1.0, 0.0, 0, -1.0, 0
@@ -97,7 +96,7 @@ def scan(
         for lag in range(1, min(order, t - start) + 1):
             whole += 2 * band[t, lag] * up * rise[t - lag]
         _row_products(rows, lines, t, first, count, sums[2])
-        left, right = left + pull[t] * up, right - pull[t] * (1 - up)
+        left, right = left + weighted[t] * up, right - weighted[t] * (1 - up)
         for a in range(width):
             sums[0, a] += sums[2, a] * up
             sums[1, a] -= sums[2, a] * (1 - up)
@@ -114,13 +113,13 @@ def scan(
                 with_right += inverse[a, b] * sums[1, b]
             ll, lr = ll - sums[0, a] * with_left, lr - sums[1, a] * with_left
             rr -= sums[1, a] * with_right
-        ll, rr = max(ll, _DEPENDENT * whole), max(rr, _DEPENDENT * later[t + 1])
+        ll, rr = max(ll, DEPENDENT * whole), max(rr, DEPENDENT * later[t + 1])
         if len(forms):
             form = forms[t + 1]
             form[0], form[1], form[2], form[3], form[4] = left, right, ll, lr, rr
         on_left, on_right = rr * left - lr * right, ll * right - lr * left
         determinant = ll * rr - lr * lr
-        if determinant > _DEPENDENT * ll * rr:
+        if determinant > DEPENDENT * ll * rr:
             gain = (on_left * left + on_right * right) / determinant
             if gain > jump:
                 jump, jump_cut = gain, t + 1

@@ -1,6 +1,7 @@
-"""Moving knots until none can gain: each to its best place between its neighbours, and all at once.
+"""The local optimisation of knots.
 
-The joint step is Muggeo's (2003): fit separate lines, and move the knots to where those cross.
+Each knot in turn moves to its best place between its neighbours. Then all take Muggeo's (2003) step
+together: fit separate lines, and move the knots to where those cross.
 """
 
 from typing import Any

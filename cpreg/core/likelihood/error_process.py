@@ -19,6 +19,8 @@ from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import helper, inlined, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, load, splat, store
+from cpreg.core.likelihood.autoregression import fill_filters
+from cpreg.core.linalg.cholesky import to_givens_factor
 from cpreg.core.linalg.givens import push
 
 # What `walk` puts in a factor, which has a column for each parameter and one for the response.
@@ -47,53 +49,29 @@ def places(law: Law) -> tuple[int, int, int, int]:
     return garch, student, student + law.student, student + law.student + law.common
 
 
-@helper
-def fill_filters(law: Law, shared: Floats, filters: Floats) -> None:
-    """Line i of `filters` (p + 1, p + 2) gives the innovation of a row with i rows before it.
-
-    Its last entry is the log of that innovation's variance, over that of line p.
-    """
-    p, last = law.order + law.season, filters[law.order + law.season]
-    filters.fill(0.0)
-    for i in range(law.order + 1):  # Durbin and Levinson's recursion
-        filters[i, 0] = 1.0
-        for j in range(1, i + 1):
-            filters[i, j] = filters[i - 1, j] - shared[law.n_fixed + i - 1] * filters[i - 1, i - j]
-    if law.season:
-        for j in range(law.order + 1):
-            last[j] += filters[law.order, j]
-            last[j + law.season] -= shared[law.n_fixed + law.order] * filters[law.order, j]
-    for i in range(p, 0, -1):  # the Durbin-Levinson recursion in reverse
-        rest = max(1 - filters[i, i] ** 2, 1e-14)
-        for j in range(i if law.season else 0):
-            filters[i - 1, j] = (
-                (filters[i, j] - filters[i, i] * filters[i, i - j]) / rest if j else 1.0
-            )
-        filters[i - 1, p + 1] = filters[i, p + 1] - math.log(rest)
-
-
 @c_ordered
 @kernel
 def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
     """The filters and, if asked, after them their derivative in each autocorrelation."""
     p, count = law.order + law.season, (law.order + (law.season > 0)) * slopes
-    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared.copy()
-    for k in range(count):
-        at = law.n_fixed + k
-        width = 1e-4 * (1 - abs(shared[at]))
+    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared[law.n_fixed :].copy()
+    for k in range(count):  # central differences
+        centre = moved[k]
+        width = 1e-4 * (1 - abs(centre))
         for side in range(2):
-            moved[at] = shared[at] + (2 * side - 1) * width
-            fill_filters(law, moved, tables[side * (k + 1)])
-        moved[at] = shared[at]
+            moved[k] = centre + (2 * side - 1) * width
+            fill_filters(moved, law.order, law.season, tables[side * (k + 1)])
+        moved[k] = centre
         for i in range(p + 1):
             for j in range(p + 2):
                 tables[k + 1, i, j] = (tables[k + 1, i, j] - tables[0, i, j]) / (2 * width)
-    fill_filters(law, shared, tables[0])
+    fill_filters(moved, law.order, law.season, tables[0])
     return tables
 
 
 @helper
 def _student_constant(eta: float) -> float:
+    """The log of Student's normalising constant over the normal's. `eta` is 1 / df."""
     return math.lgamma(0.5 / eta + 0.5) - math.lgamma(0.5 / eta) + 0.5 * math.log(2 * eta)
 
 
@@ -105,30 +83,15 @@ def _zero(line: Floats) -> None:
 
 @inlined
 def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
-    """Add a row's cross-products. They are less precise than rotations but take a third of the
-    time, and a step need not be exact, since the next one starts from exact residuals."""
+    """Add a row's cross-products.
+
+    They are less precise than rotations but take a third of the time. A step need not be exact,
+    since the next one starts from exact residuals.
+    """
     for b in range(0, width, WIDTH):
         right = splat(weight) * load(line, b)
         for a in range(min(b + WIDTH, width)):
             store(products[a], b, load(products[a], b) + splat(line[a]) * right)
-
-
-@helper
-def _factorise(products: Floats) -> None:
-    """Turn cross-products into the Givens factor of the same rows."""
-    width = len(products)
-    sizes = np.empty(width)
-    for a in range(width):
-        sizes[a] = products[a, a]
-    for a in range(width - 1):
-        aliased = products[a, a] <= 1e-14 * sizes[a] + 1e-30
-        for b in range(a + 1, width):
-            ratio = 0.0 if aliased else products[a, b] / products[a, a]
-            for c in range(b, width):
-                products[b, c] -= ratio * products[a, c]
-            products[a, b] = ratio
-        products[a, a] *= not aliased
-    products[width - 1, width - 1] = max(products[width - 1, width - 1], 0.0)
 
 
 @c_ordered
@@ -156,10 +119,12 @@ def walk(
     spare = np.zeros((width + 3, (width + WIDTH - 1) // WIDTH * WIDTH)), np.empty((3, width))
     total = _walk(rows, start, stop, law, shared, own, tables, mode, factor, trace, spare)
     if mode in (OWN, ALL):
+        aliased = spare[1][0]
         for a in range(width):
+            aliased[a] = spare[0][a, a] <= 1e-30  # a parameter without effect, but for rounding
             for b in range(a, width):
                 factor[a, b] = spare[0][a, b]
-        _factorise(factor)
+        to_givens_factor(factor, aliased, 0.0)
     return total
 
 
@@ -184,7 +149,7 @@ def _walk(
     variance = math.exp(own[k])
     eta = shared[at_student] if law.student else 0.0
     persistence, share = (shared[at_garch], shared[at_garch + 1]) if law.garch else (0.0, 0.0)
-    news, memory = persistence * share * (1 - 2 * eta), persistence * (1 - share)
+    alpha, beta = persistence * share * (1 - 2 * eta), persistence * (1 - share)
     constant = _student_constant(eta) if law.student else 0.0
     information = 1 / (1 + 3 * eta)  # of the log variance, relative to normal errors
     base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
@@ -194,7 +159,7 @@ def _walk(
     # A row for the mean, a row for the variance, and the derivatives of GARCH's variance.
     mean, spread, slopes = products[width], products[width + 1], products[width + 2]
     level, log_level, total = variance, own[k], 0.0
-    n_alike, alike, of_variance, of_eta = 0, 0.0, 0.0, 0.0
+    n_constant, constant_score, of_variance, of_eta = 0, 0.0, 0.0, 0.0
     if moves_variance:
         slopes[c_variance] = variance
     for t in range(stop - start):
@@ -247,33 +212,33 @@ def _walk(
                 spread[width - 1] = (weight * z2 - 1) / information
                 _add(products, spread, width, information / 2)
             else:
-                n_alike, alike = n_alike + 1, alike + weight * z2 - 1
+                n_constant, constant_score = n_constant + 1, constant_score + weight * z2 - 1
         if law.garch:
             if steps:
                 for c in range(width - 1):
-                    slopes[c] = memory * slopes[c] - 2 * news * shrink * error * mean[c]
+                    slopes[c] = beta * slopes[c] - 2 * alpha * shrink * error * mean[c]
                 if moves_variance:
                     slopes[c_variance] += variance * (1 - persistence)
             if mode == ALL:
                 for a in range(1, len(tables)):
-                    slopes[base + n_fixed + a - 1] -= news * square * tables[a, i, p + 1]
+                    slopes[base + n_fixed + a - 1] -= alpha * square * tables[a, i, p + 1]
                 surprise = (1 - 2 * eta) * square - level
                 slopes[base + at_garch] += level + share * surprise - variance
                 slopes[base + at_garch + 1] += persistence * surprise
                 if law.student:
                     slopes[base + at_student] -= 2 * persistence * share * square
-            level = variance * (1 - persistence) + news * square + memory * level
+            level = variance * (1 - persistence) + alpha * square + beta * level
             if level < law.floor:
                 level = law.floor
                 _zero(slopes)
             log_level = math.log(level)
     trace[3, stop - start] = level / variance
-    if moves_variance and n_alike:  # rows of equal variance share a gradient: add them at once
+    if moves_variance and n_constant:  # rows of equal variance share a gradient: add them at once
         _zero(spread)
-        spread[c_variance], spread[width - 1] = 1.0, alike / n_alike / information
+        spread[c_variance], spread[width - 1] = 1.0, constant_score / n_constant / information
         if law.student and mode == ALL:
             spread[base + at_student] = 2 / (1 + eta)
-        _add(products, spread, width, n_alike * information / 2)
+        _add(products, spread, width, n_constant * information / 2)
     if law.student and mode == ALL:
         # The score for eta, net of the score for the variance. Its information is approximate.
         weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
@@ -298,8 +263,10 @@ def later_logliks(
     memory: int,
     mode: int,
 ) -> Floats:
-    """Entry i is the log likelihood of `rows[start + i : stop]`, for processes that forget their
-    start within `memory` rows."""
+    """Entry i is the log likelihood of a segment with the rows `start + i : stop`.
+
+    Only the first `memory` rows of each are computed afresh: later ones hardly depend on the start.
+    """
     n = stop - start
     trace, unused = np.empty((4, n + 1)), np.zeros((1, 1))
     walk(rows, start, stop, law, shared, own, tables, mode, unused, trace)

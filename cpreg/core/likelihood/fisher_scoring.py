@@ -1,8 +1,10 @@
 """Maximum likelihood by Fisher's scoring, for the regimes' own parameters and those they share.
 
-A step is a least-squares fit to the rows that `law.walk` makes. Each segment's factor has its own
+A step is a least-squares fit to the rows that `walk` makes. Each segment's factor has its own
 parameters first, so the factors' trailing blocks give the step of the shared parameters, and back
 substitution then gives each regime's step.
+
+An autoregression is estimated here by its exact likelihood, since that is the score of the breaks.
 """
 
 import math
@@ -16,14 +18,14 @@ from cpreg.core.likelihood.error_process import ALL, NOTHING, OWN, Law, filters_
 from cpreg.core.likelihood.gaussian import PRIOR_ROWS, Scoring, segment_variance, variance_rows
 from cpreg.core.linalg.givens import merge, push, solve_back
 
-_MOST_WALKS = 300
+_MOST_ITERATIONS = 300
 _MOST_HALVINGS = 8
 _TOLERANCE = 1e-8  # in log likelihood
 _SCORE_TOLERANCE = 1e-6  # for the many segments that are only scored; GARCH's converge slowly
 
 
 @helper
-def _pull(factor: Floats, column: int, weight: float, target: float) -> None:
+def _shrink_step(factor: Floats, column: int, weight: float, target: float) -> None:
     """Add a pseudo-observation that shrinks one entry of the step towards `target`."""
     line, work = np.zeros((1, len(factor))), np.empty((2, len(factor)))
     line[0, column], line[0, len(factor) - 1] = 1.0, target
@@ -35,7 +37,7 @@ def _log_prior(factor: Floats, own: Floats, n: int, scoring: Scoring) -> float:
     """A short regime's log prior, whose mode is the shrunk variance. Also adds it to `factor`."""
     k = own.size - 1
     extra, squares = variance_rows(n, scoring) - n, PRIOR_ROWS * scoring.pooled / math.exp(own[k])
-    _pull(factor, k, PRIOR_ROWS / 2, (squares - extra) / PRIOR_ROWS)
+    _shrink_step(factor, k, PRIOR_ROWS / 2, (squares - extra) / PRIOR_ROWS)
     return -0.5 * (extra * own[k] + squares)
 
 
@@ -50,7 +52,9 @@ def _shared_step(factors: Floats, law: Law, shared: Floats, box: Floats, step: F
                 part[a, b] = factor[first + a, first + b]
         merge(total, part, work)
     for j in range(law.n_fixed, shared.size):
-        _pull(total, j, 0.1, 0.0)  # a ridge: GARCH's persistence is unidentified at alpha = 0
+        _shrink_step(
+            total, j, 0.1, 0.0
+        )  # a ridge: GARCH's persistence is unidentified at alpha = 0
     for _ in range(shared.size + 1):
         solve_back(total, step, shared.size)
         worst, reach = -1, 1 - 1e-6
@@ -62,7 +66,7 @@ def _shared_step(factors: Floats, law: Law, shared: Floats, box: Floats, step: F
             return
         # Stop well short of a bound at first, where the likelihood is far from quadratic.
         room = box[int(step[worst] > 0), worst] - shared[worst]
-        _pull(total, worst, 1e20, room if abs(room) < 0.01 else 0.8 * room)
+        _shrink_step(total, worst, 1e20, room if abs(room) < 0.01 else 0.8 * room)
 
 
 @helper
@@ -73,7 +77,7 @@ def _moved_variance(log_variance: float, step: float, pace: float, scoring: Scor
 
 
 @helper
-def _begin(
+def _starting_values(
     rows: Floats,
     starts: Ints,
     stops: Ints,
@@ -86,42 +90,22 @@ def _begin(
 ) -> None:
     """Set starting values by least squares in each segment, given the shared parameters."""
     k, squares = law.n_free, 0.0
-    counting = starts.ndim  # 1, but not a literal: numba would recompile `walk` for each literal
+    one = starts.ndim  # not a literal: numba would recompile `walk` for each literal
     plain = Law(k, law.n_fixed, law.order, law.season, False, False, True, 0.0, law.scales)
     tables, factor = filters_of(law, shared, joint), np.empty((k + 2, k + 2))
     for s in range(starts.size):
+        start, stop = starts[s], stops[s]
         own[s].fill(0.0)
         factor.fill(0.0)
-        walk(
-            rows, starts[s], stops[s], plain, shared, own[s], tables, counting * OWN, factor, trace
-        )
+        walk(rows, start, stop, plain, shared, own[s], tables, one * OWN, factor, trace)
         solve_back(factor, own[s], k)
-        # The factor's last entry includes the head's variance rows, so recompute the residuals.
-        walk(
-            rows,
-            starts[s],
-            stops[s],
-            plain,
-            shared,
-            own[s],
-            tables,
-            counting * NOTHING,
-            factor,
-            trace,
-        )
+        # At a variance of 1, each row's log density gives its squared innovation.
+        walk(rows, start, stop, plain, shared, own[s], tables, one * NOTHING, factor, trace)
         rss = 0.0
-        for t in range(stops[s] - starts[s]):
-            i, error = min(t, tables.shape[1] - 1), 0.0
-            for j in range(i + 1):
-                error += tables[0, i, j] * trace[0, t - j]
-            error *= law.scales[starts[s] + t] if law.scales.size else 1.0
-            rss += (
-                error * error * (1.0 if i == tables.shape[1] - 1 else math.exp(-tables[0, i, -1]))
-            )
-        own[s, k], squares = (
-            math.log(segment_variance(rss, stops[s] - starts[s], scoring)),
-            squares + rss,
-        )
+        for t in range(stop - start):
+            rss -= 2 * trace[1, t] + tables[0, min(t, tables.shape[1] - 1), -1]
+        own[s, k] = math.log(segment_variance(rss, stop - start, scoring))
+        squares += rss
     if law.common:
         if joint:
             shared[-1] = math.log(max(squares / (stops[-1] - starts[0]), scoring.floor))
@@ -149,12 +133,12 @@ def maximise(
     width = k + 2 + shared.size * joint
     own, logliks = np.empty((count, k + 1)), np.empty(count)
     trace = np.empty((4, np.max(stops - starts) + 1))
-    _begin(rows, starts, stops, law, shared, scoring, joint, own, trace)
+    _starting_values(rows, starts, stops, law, shared, scoring, joint, own, trace)
     factors, steps = np.empty((count, width, width)), np.zeros((count, width - 1))
     best_own, best_shared, best_logliks = own.copy(), shared.copy(), logliks.copy()
     tolerance = _TOLERANCE if joint else _SCORE_TOLERANCE * (100 if law.garch else 1)
     best, length, pace = -np.inf, 1.0, 1.0
-    for _ in range(_MOST_WALKS):
+    for _ in range(_MOST_ITERATIONS):
         tables, total = filters_of(law, shared, joint), 0.0
         factors.fill(0.0)
         for s in range(count):

@@ -13,12 +13,13 @@ from cpreg.core.likelihood.gaussian import Scoring, segment_score, segment_varia
 from cpreg.core.linalg.givens import merge, solve_back
 
 _MOST_STEPS = 500
-_MOST_FAVOURED = 8
+_MOST_FAVOURED = 8  # restarts, each of which first gives nearly all the weight to one regime
 _TOLERANCE = 1e-11  # in log likelihood
 
 
 @helper
 def _squares(tail: Floats, fixed: Floats) -> float:
+    """A segment's residual sum of squares at these fixed coefficients."""
     p = fixed.size
     total = tail[p, p]
     for i in range(p):

@@ -8,7 +8,9 @@ import numpy as np
 from cpreg.core.compiler.jit import helper, inlined
 from cpreg.core.compiler.vectors import Vector, any_greater, if_greater, larger, log, splat
 
-PRIOR_ROWS = 4.0  # the pooled variance's prior weight in a short regime, in rows
+# The pooled variance's prior weight in a short regime, in rows. It is a choice, not derived: more
+# guards better against a tiny variance by chance, and hides more short changes of variance.
+PRIOR_ROWS = 4.0
 RATE, SHARE = 1.0, 2.0  # values of `Scoring.level`
 _TINY = 1e-300
 

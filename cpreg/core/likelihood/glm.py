@@ -26,14 +26,16 @@ from cpreg.core.compiler.vectors import (
     splat,
     store,
 )
+from cpreg.core.linalg.cholesky import rank_tolerance, to_givens_factor
 from cpreg.core.linalg.givens import solve_back
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 60
 _CONVERGED = 1e-7  # tolerance on twice the log likelihood that a further step would gain
-CREEPING = 0.05  # near a maximum each step gains far less than this share of the one before
+# Near a maximum, each Newton step gains far less than this share of the one before. Under
+# separation the gains shrink only by a constant factor, of about 1 / e.
+CREEPING = 0.05
 FIRST_REACH = 20.0  # a step's L1 norm is at most this plus that of the coefficients
-_ALIASED = 1e-11  # a pivot below this share of its column's sum of squares is aliased
-_LARGEST = 300.0  # cap on the linear predictor
+_LARGEST = 300.0  # cap on the linear predictor, so that its exponential does not overflow
 _ROWS_AT_ONCE = 5_000_000  # per kernel call; Python sees Ctrl-C only between calls
 
 
@@ -143,29 +145,6 @@ def _evaluate(
 
 
 @lean
-def _eliminate(factor: Floats, aliased: Floats, looks: bool) -> float:
-    """Turn cross-products into a factor; return twice the gain of a Newton step.
-
-    If `looks`, it also marks the `aliased` columns. Later steps do not look, since vanishing
-    weights can make a column seem aliased.
-    """
-    size, gain = len(factor) - 1, 0.0
-    for i in range(size):
-        whole = factor[i, i]
-        for j in range(i, size + 1):
-            for c in range(i):
-                factor[i, j] -= factor[c, c] * factor[c, i] * factor[c, j]
-        if looks:
-            aliased[i] = not factor[i, i] > _ALIASED * whole
-        if aliased[i] or not factor[i, i] > 1e-15 * whole:
-            factor[i, i] = 0.0
-        for j in range(i + 1, size + 1):
-            factor[i, j] = factor[i, j] / factor[i, i] if factor[i, i] > 0 else 0.0
-        gain += factor[i, i] * factor[i, size] ** 2
-    return gain
-
-
-@lean
 def _first_level(data: Counts, start: int, stop: int, added_events: float) -> float:
     """The starting intercept: the estimate of the intercept-only model, or close to it."""
     events, exposure, offset, zero = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -203,7 +182,10 @@ def _fit(
         if data.centred:
             beta[0] = _first_level(data, start, stop, extra)
         loglik = _evaluate(data, start, stop, extra, beta, shift, factor, False, work)
-        gain, before = _eliminate(factor, aliased, True), math.inf
+        # The rank is found only here, since vanishing weights can make a column seem aliased later.
+        tolerance = rank_tolerance((stop - start) // WIDTH)
+        # `gain` is twice what a Newton step would add to the log likelihood.
+        gain, before = to_givens_factor(factor, aliased, tolerance), math.inf
         for _ in range(_MOST_STEPS):
             solve_back(factor, step, k)
             length, reach = 0.0, FIRST_REACH  # where the curvature vanishes, a step has no bound
@@ -222,7 +204,7 @@ def _fit(
                 for j in range(k):
                     step[j] /= 2
                     beta[j] -= step[j]
-            before, gain = gain, _eliminate(factor, aliased, False)
+            before, gain = gain, to_givens_factor(factor, aliased, 0.0)
             if gain >= _CONVERGED and loglik - last < 1e-3 * _CONVERGED < 1e-12 * gain:
                 break  # no step achieves what the curvature promises
         fits.separated[s] = gain > CREEPING * before
@@ -230,7 +212,7 @@ def _fit(
         if len(fits.factors):
             whole = fits.factors[s]
             _evaluate(data, start, stop, extra, beta, shift, whole, True, work)
-            _eliminate(whole, aliased, True)
+            to_givens_factor(whole, aliased, tolerance)
             for j in range(1, len(shift)):
                 whole[0, j] += shift[j]
         for j in range(1, k):

@@ -14,7 +14,7 @@ from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean_kernel
 from cpreg.core.linalg.givens import clear, push_range
 
-# The rows that are segmented together, unless the terms are many. It keeps the work linear.
+# Blocks of so many rows (more with many terms) are segmented apart, which keeps the work linear.
 _TILE = 500
 
 
@@ -40,7 +40,7 @@ def _window_variances(
 def _splits(
     rows: Floats, n_tiles: int, tile: int, least: float, found: Floats, spare: tuple[Floats, ...]
 ) -> tuple[float, int]:
-    """Split each tile while that lowers the sum of squares by more than `least`.
+    """Split each block while that lowers the sum of squares by more than `least`.
 
     `found` gets what each split saves, and the smallest saving of it and its enclosing splits.
     Returns the sum of squares before any split, and the number of splits.
@@ -52,11 +52,7 @@ def _splits(
         stack[0, 2], depth = np.inf, 1
         while depth:
             depth -= 1
-            start, stop, outer = (
-                int(stack[depth, 0]),
-                int(stack[depth, 1]),
-                stack[depth, 2],
-            )
+            start, stop, outer = int(stack[depth, 0]), int(stack[depth, 1]), stack[depth, 2]
             clear(factor)
             push_range(factor, rows, start, stop, ahead, start, work)
             clear(factor)
@@ -77,7 +73,10 @@ def _splits(
 
 
 def pooled_variance(rows: Floats, floor: float) -> float:
-    """The residual variance given the splits that each save (K + 2) ln T times that variance."""
+    """The residual variance given the splits that each save (K + 2) ln T times that variance.
+
+    That is BIC's price for a regime's K coefficients and its date, which counts as two.
+    """
     n_rows, k = len(rows), rows.shape[1] - 1
     size, tile = min(k + 2, n_rows), max(_TILE, 20 * k)
     n_tiles, threshold = max(n_rows // tile, 1), (k + 2) * math.log(n_rows)

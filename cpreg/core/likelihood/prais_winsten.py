@@ -1,4 +1,4 @@
-"""Least squares on rows that are filtered afresh in every segment.
+"""Prais and Winsten's transform: least squares on rows that are filtered afresh in each segment.
 
 Under autoregressive errors of order p, row t becomes white once the p rows before it are filtered
 out. The first p rows of a segment have fewer before them, and get filters of their own (Prais and

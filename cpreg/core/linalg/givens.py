@@ -8,8 +8,8 @@ squares. Unlike differences of running sums, it keeps its digits on trending or 
 from cpreg.common.arrays import Floats
 from cpreg.core.compiler.jit import inlined, lean
 
-# A column enters a factor once it departs from the earlier columns by more than rounding can
-# explain (this is the squared share). Until then its pivot is exactly zero: it is aliased.
+# A column is aliased, and its pivot exactly zero, until a row departs from the earlier columns by
+# more than 1e-10 of its size, which rounding cannot explain. This is the square of that share.
 ALIASED = 1e-20
 
 

@@ -1,4 +1,4 @@
-"""The factor of any range of rows in about 2 log2 T merges."""
+"""A binary tree of Givens factors, which gives that of any range of rows in 2 log2 T merges."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ def _fill(pyramid: Floats, rows: Floats, first: int, last: int, none: Floats, wo
 
 
 def build_pyramid(rows: Floats, report: Callable[[int], None]) -> Floats:
-    """A binary tree of factors: the second half has the tiles; entry i merges 2i and 2i + 1."""
+    """The tree. Its second half has a leaf for every `TILE` rows; entry i merges 2i and 2i + 1."""
     width = rows.shape[1]
     pyramid = np.zeros((2 * (len(rows) // TILE), width, width))
     size, step = len(pyramid), max(_BUDGET // (width**2 * (width + TILE)), 1)
@@ -41,7 +41,7 @@ def build_pyramid(rows: Floats, report: Callable[[int], None]) -> Floats:
 
 @lean
 def add_span(factor: Floats, pyramid: Floats, start: int, stop: int, work: Floats) -> None:
-    """Add the rows `start:stop`, which are whole tiles."""
+    """Add the rows `start:stop` to `factor`. Both ends are multiples of `TILE`."""
     low, high = start // TILE + len(pyramid) // 2, stop // TILE + len(pyramid) // 2
     while low < high:
         if low & 1:

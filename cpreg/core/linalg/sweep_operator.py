@@ -11,8 +11,7 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import LOW, helper, kernel
-
-DEPENDENT = 1e-11  # the squared length below which a column adds nothing to the others
+from cpreg.core.linalg.cholesky import DEPENDENT
 
 
 @c_ordered
@@ -63,7 +62,11 @@ def _swept(gram: Floats, subset: Flags) -> Floats:
 @c_ordered
 @kernel
 def subset_rss(gram: Floats, subsets: Flags) -> Floats:
-    """Each subset's residual sum of squares, by Cholesky; infinite if its columns are dependent."""
+    """Each subset's residual sum of squares; infinite if its columns are dependent.
+
+    For speed over many subsets this has its own loop of Cholesky's method, which reads `gram` in
+    place and stops at the first dependent column.
+    """
     p = subsets.shape[1]
     rss, index, lower = np.empty(len(subsets)), np.empty(p + 1, np.int64), np.empty((p + 1, p + 1))
     for s in range(len(subsets)):
@@ -128,17 +131,17 @@ def climb(
                 if new < p and subset[new]:
                     continue
                 rss, k, b = swept[p, p], size, active
-                pivot, reach = swept[new, new], swept[new, p]
+                pivot, cross = swept[new, new], swept[new, p]
                 if out < p:
                     rss -= swept[out, p] ** 2 / swept[out, out]
                     pivot -= swept[out, new] ** 2 / swept[out, out]
-                    reach -= swept[out, new] * swept[out, p] / swept[out, out]
+                    cross -= swept[out, new] * swept[out, p] / swept[out, out]
                     k, b = k - 1, b - (counts[out // n_terms] == 1)
                 if new < p:
                     if pivot <= DEPENDENT:
                         continue
                     left = counts[new // n_terms] - (out < p and out // n_terms == new // n_terms)
-                    rss, k, b = rss - reach**2 / pivot, k + 1, b + (left == 0)
+                    rss, k, b = rss - cross**2 / pivot, k + 1, b + (left == 0)
                 mixed = share[k, b] * gram[p, p] + (1 - share[k, b]) * max(rss, 0.0)
                 score = offset[k, b] - power * math.log(mixed)
                 if score > best + 1e-9:

@@ -1,4 +1,4 @@
-"""Least-squares dates for each number of breaks: of many series on one design, and in the limit."""
+"""Dynamic programmes that date breaks in many series at once: bootstrap draws and random walks."""
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.compiler.array_order import c_ordered
@@ -10,11 +10,11 @@ from cpreg.core.compiler.vectors import WIDTH, larger, load, splat, store
 @c_ordered
 @lean_kernel
 def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Ints) -> None:
-    """For B series: back[b, r, i] is where regime r starts, at best, if it stops at place i.
+    """For B series: back[b, r, i] is the best start of regime r, given that it stops at place i.
 
-    `sums` (B, N, q) are the cumulated scores at N places. `spans` (P, 2) are the places where a
-    regime may start and stop, in order of the stop, and it gains the square of its `roots` (q, q)
-    times its scores' sum. `best` (R, N) is scratch.
+    `sums` (B, N, q) are the cumulated scores at N places. `spans` (P, 2) are the starts and stops
+    that a regime may have, in order of the stop. A regime lowers the sum of squares by the squared
+    length of its `roots` (q, q) times the sum of its scores. `best` (R, N) is scratch.
     """
     sums, spans, roots, best, back = bare((sums, spans, roots, best, back))
     for b in range(len(sums)):
@@ -37,8 +37,11 @@ def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Int
 @c_ordered
 @lean_kernel
 def fill_gains(walks: Floats, size: int, best: Floats, gains: Floats) -> None:
-    """For WIDTH random walks (N + 1, q, WIDTH) at once: the most that regimes of at least `size`
-    steps gain, as best[r, N] for r + 1 regimes. `gains` (N + 1, WIDTH) is scratch."""
+    """The largest fall in the sum of squares from fitting r + 1 means, as best[r, N].
+
+    It is taken for the steps of `WIDTH` random walks (N + 1, q, WIDTH) at once, with regimes of at
+    least `size` steps. `gains` (N + 1, WIDTH) is scratch.
+    """
     walks, best, gains = bare((walks, best, gains))
     n, q = len(walks) - 1, walks.shape[1]
     for stop in range(size, n + 1):

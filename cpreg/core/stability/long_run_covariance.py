@@ -1,7 +1,8 @@
 """The long-run covariance of scores, as Bai and Perron (2003) estimate it.
 
-That is Andrews and Monahan's (1992) way: a VAR(1) takes out most of the autocorrelation, and the
-quadratic spectral kernel with Andrews's (1991) bandwidth the rest.
+Following Andrews and Monahan (1992), a VAR(1) prewhitens the scores, and the quadratic spectral
+kernel with Andrews's (1991) bandwidth allows for the autocorrelation that is left. To give the
+published statistic, its autoregressions have order 1 and no correction of their bias.
 """
 
 import math
@@ -12,26 +13,20 @@ from cpreg.common.arrays import Floats
 from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, load, splat, store
-from cpreg.core.stability.singular import (
-    add_products,
-    add_sandwich,
-    factorise,
-    solve_back,
-    trace,
-    whiten,
-)
+from cpreg.core.linalg.cholesky import factorise, solve_lower, solve_upper
+from cpreg.core.linalg.products import add_products, add_sandwich, trace
 
-_MOST_PERSISTENT = 0.97  # the largest root of the VAR
+_MOST_PERSISTENT = 0.97  # Andrews and Monahan's bound on the VAR, which keeps inv(I - A) finite
 _REACH = 150  # bandwidths, beyond which the kernel's weights are below 1e-5
 
 
 @helper
-def _squared(matrix: Floats) -> Floats:
-    out = np.zeros(matrix.shape)
-    for i in range(len(matrix)):
-        for c in range(len(matrix)):
-            for j in range(len(matrix)):
-                out[i, j] += matrix[i, c] * matrix[c, j]
+def _product(left: Floats, right: Floats, out: Floats) -> Floats:
+    """Add the product of two square matrices to `out`, and return it."""
+    for i in range(len(left)):
+        for c in range(len(left)):
+            for j in range(len(left)):
+                out[i, j] += left[i, c] * right[c, j]
     return out
 
 
@@ -43,7 +38,7 @@ def _recolouring(slopes: Floats) -> Floats:
     """
     d, power, root = len(slopes), slopes, 0.0
     for _ in range(6):
-        power = _squared(power)
+        power = _product(power, power, np.zeros((d, d)))
     for i in range(d):
         for j in range(d):
             root = max(root, abs(power[i, j]))
@@ -54,12 +49,8 @@ def _recolouring(slopes: Floats) -> Floats:
         for j in range(d):
             slopes[i, j] *= shrink
     for _ in range(11):
-        before = total.copy()
-        for i in range(d):
-            for c in range(d):
-                for j in range(d):
-                    total[i, j] += before[i, c] * power[c, j]
-        power = _squared(power)
+        before, total = total, _product(total, power, total.copy())
+        power = _product(power, power, np.zeros((d, d)))
         if abs(trace(power)) + abs(trace(total) - trace(before)) < 1e-15:
             break
     return total
@@ -67,7 +58,7 @@ def _recolouring(slopes: Floats) -> Floats:
 
 @lean
 def _bandwidth(shocks: Floats, n: int) -> float:
-    """From an AR(1) for each of the scores."""
+    """Andrews's (1991) plug-in bandwidth, from an AR(1) for each of the prewhitened scores."""
     above = below = 0.0
     for own in shocks:
         squares = products = 0.0
@@ -82,7 +73,10 @@ def _bandwidth(shocks: Floats, n: int) -> float:
 
 @lean
 def _smooth(shocks: Floats, n: int, out: Floats) -> None:
-    """Each row's half, plus the later ones by the kernel's weights. Both end in WIDTH zeros."""
+    """Add to `out` half of each value, and the later values times the kernel's weights.
+
+    Each row of `shocks` and `out` has n values and then `WIDTH` zeros.
+    """
     width = _bandwidth(shocks, n)
     for lag in range(min(n, int(_REACH * width) + 1)):
         x = 1.2 * math.pi * lag / width if lag else 1.0
@@ -95,9 +89,9 @@ def _smooth(shocks: Floats, n: int, out: Floats) -> None:
 
 @helper
 def long_run(scores: Floats, start: int, stop: int, spent: int) -> Floats:
-    """The covariance of the sum of some columns of `scores` (d, T).
+    """The covariance of the sum of the columns `start:stop` of `scores` (d, T).
 
-    `spent` degrees of freedom went on the fit. A stretch too short for the VAR goes without it.
+    The fit has used `spent` degrees of freedom. Too few columns for a VAR are not prewhitened.
     """
     d = len(scores)
     slopes, first = np.zeros((d, d)), start + (stop - start > 3 * d + 2)
@@ -107,8 +101,8 @@ def long_run(scores: Floats, start: int, stop: int, spent: int) -> Floats:
         add_products(scores, scores, first, stop, 1, slopes)
         factorise(lower, trace(lower))
         for i in range(d):
-            whiten(lower, slopes[i], slopes[i])
-            solve_back(lower, slopes[i])
+            solve_lower(lower, slopes[i])
+            solve_upper(lower, slopes[i])
     colour, n = _recolouring(slopes), stop - first
     shocks, smoothed = np.zeros((d, n + WIDTH)), np.zeros((d, n + WIDTH))
     for i in range(d):

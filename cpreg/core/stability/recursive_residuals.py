@@ -12,7 +12,7 @@ from cpreg.core.linalg.givens import clear, push
 @c_ordered
 @lean_kernel
 def fill_recursive(rows: Floats, e: Floats, factor: Floats, work: Floats, out: Floats) -> None:
-    """Those of each of B series, which takes the last column of `rows` in turn.
+    """The recursive residuals of B series `e`. The last column of `rows` is scratch.
 
     A row that is the first to tell two regressors apart cannot be predicted, and gets NaN.
     """

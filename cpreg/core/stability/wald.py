@@ -12,15 +12,9 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
+from cpreg.core.linalg.cholesky import factorise, solve_lower, solve_upper
+from cpreg.core.linalg.products import add_products, add_sandwich, trace
 from cpreg.core.stability.long_run_covariance import long_run
-from cpreg.core.stability.singular import (
-    add_products,
-    add_sandwich,
-    factorise,
-    solve_back,
-    trace,
-    whiten,
-)
 
 IID, HC, HAC = range(3)
 # Added to HC or HAC: one variance for each regime's residuals, in place of that of its scores.
@@ -30,7 +24,10 @@ LEAST_VARIANCE = 1e-13  # it keeps the statistic of a perfect fit finite
 
 @helper
 def _covariance(crosses: Floats, meats: Floats, q: int) -> Floats:
-    """Of the sums of all regimes but the last, given the covariance of each regime's own."""
+    """V, the covariance of the summed scores of all regimes but the last.
+
+    For each regime, `crosses` has X'X and `meats` the covariance of its sum of x times the error.
+    """
     m, k = len(crosses) - 1, crosses.shape[1]
     out, parts = np.zeros((m * q, m * q)), np.empty((m * q, k))
     for r in range(m + 1):
@@ -43,14 +40,16 @@ def _covariance(crosses: Floats, meats: Floats, q: int) -> Floats:
 
 @helper
 def _recolour(scores: Floats, start: int, stop: int, q: int) -> None:
-    """Mix a regime's scores such that their cross-products are their long-run covariance."""
+    """Transform a regime's scores so that their cross-products are their long-run covariance."""
     k, wanted = len(scores), long_run(scores, start, stop, q)
     lower, row = np.zeros((k, k)), np.empty(k)
     add_products(scores, scores, start, stop, 0, lower)
     factorise(lower, trace(lower))
     factorise(wanted, trace(wanted))
     for t in range(start, stop):
-        whiten(lower, scores[:, t], row)
+        for i in range(k):
+            row[i] = scores[i, t]
+        solve_lower(lower, row)
         for i in range(k):
             scores[i, t] = 0.0
             for j in range(i + 1):
@@ -59,7 +58,7 @@ def _recolour(scores: Floats, start: int, stop: int, q: int) -> None:
 
 @helper
 def _deviation(residuals: Floats, start: int, stop: int, q: int, vcov: int) -> float:
-    """That of some residuals, or for HAC their long-run one."""
+    """The standard deviation of some residuals, or for HAC their long-run one."""
     row, total = residuals.reshape(1, -1), np.zeros((1, 1))
     if vcov == HAC:
         total = long_run(row, start, stop, q)
@@ -84,10 +83,11 @@ def at_dates(
         for i in range(q if r < m else 0):
             for t in range(edges[r], edges[r + 1]):
                 sums[r * q + i] += x[i, t] * e[t]
+            steps[r * q + i] = sums[r * q + i]
     lower = _covariance(crosses, crosses, q)
     rank = factorise(lower, 1.0)
-    gain, squares = whiten(lower, sums, steps), 0.0
-    solve_back(lower, steps)
+    gain, squares = solve_lower(lower, steps), 0.0
+    solve_upper(lower, steps)
     for t in range(n):
         residuals[t] = e[t]
     for j in range(k):
@@ -118,11 +118,12 @@ def at_dates(
         scale += trace(meats[r])
     lower = _covariance(crosses, meats, q)
     factorise(lower, scale / k)
-    return whiten(lower, sums, steps) * df / n, rank
+    return solve_lower(lower, sums) * df / n, rank
 
 
 @lean
 def _add_row(x: Floats, scores: Floats, t: int, out: Floats) -> None:
+    """Add the cross-products of row t's scores to `out`."""
     for i in range(len(out)):
         for j in range(len(x)):
             out[i, j] += scores[i, t] * scores[j, t] + LEAST_VARIANCE * x[i, t] * x[j, t]
@@ -130,10 +131,7 @@ def _add_row(x: Floats, scores: Floats, t: int, out: Floats) -> None:
 
 @helper
 def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Floats) -> int:
-    """s' inv(V) s for a break after each number of rows, all but as many at both ends.
-
-    Returns the least rank of V.
-    """
+    """s' inv(V) s for one break at each of the `len(out)` middle dates. Returns V's least rank."""
     (k, n), rank = x.shape, q
     crosses, meats, whole = np.zeros((q, k)), np.zeros((q, k)), np.zeros((k, k))
     sums, spare, lower, size = np.zeros(q), np.empty(q), np.empty((q, q)), (n - len(out) + 1) // 2
@@ -149,6 +147,7 @@ def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Float
         if t + 1 < size:
             continue
         for i in range(q):
+            spare[i] = sums[i]
             for j in range(q):
                 total = meats[i, j] if robust else crosses[i, j]
                 for c in range(k):
@@ -158,7 +157,7 @@ def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Float
         if robust:
             add_sandwich(crosses, whole, crosses, lower)
         rank = min(rank, factorise(lower, trace(whole) / k if robust else 1.0))
-        out[t + 1 - size] = whiten(lower, sums, spare)
+        out[t + 1 - size] = solve_lower(lower, spare)
     return rank
 
 
@@ -185,7 +184,7 @@ def at_many_dates(
 def at_every_date(
     x: Floats, q: int, e: Floats, vcov: int, residuals: Floats, out: Floats, best: Ints
 ) -> None:
-    """For each of B series, F for one break at each date, and the place of the least-squares one.
+    """For each of B series, F for one break at each date, and the index of the least-squares date.
 
     A robust covariance is from the `residuals` at that date, as in Bai and Perron's statistic.
     """

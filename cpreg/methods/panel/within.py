@@ -7,11 +7,10 @@ from scipy import sparse
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.errors import CpregError
+from cpreg.core.linalg.cholesky import rank_tolerance
 from cpreg.design import Design
 from cpreg.design.collinear import check_collinearity
 from cpreg.methods.scaling import Scaled
-
-_DEPENDENT = 1e-11  # a column is collinear if less than this share of its sum of squares is new
 
 
 class Within(NamedTuple):
@@ -26,11 +25,15 @@ class Within(NamedTuple):
     residuals: Floats
 
 
-def _inverse(matrix: Floats, sizes: Floats) -> Floats:
-    """The inverse for the columns that are independent of earlier ones; zero for the rest."""
+def _inverse(matrix: Floats, sizes: Floats, tolerance: float) -> Floats:
+    """The inverse for the columns that are independent of earlier ones; zero for the rest.
+
+    `sizes` are their sums of squares before demeaning. The elimination is in numpy, which is faster
+    than compiling `factorise` for the few calls that a fit makes.
+    """
     rest, kept = matrix.copy(), np.zeros(len(matrix), bool)
     for j in range(len(matrix)):
-        if rest[j, j] > _DEPENDENT * sizes[j]:
+        if rest[j, j] > tolerance * sizes[j]:
             kept[j] = True
             rest[j:, j:] -= np.outer(rest[j:, j], rest[j, j:] / rest[j, j])
     inverse, scale = np.zeros_like(matrix), np.outer(*[sizes[kept] ** -0.5] * 2)
@@ -87,7 +90,9 @@ class Panel:
         whole, edges = np.zeros((stacked.shape[1],) * 2), self.starts[[0, *breaks, self.n_dates]]
         for own, rows in zip(places, map(slice, edges, edges[1:]), strict=True):
             whole[np.ix_(own, own)] += (self.x[rows].T * self.weights[rows]) @ self.x[rows]
-        inverse = _inverse(whole - (means.T * self.sizes) @ means, np.diag(whole))
+        inverse = _inverse(
+            whole - (means.T * self.sizes) @ means, np.diag(whole), rank_tolerance(n)
+        )
         beta, effects, residuals = np.zeros(len(whole)), np.zeros(self.sizes.size), self.y
         for _ in range(2):  # iterative refinement recovers the digits that cross-products lose
             beta += inverse @ (

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
+from cpreg.core.linalg.cholesky import DEPENDENT
 from cpreg.core.stability.dating import fill_dates
-from cpreg.core.stability.singular import ROUNDING
 from cpreg.methods.stability.regression import Regression
 
-_PLACES = 250  # the most grid points, with few terms
+_PLACES = 250  # the most grid points, with few terms; the work grows with their square
 
 
 class Dating:
@@ -28,7 +28,7 @@ class Dating:
         blocks = [part @ part.T for part in np.split(self._x, places[1:-1], axis=1)]
         crosses = np.cumsum([0 * blocks[0], *blocks], axis=0)
         sizes, axes = np.linalg.eigh(crosses[stops] - crosses[starts])
-        scales = (sizes > ROUNDING) / np.sqrt(sizes.clip(min=ROUNDING))
+        scales = (sizes > DEPENDENT) / np.sqrt(sizes.clip(min=DEPENDENT))
         self._roots = np.ascontiguousarray((axes * scales[:, None]).swapaxes(1, 2))
         self._spans = np.column_stack([starts, stops]).astype(np.int64)
 

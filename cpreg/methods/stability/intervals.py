@@ -6,6 +6,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.lazy import special
+from cpreg.core.linalg.cholesky import DEPENDENT
 from cpreg.core.stability.wald import HAC, HC
 from cpreg.methods.stability.fluctuation import long_run
 from cpreg.methods.stability.regression import Regression
@@ -26,6 +27,7 @@ def beyond(rows: Floats | Ints, own: tuple[float, float], other: tuple[float, fl
 
 
 def _side(regression: Regression, change: Floats, e: Floats, rows: slice) -> tuple[float, float]:
+    """One regime's pair for `beyond`. The floors keep it finite where the fit is perfect."""
     x, n = regression.x[: regression.q, rows], rows.stop - rows.start
     shift = change @ x
     if regression.vcov == HAC:
@@ -51,7 +53,7 @@ def date_distributions(regression: Regression, breaks: Breaks) -> list[tuple[Int
         own = np.r_[i * q : (i + 1) * q, width - len(x) + q : width]
         normal[np.ix_(own, own)] += x[:, rows] @ x[:, rows].T
         right[own] += x[:, rows] @ e[rows]
-    levels = np.linalg.lstsq(normal, right, rcond=1e-12)[0][: q * len(spans)].reshape(-1, q)
+    levels = np.linalg.lstsq(normal, right, rcond=DEPENDENT)[0][: q * len(spans)].reshape(-1, q)
     dates = np.arange(1, n)
     for i, (date, change) in enumerate(zip(breaks, np.diff(levels, axis=0), strict=True)):
         left, later = (_side(regression, change, broken, rows) for rows in spans[i : i + 2])
