@@ -13,10 +13,12 @@ from support.oracles import random_regression
 
 from cpreg import CpregError, CpregWarning, break_tests, cpreg, simulate
 from cpreg.design.fixed import Fixed
-from cpreg.methods.stability import intervals, limits
+from cpreg.methods.stability import asymptotic_distributions as asymptotic
+from cpreg.methods.stability import intervals
 from cpreg.methods.stability.dates import Dating
 from cpreg.methods.stability.null_distributions import Quantiles
 from cpreg.methods.stability.regression import Regression
+from cpreg.methods.stability.sieve import Sieve
 
 
 def table(*arguments, **options):
@@ -99,9 +101,9 @@ def test_limits_hold_between_the_tables_entries(q, trim):
         "exp_f": np.log(np.exp(f / 2).mean(axis=1)),
     }
     for test, draws in found.items():
-        law = limits.one_break(test, q, trim)
+        law = asymptotic.one_break(test, q, trim)
         assert stats.kstest([law.p_value(x) for x in draws], "uniform").pvalue > 0.001
-    several = Quantiles.of(limits.several_breaks(q, trim, 1)[:, 0]) if q < 10 else law
+    several = Quantiles.of(asymptotic.several_breaks(q, trim, 1)[:, 0]) if q < 10 else law
     assert q >= 10 or several.critical(0.05) == pytest.approx(
         np.quantile(f.max(axis=1), 0.95), rel=0.05
     )
@@ -109,7 +111,7 @@ def test_limits_hold_between_the_tables_entries(q, trim):
 
 @pytest.mark.parametrize("d", [1, 2, 5, 60])
 def test_nybloms_limit_is_a_weighted_chi_squared(d):
-    law, weights = limits.bridge_squares(d), 1 / (np.pi * np.arange(1, 201)) ** 2
+    law, weights = asymptotic.bridge_squares(d), 1 / (np.pi * np.arange(1, 201)) ** 2
     draws = np.random.default_rng(0).chisquare(d, (40_000, 200)) @ weights + d * (
         1 / 6 - weights.sum()
     )
@@ -136,7 +138,7 @@ def test_the_limit_of_several_breaks_is_the_best_of_all_dates():
 
     first, second = np.triu_indices(101)
     best = (gain(0, 300 + first, 600 + second, 1000) - gain(0, 1000)).max() / 2
-    assert limits.several_breaks(2, 0.3, 2)[0, 1] == pytest.approx(best)
+    assert asymptotic.several_breaks(2, 0.3, 2)[0, 1] == pytest.approx(best)
 
 
 def test_the_bootstrap_dates_as_bp_does():
@@ -145,6 +147,22 @@ def test_the_bootstrap_dates_as_bp_does():
     regression = Regression.of(fits[0]._design, Fixed(), "iid")
     found = Dating(regression, 18, 4)(regression.residuals())
     assert [tuple(dates[0]) for dates in found] == [fit.positions for fit in fits]
+
+
+def test_the_sieve_corrects_the_bias_of_least_squares():
+    n, rho = 100, 0.5
+    y = lfilter([1], [1, -rho], np.random.default_rng(0).normal(size=(1000, 2 * n)))[:, n:]
+    regression = Regression(np.full((1, n), n**-0.5), 1, y[0], np.ones(n), 0)
+    e = regression.residuals(y)
+
+    def persistence(residuals, n_breaks):
+        return np.mean([Sieve.of(own, n_breaks=n_breaks).persistence for own in residuals])
+
+    # Least squares is too low by (1 + 3 rho) / n = 0.025, and most of that must go.
+    assert persistence(e, 0) == pytest.approx(rho, abs=0.0125)
+    # False breaks at their best dates are the worst case, in which some of the bias remains.
+    broken = regression.wald(e, Dating(regression, 15, 2)(e)[-1])[1]
+    assert persistence(broken, 0) < persistence(broken, 2) < rho
 
 
 @pytest.mark.parametrize("errors", ["ar", "variance"])

@@ -5,10 +5,10 @@ import pandas as pd
 from common import ARGS, Report, each, size
 from scipy import special
 
-from cpreg.methods.stability import limits
+from cpreg.methods.stability import asymptotic_distributions as asymptotic
 from cpreg.methods.stability.null_distributions import SCORES, Quantiles
 
-STEPS = limits.STEPS
+STEPS = asymptotic.STEPS
 TERMS = [1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300]
 SIZES = [1, 3, 10, 25, 50, 100, 150, 200, 250, 300, 350, 400, 450, 480, 495, 500]  # of a regime
 DRAWS = size(100_000, 500)
@@ -53,13 +53,16 @@ def main():
     table = pd.DataFrame(rows + moving_sums(), columns=["test", "q", "trim", *SCORES.round(1)])
     if not ARGS.quick:
         table = table.sort_values(["test", "q", "trim"])
-        table.to_csv(limits.TABLE, index=False, float_format="%.5g", lineterminator="\n")
+        table.to_csv(asymptotic.TABLE, index=False, float_format="%.5g", lineterminator="\n")
     report, cells = Report("Tests for a break: critical values"), {}
     for q in size([1, 2, 3, 5, 10], [1]):
-        draws = limits.several_breaks(q, 0.15, 5)
-        laws = {name: limits.one_break(name, q, 0.15) for name in ("sup_f", "ave_f", "exp_f")}
+        draws = asymptotic.several_breaks(q, 0.15, 5)
+        laws = {name: asymptotic.one_break(name, q, 0.15) for name in ("sup_f", "ave_f", "exp_f")}
         laws |= {f"sup_f, {m}": Quantiles.of(draws[:, m - 1]) for m in range(2, 6)}
-        laws |= {"ud_max": Quantiles.of(draws.max(axis=1)), "nyblom": limits.bridge_squares(q + 1)}
+        laws |= {
+            "ud_max": Quantiles.of(draws.max(axis=1)),
+            "nyblom": asymptotic.bridge_squares(q + 1),
+        }
         cells[q] = {name: law.critical(0.05) for name, law in laws.items()}
     report.add(
         "",

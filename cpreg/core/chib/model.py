@@ -178,3 +178,16 @@ def log_density_of_v0_and_h(v0: float, n: int, total: float, logs: float, prior:
     gammas = math.lgamma((c + n * v0) / 2) - n * math.lgamma(v0 / 2) - math.lgamma(c / 2)
     powers = c / 2 * math.log(d) - (c + n * v0) / 2 * math.log(d + total) + (v0 / 2 - 1) * logs
     return own + gammas + powers
+
+
+@helper
+def log_gamma_density(x: float, df: float, scale: float) -> float:
+    """The log density of the gamma distribution with shape df / 2 and rate scale / 2."""
+    shape, rate = df / 2, scale / 2
+    return shape * math.log(rate) - math.lgamma(shape) + (shape - 1) * math.log(x) - rate * x
+
+
+@helper
+def log_beta(a: float, b: float) -> float:
+    """ln B(a, b)."""
+    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)

@@ -14,10 +14,11 @@ from cpreg.core.chib.model import (
     beta_conditional,
     draw_normal,
     h_conditional,
+    log_beta,
+    log_gamma_density,
 )
 from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import LOW, kernel, lean
-from cpreg.core.linalg.cholesky import log_beta, log_gamma_density
 
 
 @lean

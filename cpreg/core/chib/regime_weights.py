@@ -13,10 +13,11 @@ from cpreg.core.chib.model import (
     State,
     beta_conditional,
     distance,
+    log_gamma_density,
     segment_rss,
 )
 from cpreg.core.compiler.jit import lean
-from cpreg.core.linalg.cholesky import log_gamma_density, solve_upper
+from cpreg.core.linalg.cholesky import solve_upper
 
 DRAWN, TYPICAL = 0.0, -1.0  # in place of an h: draw it, or take the mean of its proposal
 

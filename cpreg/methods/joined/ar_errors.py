@@ -1,24 +1,28 @@
-"""Autoregressive errors that run on through the knots, as a banded precision matrix."""
+"""Autoregressive errors that run on through the knots, as a banded precision matrix.
 
-import math
+They are estimated by Burg's method, which is always stationary and needs no iterations. The search
+estimates them again for every set of knots, where maximum likelihood would be slow.
+"""
 
 import numpy as np
 
 from cpreg.common.arrays import Floats
+from cpreg.core.likelihood.autoregression import (
+    autocorrelation_bias,
+    fill_filters,
+    largest_root,
+    order_gains,
+)
 
-_MOST_LAGS = 4
-_ROWS_A_LAG = 25
+# The bounds on the order are choices, not derived. Each lag widens the band, and slows every fit.
+_MOST_LAGS, _ROWS_A_LAG = 4, 25
 
 
 def filters_from(partials: Floats) -> Floats:
-    """Whitening filters, by the Durbin-Levinson recursion. Row i is for a row with i before it."""
-    order = partials.size
-    filters = np.zeros((order + 1, order + 1))
-    filters[:, 0] = 1.0
-    for i, partial in enumerate(partials, start=1):
-        filters[i, : i + 1] = filters[i - 1, : i + 1] - partial * filters[i - 1, i::-1]
-    shares = np.append(np.cumprod(1 - partials[::-1] ** 2)[::-1], 1.0)
-    return np.asarray(filters * np.sqrt(shares)[:, None])
+    """Whitening filters. Row i is for a row with i rows before it."""
+    filters = np.empty((partials.size + 1, partials.size + 2))
+    fill_filters(partials, partials.size, 0, filters)
+    return np.asarray(filters[:, :-1] * np.exp(-filters[:, -1:] / 2))
 
 
 def log_determinant(partials: Floats) -> float:
@@ -29,10 +33,8 @@ def log_determinant(partials: Floats) -> float:
 def precision_band(partials: Floats, roots: Floats) -> Floats:
     """The precision's band: entry (t, l) links rows t and t - l. `roots` are root weights."""
     n, order = roots.size, partials.size
-    filters, band = (
-        filters_from(partials)[np.minimum(np.arange(n), order)],
-        np.zeros((n, order + 1)),
-    )
+    filters = filters_from(partials)[np.minimum(np.arange(n), order)]
+    band = np.zeros((n, order + 1))
     for lag in range(order + 1):
         for ahead in range(order + 1 - lag):
             band[: n - ahead, lag] += filters[ahead:, ahead] * filters[ahead:, ahead + lag]
@@ -53,8 +55,8 @@ def best_partials(residuals: Floats, n_smooth: int) -> Floats:
         partial = 2 * forward @ backward / (forward @ forward + backward @ backward + 1e-300)
         forward, backward = forward - partial * backward, backward - partial * forward
         partials.append(partial)
-    largest = 1 - 1 / (2 * n)
+    largest = largest_root(n)
     found = np.clip(partials, -largest, largest)
-    merits = np.cumsum(-n * np.log1p(-(found**2)) - math.log(n))
-    found[0] = min(found[0] + (n_smooth * (1 + found[0]) + 2 * found[0]) / n, largest)
-    return np.asarray(found[: merits.argmax() + 1].clip(min=-largest))
+    order = 1 + order_gains(np.cumprod(1 - found**2, dtype=float), n).argmax()
+    found[0] += autocorrelation_bias(found[0], n_smooth, n)
+    return np.asarray(found[:order].clip(-largest, largest))

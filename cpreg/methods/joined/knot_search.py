@@ -23,9 +23,10 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.programme import best_models
 from cpreg.methods.settings import Limits, Settings
 
-WORTH_LISTING = 10.0  # how far below the best, in log_ml, a number of knots may score
-_WORTH_RESTARTS = 4.0
-_OFFERS = 3  # starts tried for each kind of move
+# How far below the best, in log_ml, a number of knots may score and still be searched from, or be
+# restarted at random. Their posterior odds against the best are then 5e-5 and 0.02.
+WORTH_LISTING, _WORTH_RESTARTS = 10.0, 4.0
+_STARTS = 3  # starts tried for each kind of move
 _NEAR = 2  # knots re-optimised on either side of a changed one
 _FEW = 7  # up to this many knots, all are re-optimised together
 _ROUGH, _FINE = 1e-2, 1e-7  # gains in log likelihood that end a local optimisation
@@ -36,7 +37,7 @@ _EXHAUSTIVE_WORK = 500_000  # rows times ways to cut them
 Start = tuple[Floats, Ints, int | None]  # knots, their cuts, and the one that changed
 
 
-class Ladder:
+class KnotSearch:
     """The search over numbers of knots. `best` has the best solution so far for each number."""
 
     def __init__(self, model: JoinedLines, limits: Limits) -> None:
@@ -71,7 +72,7 @@ class Ladder:
                 knots[here] = old.knots[there]
             yield knots, spaced, changed
 
-    def polished(self, start: Start, errors: Errors, gain: float) -> Solution:
+    def _optimised(self, start: Start, errors: Errors, gain: float) -> Solution:
         """The solution reached by optimising a start's knots locally, under these errors."""
         knots, cuts, changed = start[0].copy(), start[1].copy(), start[2]
         if not (m := knots.size):
@@ -83,27 +84,28 @@ class Ladder:
             squares = polish(errors.rows, knots, cuts, window, self.limits.min_size, tolerance)
         return self.model.scored(knots, cuts, errors, squares)
 
-    def _offer(self, starts: Iterable[Start], errors: Errors) -> None:
+    def _keep_best(self, starts: Iterable[Start], errors: Errors) -> None:
         """Keep the best of some starts with one number of knots, if it is the best so far."""
-        tried = [(self.polished(start, errors, _ROUGH), start[2]) for start in starts]
+        tried = [(self._optimised(start, errors, _ROUGH), start[2]) for start in starts]
         if not tried:
             return
         found, changed = min(tried, key=lambda pair: pair[0].squares)
         if self.model.autoregressive:
             errors = self.model.at(found.knots, found.cuts).errors
-        found = self.polished((found.knots, found.cuts, changed), errors, _FINE)
+        found = self._optimised((found.knots, found.cuts, changed), errors, _FINE)
         found = self.model.at(found.knots, found.cuts)
         old = self.best.get(m := found.knots.size)
-        if old is None or _merit(found) > _merit(old):
+        if old is None or (found.log_ml, -found.squares) > (old.log_ml, -old.squares):
             self.best[m] = found
             if old is None or found.log_ml > old.log_ml + _ROUGH:
                 self._expanded.discard(m)
 
     def _expand(self, own: Solution) -> None:
+        """Try this solution with one knot fewer, one more, and two more that make a step."""
         model, size, m = self.model, self.limits.min_size, own.knots.size
         losses = [model.fit(own.knots, own.cuts, own.errors, skipped=j)[1] for j in range(m)]
-        weakest = np.argsort(losses)[: _OFFERS if m <= self.limits.most + 2 else 1].tolist()
-        self._offer(
+        weakest = np.argsort(losses)[: _STARTS if m <= self.limits.most + 2 else 1].tolist()
+        self._keep_best(
             ((np.delete(own.knots, j), np.delete(own.cuts, j), j) for j in weakest), own.errors
         )
         if m > self.limits.most:
@@ -111,15 +113,15 @@ class Ladder:
         lines = model.fit(own.knots, own.cuts, own.errors)[0]
         room = new_scan(own.errors.rows, lines)
         scans = [(*scan_segment(own.errors.rows, lines, room, j, size), j) for j in range(m + 1)]
-        bends = sorted((s for s in scans if s[2]), reverse=True)[:_OFFERS]
+        bends = sorted((s for s in scans if s[2]), reverse=True)[:_STARTS]
         starts = [
             (np.insert(own.knots, j, at), np.insert(own.cuts, j, cut), j)
             for _, at, cut, _, _, j in bends
         ]
-        self._offer(starts, own.errors)
-        jumps = sorted((s[3:] for s in scans if s[4]), reverse=True)[:_OFFERS]
+        self._keep_best(starts, own.errors)
+        jumps = sorted((s[3:] for s in scans if s[4]), reverse=True)[:_STARTS]
         pairs = [(np.append(own.cuts, [cut - size // 2] * 2), j) for _, cut, j in jumps]
-        self._offer((s for cuts, j in pairs for s in self._from_cuts(cuts, j, own)), own.errors)
+        self._keep_best((s for cuts, j in pairs for s in self._from_cuts(cuts, j, own)), own.errors)
 
     def _all_cuts(self, m: int) -> Ints | None:
         """All placements (N, m) of m cuts, or None if there are too many to try."""
@@ -140,7 +142,7 @@ class Ladder:
         if m > 1 and (tuples := self._all_cuts(m)) is not None:
             self.exhausted.add(m)
             if better := exhaust(own.errors.rows, tuples, own.squares * (1 - 1e-10)):
-                self._offer([(*better, None)], own.errors)
+                self._keep_best([(*better, None)], own.errors)
             return
         count = min(_RESTARTS_A_KNOT * m, max(_RESTART_WORK // (self.model.n_rows * max(m, 1)), 2))
         for i in range(count if 1 < m <= 3 * _FEW else 0):
@@ -149,12 +151,11 @@ class Ladder:
             if i % 3 == 0 and moved.size > 1:  # two adjacent knots make a step
                 cuts[moved[1]] = cuts[moved[0]]
             for knots, spaced, _ in self._from_cuts(cuts, None, own):
-                on_rows = self.model.x[
-                    spaced - self._rng.integers(2, size=m)
-                ]  # a steep step has its knots on rows
+                # A steep step has its knots on rows.
+                on_rows = self.model.x[spaced - self._rng.integers(2, size=m)]
                 rising = (np.diff([self.model.x[0], *on_rows, self.model.x[-1]]) > 0).all()
                 starts.append((on_rows if rising and i % 5 < 2 else knots, spaced, None))
-        self._offer([(own.knots, own.cuts, None), *starts], own.errors)
+        self._keep_best([(own.knots, own.cuts, None), *starts], own.errors)
 
     def _proposed(self) -> Ints:
         """Starting cuts: the breaks of lines that need not join, by exact dynamic programming."""
@@ -165,11 +166,8 @@ class Ladder:
         sample, size = Sample(rest, Fixed(), True), max(self.limits.min_size, 4)
         variance = sample.scoring.pooled
         sample.cuts, sample.scoring = None, Scoring(variance, 0.5, math.log(n), variance)
-        problem = Problem(
-            MODELS["normal"](sample, MdlOptions()),
-            Settings(),
-            Limits(size, 0, max(n // size - 1, 0)),
-        )
+        limits = Limits(size, 0, max(n // size - 1, 0))
+        problem = Problem(MODELS["normal"](sample, MdlOptions()), Settings(), limits)
         found = best_models(problem, None) if n >= 2 * size else []
         return np.array(found[0].breaks if found else (), np.int64)
 
@@ -178,7 +176,7 @@ class Ladder:
         kept = [s for m, s in self.best.items() if self.limits.fewest <= m <= self.limits.most]
         return sorted(kept, key=lambda own: (-own.log_ml, own.knots.size))
 
-    def _wanted(self, m: int) -> bool:
+    def _is_promising(self, m: int) -> bool:
         """Whether the solution with m knots may lead to a better one within the limits."""
         limits, merit = self.limits, self.best[m].log_ml
         if limits.fewest - 2 <= m <= limits.fewest + 2 or not (ranking := self.ranking()):
@@ -189,16 +187,16 @@ class Ladder:
             return m - 1 not in self.best
         return descending or merit > ranking[0].log_ml - WORTH_LISTING
 
-    def climb(self) -> list[Solution]:
+    def run(self) -> list[Solution]:
         """Search, and return the `ranking`."""
         errors, limits, n = self.model.independent, self.limits, self.model.n_rows
         if limits.most > 1 or self.model.autoregressive:
-            self._offer(self._from_cuts(self._proposed()), errors)
-        self._offer(
+            self._keep_best(self._from_cuts(self._proposed()), errors)
+        self._keep_best(
             self._from_cuts(np.arange(1, limits.fewest + 1) * n // (limits.fewest + 1)), errors
         )
         while limits.most:
-            pending = [m for m in self.best if m not in self._expanded and self._wanted(m)]
+            pending = [m for m in self.best if m not in self._expanded and self._is_promising(m)]
             if pending:
                 self._expanded.add(m := max(pending, key=lambda m: self.best[m].log_ml))
                 self._expand(self.best[m])
@@ -210,7 +208,3 @@ class Ladder:
             self._restarted.add(fresh[0].knots.size)
             self._restart(fresh[0])
         return self.ranking()
-
-
-def _merit(solution: Solution) -> tuple[float, float]:
-    return solution.log_ml, -solution.squares

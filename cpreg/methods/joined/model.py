@@ -13,9 +13,13 @@ from cpreg.design.knot_variable import along
 from cpreg.methods.joined.ar_errors import best_partials, log_determinant, precision_band
 from cpreg.methods.scaling import Scaled, variance_floor
 
-_MOST_ROUNDS = 8
-_MOST_FOR_THE_LINE = 2.0  # a real bend makes a straight line's errors seem a random walk
-_SURCHARGE = 1.0  # extra penalty per knot, whose location overfits more than a coefficient does
+_MOST_ROUNDS = 8  # of estimating the lines and the autocorrelations in turn
+# The next two are in log likelihood, and are not derived. They trade false knots against missed
+# ones, at the rates in vignettes/replication/results/joined_calibration.md.
+_KNOT_PENALTY = 1.0  # beyond BIC's, since a knot's location overfits more than a coefficient does
+# The cap on the straight line's part of `_persistence_penalty`. A real bend makes that line's
+# residuals look like a random walk, and would otherwise be penalised for it.
+_MOST_FOR_THE_LINE = 2.0
 
 
 class Errors(NamedTuple):
@@ -68,10 +72,8 @@ class JoinedLines:
         self, knots: Floats, cuts: Ints, errors: Errors, free: Ints | None = None, skipped: int = -1
     ) -> tuple[Lines, float]:
         """The fit and its sum of squares, as `core.knots.lines.fit` has them."""
-        lines, free = (
-            new_lines(errors.rows, knots.size),
-            np.zeros_like(cuts) if free is None else free,
-        )
+        lines = new_lines(errors.rows, knots.size)
+        free = np.zeros_like(cuts) if free is None else free
         return lines, fit_lines(errors.rows, lines, knots, cuts, free, skipped)
 
     def n_coefficients(self, n_knots: int) -> int:
@@ -88,14 +90,15 @@ class JoinedLines:
         """The solution scored by BIC, with Hurvich and Tsai's small-sample correction."""
         n, size = self.n_rows, self.n_coefficients(knots.size) + errors.partials.size + 1
         penalty = size / 2 * math.log(n) + size * (size + 1) / max(n - size - 1, 1.0)
-        penalty += self._narrowing(knots.size, errors.partials)
-        log_ml = self.loglik(errors, squares) - penalty - _SURCHARGE * knots.size
+        penalty += self._persistence_penalty(knots.size, errors.partials)
+        log_ml = self.loglik(errors, squares) - penalty - _KNOT_PENALTY * knots.size
         return Solution(knots, cuts, errors, squares, log_ml)
 
-    def _narrowing(self, n_knots: int, partials: Floats) -> float:
-        """The penalty for knots making the errors seem less persistent, and the lines more precise.
+    def _persistence_penalty(self, n_knots: int, partials: Floats) -> float:
+        """The penalty for knots that absorb autocorrelation.
 
-        That gain in information is charged, as a prior that is the same for all models would.
+        BIC assumes that all models estimate a coefficient equally well. Less persistent errors make
+        the coefficients more precise, and under a common prior that lowers the marginal likelihood.
         """
         if not (n_knots and partials.size):
             return 0.0
@@ -120,10 +123,8 @@ class JoinedLines:
             before = errors.partials
             errors = self.errors(best_partials(lines.residuals * self.roots, 2 + 2 * knots.size))
             lines, squares = self.fit(knots, cuts, errors)
-            if (
-                before.size == errors.partials.size
-                and np.abs(before - errors.partials).max() < 1e-3
-            ):
+            after = errors.partials
+            if before.size == after.size and np.abs(before - after).max() < 1e-3:
                 break
         return self.scored(knots, cuts, errors, squares)
 
@@ -134,17 +135,17 @@ class JoinedLines:
         return found
 
     def least_steep(self, solution: Solution) -> Solution:
-        """Move the knot of an end regime with a single x furthest from it; the fit is the same."""
+        """The same fit, with the gentlest slope in an end regime that has a single value of x.
+
+        Such a regime fits equally well wherever its knot lies, so the knot goes furthest from it.
+        """
         knots, cuts, x = solution.knots.copy(), solution.cuts, self.x
         if knots.size and x[cuts[-1]] == x[-1]:
             knots[-1] = x[cuts[-1] - 1]
         if knots.size and x[cuts[0] - 1] == x[0]:
             knots[0] = x[cuts[0]]
-        return (
-            solution._replace(knots=knots)
-            if (np.diff([x[0], *knots, x[-1]]) > 0).all()
-            else solution
-        )
+        increasing = (np.diff([x[0], *knots, x[-1]]) > 0).all()
+        return solution._replace(knots=knots) if increasing else solution
 
     def coefficients(self, lines: Lines, n_segments: int) -> tuple[Floats, Floats]:
         """Coefficients (S, K) in the user's units, and their covariance's root at variance 1."""

@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.common.errors import CpregError
 from cpreg.design import Design
 from cpreg.design.fixed import read_fixed
-from cpreg.methods.joined.knot_search import WORTH_LISTING, Ladder
+from cpreg.methods.joined.knot_search import WORTH_LISTING, KnotSearch
 from cpreg.methods.joined.model import JoinedLines
 from cpreg.methods.joined.posterior import JoinedPosterior, Knots
 from cpreg.methods.options import MdlOptions
@@ -29,10 +29,8 @@ def fit_joined(
 ) -> JoinedPosterior:
     """The best knots for each number of them."""
     model = JoinedLines(design, options.errors == "ar")
-    if barred := read_fixed(settings.fixed, design).terms & {
-        "Intercept",
-        design.terms[model.along],
-    }:
+    breaking = {"Intercept", design.terms[model.along]}
+    if barred := read_fixed(settings.fixed, design).terms & breaking:
         raise CpregError(
             f"fixed has {min(barred)!r}, which must change where joined lines bend. With "
             "continuous=True all the other parameters are fixed already."
@@ -46,12 +44,12 @@ def fit_joined(
             f"Too few times: n_breaks={limits.fewest} needs {limits.fewest + 2} different ones."
         )
     limits = replace(limits, most=min(limits.most, model.cuts.size - 1))
-    ladder = Ladder(model, limits)
-    ranking = ladder.climb()
+    search = KnotSearch(model, limits)
+    ranking = search.run()
     kept = [own for own in ranking if own.log_ml > ranking[0].log_ml - 2 * WORTH_LISTING]
     members = [Knots(model, model.least_steep(own), limits.min_size, False) for own in kept]
     # With tied rows, two knots can improve the fit by converging on one x, so no maximum exists.
-    sure = {0} if model.autoregressive else {0, 1} if design.cuts is not None else ladder.exhausted
+    sure = {0} if model.autoregressive else {0, 1} if design.cuts is not None else search.exhausted
     exact = sure >= set(range(limits.fewest, limits.most + 1))
     posterior = JoinedPosterior(members, exact, limits.min_size)
     posterior.no_room = limits.most == 0

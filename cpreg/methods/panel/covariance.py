@@ -3,11 +3,15 @@
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
+from cpreg.core.likelihood.autoregression import autocorrelation_bias
 from cpreg.methods.panel.cross_sections import step_variance
 from cpreg.methods.panel.segment_model import Channels, Noise
 from cpreg.methods.panel.within import Within
 
-_FEWEST_CLUSTERS = 10  # units
+# With fewer units the covariance comes from the dates alone. This is a rule of thumb: a clustered
+# covariance has as many degrees of freedom as units, less one.
+_FEWEST_CLUSTERS = 10
+_FEWEST_DF = 3.0  # the fewest at which Student's t has a variance
 
 
 def _positive_root(matrix: Floats, metric: Floats) -> Floats:
@@ -20,7 +24,7 @@ def _positive_root(matrix: Floats, metric: Floats) -> Floats:
     return np.asarray(scale[:, None] * (axes * roots) @ vectors * np.sqrt(values.clip(min=0)))
 
 
-def _through_dates(loadings: Floats, noise: Noise) -> Floats:
+def _covariance_of_sums(loadings: Floats, noise: Noise) -> Floats:
     """The covariance of the channels' errors summed with these loadings (T, C, any number)."""
     carried = loadings * noise.deviations[:, :, None]
     for date in range(len(carried) - 2, -1, -1):
@@ -35,10 +39,11 @@ def _unbiased(noise: Noise, plain: Noise, n_regimes: int) -> tuple[Noise, float]
     n_dates, rho = len(noise.deviations), noise.rho
     spare = max(n_dates - n_regimes, 1)
     shocks = (1 - (plain.deviations**2).sum(axis=0) / (noise.deviations**2).sum(axis=0)).clip(min=0)
-    more = rho + shocks * np.minimum((n_regimes * (1 + rho) + 2 * rho) / n_dates, (1 - rho) / 2)
+    # Only the shocks' share is biased. The correction goes at most halfway to a unit root.
+    more = rho + shocks * np.minimum(autocorrelation_bias(rho, n_regimes, n_dates), (1 - rho) / 2)
     factor = np.sqrt((1 + shocks * (n_dates / spare - 1)) * (1 - rho**2) / (1 - more**2))
     df = spare * float((1 - more * shocks).min())
-    return Noise(noise.deviations * factor, more, noise.mixing), max(df, 3.0)
+    return Noise(noise.deviations * factor, more, noise.mixing), max(df, _FEWEST_DF)
 
 
 def covariance_parts(model: Channels, fit: Within, breaks: Breaks) -> list[tuple[Floats, float]]:
@@ -55,7 +60,7 @@ def covariance_parts(model: Channels, fit: Within, breaks: Breaks) -> list[tuple
     loadings = loadings @ fit.inverse
     plain = Noise(np.sqrt(sections.floor) * np.ones((n_dates, 1)), sections.rho, np.eye(width))
     noise, df = _unbiased(model.noise, plain, count)
-    by_date = _through_dates(loadings, noise)
+    by_date = _covariance_of_sums(loadings, noise)
     if n_units < _FEWEST_CLUSTERS:
         return [(_positive_root(by_date, by_date), df)]
     scores = (panel.by_unit.multiply(fit.residuals) @ fit.stacked).toarray()
@@ -64,11 +69,10 @@ def covariance_parts(model: Channels, fit: Within, breaks: Breaks) -> list[tuple
     level = np.zeros(len(fit.beta))
     level[fit.places[:, 0]] = 1.0
     heights = (sections.rows[:, :, :1] / panel.sizes.sum()) * (np.arange(width) == 0)[:, None]
-    by_unit = scores.T @ scores * n_units / (n_units - 1) + np.outer(level, level) * _through_dates(
-        heights, plain
-    )
+    by_unit = scores.T @ scores * n_units / (n_units - 1)
+    by_unit += np.outer(level, level) * _covariance_of_sums(heights, plain)
     share = sections.step / sections.floor / step_variance(sections.rho, n_dates)
-    alone = _through_dates(
+    alone = _covariance_of_sums(
         loadings, plain._replace(deviations=plain.deviations * np.sqrt(share.clip(min=1)))
     )
     return [

@@ -19,7 +19,9 @@ from cpreg.methods.panel.within import Panel
 
 _RIDGE = 1e-7  # shrinks unit effects that are not identified towards the fit without breaks
 _MOST_ITERATIONS = 500
-_LEAST_SPARE = 0.2  # the share of rows that must remain to estimate the idiosyncratic variance
+# The units' own variance is estimated only if the dates and units leave this share of the rows, and
+# 10 rows, as degrees of freedom. That is a rule of thumb. Otherwise all noise counts as shocks.
+_LEAST_SPARE = 0.2
 _RHOS = np.linspace(0, 0.995, 200)
 
 
@@ -36,18 +38,22 @@ def step_variance(rho: Floats, length: float) -> Floats:
 
 
 def undemeaned(seen: Floats, length: float) -> tuple[Floats, Floats]:
-    """The true autocorrelation, from that `seen` in `length` demeaned rows; and the share of the
-    variance that demeaning leaves."""
+    """An AR(1)'s true coefficient, from that `seen` in `length` demeaned rows.
+
+    Also returns the share of the variance that demeaning leaves. A unit may have only a few dates,
+    too few for the first-order `autocorrelation_bias`, so the expected value is inverted on a grid.
+    """
     left = 1 - mean_correlation(_RHOS, max(length, 3.0))
     rho = np.interp(seen, 1 - (1 - _RHOS) / left, _RHOS)
     return rho, np.interp(rho, _RHOS, left)
 
 
-class Sections:
-    """`rows` (T, C, K + 1) has the C channels that any date has, and `present` says where.
+class CrossSections:
+    """The channels of a panel, and the sampling noise that the units' own errors give them.
 
-    Without shocks, each channel would have the variance `floor` and the autocorrelation `rho`, and
-    the means of its two halves would differ by the variance `step`.
+    `rows` (T, C, K + 1) has the C channels that any date has, and `present` says which dates do.
+    Without shocks, a channel would have the variance `floor` and the autocorrelation `rho`, and the
+    difference between the means of its two halves would have the variance `step`.
     """
 
     def __init__(self, panel: Panel, least_variance: float) -> None:
@@ -72,19 +78,18 @@ class Sections:
             self.exposure = 1.0 * self.present
             return
         squares, (before, later) = (own**2).sum(axis=0) + 1e-300, panel.pairs
-        seen = (
-            (own[before] * own[later]).sum(axis=0)
-            / squares
-            * panel.n_dates
-            / max(panel.n_dates - 1, 1)
-        )
+        lagged = (own[before] * own[later]).sum(axis=0)
+        seen = lagged / squares * panel.n_dates / max(panel.n_dates - 1, 1)
         self.rho, left = undemeaned(seen, n / panel.sizes.size)
         self.floor = np.maximum(squares / self.present.sum(axis=0) * n / spare / left, self.floor)
         stay, none = max(n / panel.sizes.size, 3), np.zeros(1)
-        chained = np.array([self._chained(channel) for channel in range(live.size)])
-        chained *= step_variance(self.rho, stay) / step_variance(none, stay)
+        from_effects = np.array(
+            [self._variance_from_effects(channel) for channel in range(live.size)]
+        )
+        from_effects *= step_variance(self.rho, stay) / step_variance(none, stay)
         self.step = self.floor * (
-            step_variance(self.rho, panel.n_dates) + chained * step_variance(none, panel.n_dates)
+            step_variance(self.rho, panel.n_dates)
+            + from_effects * step_variance(none, panel.n_dates)
         )
 
     @cached_property
@@ -113,7 +118,7 @@ class Sections:
         target = panel.by_unit @ whole.residuals - self.by_unit @ condensed
         return whole.effects + self._solved(target, 1e-10 * np.linalg.norm(weighted), 1e-9)
 
-    def _chained(self, channel: int) -> float:
+    def _variance_from_effects(self, channel: int) -> float:
         """The variance that estimating the unit effects adds to a step, relative to the rest.
 
         Where units come and go, distant dates are compared through a chain of overlaps.

@@ -10,6 +10,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.errors import CpregError
+from cpreg.core.likelihood.autoregression import largest_root
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.likelihood.prais_winsten import Restart
 from cpreg.core.linalg.segment_factors import solve
@@ -22,14 +23,17 @@ from cpreg.methods.models.conjugate import merged_tails
 from cpreg.methods.models.least_squares import LeastSquares
 from cpreg.methods.models.sample import Sample
 from cpreg.methods.options import MdlOptions
-from cpreg.methods.panel.cross_sections import Sections, step_variance
+from cpreg.methods.panel.cross_sections import CrossSections, step_variance
 from cpreg.methods.panel.within import Panel
 from cpreg.methods.scaling import Scaled, variance_floor
 from cpreg.methods.settings import Limits, Settings
 
 _ROUNDS = 3  # of generalised least squares
-_GRID = np.linspace(0, 1, 100)[:, None] ** 0.7
-_SURCHARGE, _FEW_DATES = 1.0, 12.0  # see `_read`
+_GRID = np.linspace(0, 1, 100)[:, None] ** 0.7  # of autocorrelations, finer towards 1
+# Each regime pays 1 + 12 (K + 1) / T beyond the MDL penalty, since few dates estimate the shocks'
+# variance poorly. The numbers are not derived. They trade false breaks against missed ones, at the
+# rates in vignettes/replication/results/panel_calibration.md.
+_SURCHARGE, _FEW_DATES = 1.0, 12.0
 
 
 class Noise(NamedTuple):
@@ -52,14 +56,13 @@ class PanelSample(Sample):
         self.scaled, self.common = Scaled.of(design, centred=self._centred), False
         self.panel = Panel(design, self.scaled, np.argsort(self.columns) >= self.k)
         self.floor, self.unit = variance_floor(self.scaled), float(self.scaled.scale[-1])
-        self.sections = Sections(self.panel, self.floor)
+        self.sections = CrossSections(self.panel, self.floor)
         self.channels = self.sections.rows[:, :, [*self.columns, -1]]
         n_dates, self.width = self.sections.present.shape
         self.n_rows, self.cuts = n_dates * self.width, np.arange(1, n_dates) * self.width
         self.rows = np.concatenate(self.channels / np.sqrt(self.sections.floor)[:, None])
         self.constant = -self.sections.present.sum() * math.log(2 * math.pi * self.unit**2) / 2
         self.constant -= self.n_fixed / 2 * math.log(n_dates)
-        # Few dates estimate the shocks' variance poorly, so their breaks need more evidence.
         surcharge = _SURCHARGE + _FEW_DATES * (1 + self.k) / n_dates
         penalty = math.log(n_dates) - self.k / 2 * math.log(self.width) + surcharge
         self.scoring = Scoring(1.0, self.k / 2, penalty)
@@ -142,7 +145,11 @@ def _fixed_and_residuals(score: Channels, breaks: Breaks) -> tuple[Floats, Float
 
 
 def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
-    """Estimate the noise. Idiosyncratic errors bound its short- and long-run variance below."""
+    """Estimate each channel's AR(1) by maximum likelihood, and then their correlations.
+
+    The units' own errors bound the short- and long-run variance from below. The bounds depend on
+    the autocorrelation, so it is searched on a grid and not by Fisher's scoring.
+    """
     sections, counts = score.sample.sections, score.sample.sections.present.sum(axis=0)
     floor, present, exposure = sections.floor, sections.present, sections.exposure
     shocks = np.zeros(floor.size)
@@ -155,7 +162,7 @@ def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
     goes_on[[0, *(b // score.sample.width for b in breaks)]] = False
     now = residuals / shape
     then, share = np.roll(now, 1, axis=0) * goes_on, floor / (floor + shocks)
-    least, largest = sections.rho * share, 1 - 1 / (2 * len(now))
+    least, largest = sections.rho * share, largest_root(len(now))
     rho = least + (largest - least).clip(min=0) * _GRID
     first, on = (now**2 * ~goes_on).sum(axis=0), now * goes_on
     squares = (
@@ -169,6 +176,7 @@ def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
     rho, scale = (v[losses.argmin(axis=0), np.arange(floor.size)] for v in (rho, scale))
     new = np.where(goes_on, (now - rho * then) / np.sqrt(1 - rho**2), now)
     new = new / np.sqrt(np.maximum((new**2).sum(axis=0), scale * counts))
+    # The correlations are shrunk towards zero, so that few dates leave them positive definite.
     correlations = new.T @ new * len(now) / (len(now) + 2 * floor.size)
     np.fill_diagonal(correlations, 1.0)
     return Noise(shape * np.sqrt(scale), rho, np.asarray(np.linalg.cholesky(correlations), float))

@@ -1,4 +1,4 @@
-"""All the tests of one regression."""
+"""All the tests for a break in one regression, with their p-values."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +8,15 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.methods.stability import bootstrap, fluctuation, limits
+from cpreg.methods.stability import asymptotic_distributions as asymptotic
+from cpreg.methods.stability import bootstrap, fluctuation
 from cpreg.methods.stability.dates import Dating
-from cpreg.methods.stability.null_distributions import Draws, Formula, Law, Quantiles
+from cpreg.methods.stability.null_distributions import (
+    ClosedForm,
+    Draws,
+    NullDistribution,
+    Quantiles,
+)
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression, Scan
 from cpreg.methods.stability.sequential import next_break
@@ -20,7 +26,7 @@ Key = tuple[str, int]  # a test, and its number of breaks under the alternative 
 
 
 class Outcome(NamedTuple):
-    """The tests in order, the processes by row with their boundaries, and the p-values' basis."""
+    """The tests in order, the processes with their boundaries, and how the p-values were found."""
 
     tests: dict[Key, tuple[float, float]]  # the statistic and its p-value
     processes: dict[str, tuple[Floats, Floats]]
@@ -45,13 +51,13 @@ class Battery:
         """The largest number of breaks."""
         return len(self.several) + 1
 
-    def _limit_draws(self) -> tuple[Floats, Floats]:
+    def _asymptotic_draws(self) -> tuple[Floats, Floats]:
         """Asymptotic draws of sup_f for each number of breaks, and WDmax's weights at level 5%."""
-        draws = limits.several_breaks(self.regression.q, self.trim, self.most)
+        draws = asymptotic.several_breaks(self.regression.q, self.trim, self.most)
         critical = np.quantile(draws, 0.95, axis=0)
         return draws, critical[0] / critical
 
-    def _measure(
+    def _statistics(
         self, e: Floats, scan: Scan, dates: list[Ints]
     ) -> tuple[dict[Key, Floats], dict[str, Floats]]:
         """The statistics (B,) and the processes (B, T) of series with these residuals."""
@@ -66,7 +72,7 @@ class Battery:
         found["exp_f", 1] = sups[0] / 2 + np.log(np.exp((f - sups[0][:, None]) / 2).mean(axis=1))
         if dates:
             found["ud_max", self.most] = np.max(sups, axis=0)
-            found["wd_max", self.most] = np.max(sups * self._limit_draws()[1][:, None], axis=0)
+            found["wd_max", self.most] = np.max(sups * self._asymptotic_draws()[1][:, None], axis=0)
         processes = {
             "sup_f": np.pad(f, ((0, 0), (self.size - 1, self.size)), constant_values=np.nan)
         }
@@ -77,62 +83,66 @@ class Battery:
         found["nyblom", 0] = processes["nyblom"].mean(axis=1)
         return found, processes
 
-    def _limits(self) -> dict[Key, Law]:
+    def _asymptotic(self) -> dict[Key, NullDistribution]:
         (k, n), q = self.regression.x.shape, self.regression.q
-        laws = {
-            (name, 1): limits.one_break(name, q, self.size / n)
+        nulls = {
+            (name, 1): asymptotic.one_break(name, q, self.size / n)
             for name in ("sup_f", "ave_f", "exp_f")
         }
-        laws["ols_cusum", 0], laws["rec_cusum", 0] = limits.bridge_maximum(), limits.line_crossing()
-        laws["ols_mosum", 0] = limits.moving_sum(self.size / n)
-        laws["nyblom", 0] = limits.bridge_squares(q + self.variance)
+        nulls["ols_cusum", 0] = ClosedForm(special.kolmogorov)
+        nulls["rec_cusum", 0] = ClosedForm(asymptotic.line_crossing)
+        nulls["ols_mosum", 0] = asymptotic.moving_sum(self.size / n)
+        nulls["nyblom", 0] = asymptotic.bridge_squares(q + self.variance)
         if self.known:
             rank = self.regression.restrictions(self.known)
-            laws["chow", len(self.known)] = Formula(lambda f: special.fdtrc(rank, n - k - rank, f))
+            nulls["chow", len(self.known)] = ClosedForm(
+                lambda f: special.fdtrc(rank, n - k - rank, f)
+            )
         if self.several:
-            draws, weights = self._limit_draws()
-            laws |= {("sup_f", m): Quantiles.of(draws[:, m - 1]) for m in range(2, self.most + 1)}
-            laws["ud_max", self.most] = Quantiles.of(draws.max(axis=1))
-            laws["wd_max", self.most] = Quantiles.of((draws * weights).max(axis=1))
-        return laws
+            draws, weights = self._asymptotic_draws()
+            nulls |= {("sup_f", m): Quantiles.of(draws[:, m - 1]) for m in range(2, self.most + 1)}
+            nulls["ud_max", self.most] = Quantiles.of(draws.max(axis=1))
+            nulls["wd_max", self.most] = Quantiles.of((draws * weights).max(axis=1))
+        return nulls
 
-    def _drawn(
+    def _bootstrapped(
         self, sieve: Sieve, options: StabilityOptions
-    ) -> tuple[dict[Key, Law], dict[Key, Floats]]:
+    ) -> tuple[dict[Key, NullDistribution], dict[Key, Floats]]:
         """The bootstrap distributions, and the data's statistics at dates found the same way."""
         regression = self.regression
         dating = Dating(regression, self.size, self.most) if self.several else None
 
         def measure(e: Floats) -> dict[Key, Floats]:
-            return self._measure(e, regression.scan(e, self.size), dating(e)[1:] if dating else [])[
-                0
-            ]
+            dates = dating(e)[1:] if dating else []
+            return self._statistics(e, regression.scan(e, self.size), dates)[0]
 
         def statistics(errors: Floats) -> Floats:
             return np.column_stack(list(measure(regression.residuals(errors)).values()))
 
-        alike = measure(regression.residuals())
+        observed = measure(regression.residuals())
         draws = bootstrap.replicate(statistics, regression, sieve, options)
-        return {key: Draws(own) for key, own in zip(alike, draws.T, strict=True)}, alike
+        return {key: Draws(own) for key, own in zip(observed, draws.T, strict=True)}, observed
 
     def run(self, options: StabilityOptions) -> Outcome:
         """Every statistic, with its p-value."""
         regression, e = self.regression, self.regression.residuals()
         scan = regression.scan(e, self.size)
-        found, processes = self._measure(e, scan, [np.array([dates]) for dates in self.several])
+        found, processes = self._statistics(e, scan, [np.array([dates]) for dates in self.several])
         models = [(self.size + int(scan.best[0]),), *self.several]
         sieve = bootstrap.sieve_of(regression, [(), *models])
-        drawn = bootstrap.is_wanted(regression, self.size, sieve, options)
-        laws, judged = self._drawn(sieve, options) if drawn else (self._limits(), found)
-        tests = {key: (float(found[key][0]), laws[key].p_value(judged[key][0])) for key in found}
-        alike = replace(options, p_values="bootstrap" if drawn else "asymptotic")
+        resampled = bootstrap.is_wanted(regression, self.size, sieve, options)
+        nulls, observed = (
+            self._bootstrapped(sieve, options) if resampled else (self._asymptotic(), found)
+        )
+        tests = {key: (float(found[key][0]), nulls[key].p_value(observed[key][0])) for key in found}
+        decided = replace(options, p_values="bootstrap" if resampled else "asymptotic")
         for m in range(1, self.most):
             tests["sup_f_next", m + 1] = next_break(
-                regression, models[m - 1 :], self.size, self.trim, alike
+                regression, models[m - 1 :], self.size, self.trim, decided
             )
         bounded = {}
         for name, (values,) in processes.items():
-            critical = laws[name, int(name == "sup_f")].critical(options.alpha)
+            critical = nulls[name, int(name == "sup_f")].critical(options.alpha)
             shape = fluctuation.widening(values) if name == "rec_cusum" else np.ones(values.size)
             bounded[name] = values, critical * shape if critical < math.inf else shape * np.nan
-        return Outcome(tests, bounded, models, options.n_boot * drawn, sieve)
+        return Outcome(tests, bounded, models, options.n_boot * resampled, sieve)

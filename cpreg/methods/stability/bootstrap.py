@@ -1,4 +1,4 @@
-"""When p-values come from a bootstrap, and running it."""
+"""The bootstrap of the tests for a break, and the rule for when it is used."""
 
 import math
 from collections.abc import Callable
@@ -14,8 +14,11 @@ from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sieve import Sieve, local_scale
 
-_AMPLE = 150  # effective rows per coefficient in the shortest regime that asymptotics need
-_MOST_DRAWS = 1_000_000  # which "bp", lacking n_boot, takes by itself for a small alpha
+# Asymptotic p-values are used if the shortest regime has so many effective rows per breaking term.
+# The number is not derived. It trades the bootstrap's time against the excess of rejections that
+# vignettes/replication/results/stability_sizes.md shows for short series.
+_AMPLE = 150
+_MOST_DRAWS = 1_000_000  # the largest n_boot
 LONGEST = 20_000  # rows, beyond which the bootstrap is only run if asked for
 _VALUES = 100_000  # values in one batch, over all series and regressors
 
@@ -23,21 +26,21 @@ _VALUES = 100_000  # values in one batch, over all series and regressors
 def sieve_of(regression: Regression, models: list[Breaks]) -> Sieve:
     """The error autoregression that `vcov` allows for, given the best of these sets of breaks.
 
-    Breaks that are left in pass for persistence, and cost the tests their power. So they are taken
-    out where they beat the autoregression by BIC, with a date counted as two parameters. Rows are
-    weighted inversely to their volatility, or one volatile stretch would decide both.
+    Breaks that are left in the residuals look like autocorrelation, and cost the tests their power.
+    So they are removed if BIC prefers that, with a date counted as two parameters. Rows are
+    weighted inversely to their volatility, or one volatile stretch would decide both choices.
     """
     e, n = regression.residuals(), regression.n
     scale = local_scale(e[0])
 
-    def judged(breaks: Breaks) -> tuple[float, Sieve]:
+    def with_bic(breaks: Breaks) -> tuple[float, Sieve]:
         own = regression.wald(e, np.array([breaks]))[1] if breaks else e
         sieve = Sieve.of(own[0], regression.vcov == HAC, len(breaks), scale)
         size = sieve.slopes.size + len(breaks) * (regression.q + 2)
         variance = np.mean((sieve.shocks / scale) ** 2) + 1e-300
         return n * math.log(variance) + size * math.log(n), sieve
 
-    return min(map(judged, models), key=lambda pair: pair[0])[1]
+    return min(map(with_bic, models), key=lambda pair: pair[0])[1]
 
 
 def limits_mislead(regression: Regression, size: int, sieve: Sieve) -> bool:

@@ -1,7 +1,7 @@
-"""Cumulated residuals and scores, of B series at once, scaled as in strucchange.
+"""The CUSUM, MOSUM and Nyblom processes of B series at once, scaled as in strucchange.
 
-A long-run variance is estimated from the residuals with the best break. Those without it
-would take a large break for autocorrelation, and the tests would lose their power.
+A long-run variance is estimated from `broken`, the residuals with the best break. In those without
+it a large break would look like autocorrelation, and the tests would lose their power.
 """
 
 import numpy as np
@@ -56,7 +56,7 @@ def widening(process: Floats) -> Floats:
 
 
 def nyblom(regression: Regression, e: Floats, broken: Floats, variance: bool) -> Floats:
-    """The squared length (B, T) of the cumulated scores, with Hansen's of the `variance`."""
+    """The squared length (B, T) of the cumulated scores. Hansen's test adds the `variance`'s."""
 
     def scores(residuals: Floats) -> Floats:
         found = regression.x[: regression.q] * np.sqrt(regression.n) * residuals[:, None]

@@ -9,11 +9,11 @@ from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError
 from cpreg.common.lazy import special
 from cpreg.design import Design
-from cpreg.methods.stability.null_distributions import Formula
+from cpreg.methods.stability.null_distributions import ClosedForm
 from cpreg.methods.stability.sieve import Sieve
 
 
-def _ever(a: float) -> float:
+def _ever_crosses(a: float) -> float:
     """The chance that a Brownian motion's square ever passes t (a^2 + ln t), from t = 1 on."""
     return float(2 * special.ndtr(-a) + 2 * a * math.exp(-a * a / 2) / math.sqrt(2 * math.pi))
 
@@ -22,15 +22,18 @@ def _widening(residuals: Floats, df: int, dependent: bool, a: float) -> float:
     """The factor that allows for autocorrelation, and for the error in the variance's estimate.
 
     That estimate is taken as a scaled chi-squared with the variance that the delta method gives.
-    A negative autocorrelation narrows nothing, since the first rows do not yet offset each other.
+    It keeps at least 3 degrees of freedom, the fewest at which Student's t has a variance. Negative
+    autocorrelation does not narrow the boundary, since the first errors have yet to cancel.
     """
     sieve, n = Sieve.of(residuals, dependent), residuals.size
     ratio = np.mean(sieve.shocks**2) / np.mean(residuals**2) / (1 - sieve.persistence) ** 2
     own = max(2 / (2 / df + 4 * sieve.variance * n / df / (1 - sieve.persistence) ** 2), 3.0)
     typical = math.sqrt(a * a + 1)  # in standard deviations, where most crossings are
     tail = special.ndtr(-typical)
-    sure, unsure = (-special.stdtrit(count, tail) / typical for count in (df, min(own, df)))
-    return float(max(sure, math.sqrt(ratio) * unsure))
+    known_rho, estimated_rho = (
+        -special.stdtrit(count, tail) / typical for count in (df, min(own, df))
+    )
+    return float(max(known_rho, math.sqrt(ratio) * estimated_rho))
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Detector:
         if np.sum((roots @ basis) ** 2) < (1 - 1e-9) * n:
             raise CpregError("monitor needs an intercept in the formula.")
         whiten, fit = np.linalg.inv(factor), rows[:, k] @ basis
-        residuals, critical = rows[:, k] - basis @ fit, Formula(_ever).critical(alpha)
+        residuals, critical = rows[:, k] - basis @ fit, ClosedForm(_ever_crosses).critical(alpha)
         widening = None if vcov == "iid" else _widening(residuals, n - k, vcov == "hac", critical)
         sigma = math.sqrt(residuals @ residuals / (n - k))
         return cls(centre, whiten @ fit, whiten, sigma, n, weights.mean(), critical, widening)

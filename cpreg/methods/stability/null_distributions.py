@@ -13,7 +13,7 @@ from cpreg.common.lazy import special
 SCORES = np.linspace(-2.8, 3.6, 17)  # the normal scores at which quantiles are kept
 
 
-class Law(ABC):
+class NullDistribution(ABC):
     """The distribution of a statistic that is large under a break."""
 
     @abstractmethod
@@ -33,7 +33,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class Formula(Law):
+class ClosedForm(NullDistribution):
     """A distribution given by a formula for its upper tail."""
 
     tail: Callable[[float], float]
@@ -43,8 +43,11 @@ class Formula(Law):
 
 
 @dataclass(frozen=True)
-class Quantiles(Law):
-    """A squared statistic's quantiles at `SCORES`. Its root is about normal, also beyond them."""
+class Quantiles(NullDistribution):
+    """A distribution given by the quantiles of the squared statistic at `SCORES`.
+
+    Beyond the last quantile, the square's root is taken to have a normal tail.
+    """
 
     squares: Floats
     power: int = 1  # the power that makes the statistic a square
@@ -53,6 +56,7 @@ class Quantiles(Law):
     def of(cls, draws: Floats) -> "Quantiles":
         """The quantiles of some thousands of draws, the highest extrapolated from lower ones."""
         roots = np.sqrt(np.quantile(draws, special.ndtr(SCORES)))
+        # A quantile is trusted while 15 draws lie beyond it: its tail is then right to a quarter.
         last = int(np.flatnonzero(special.ndtr(-SCORES) * draws.size >= 15)[-1])
         slope = (roots[last] - roots[last - 4]) / 4
         roots[last:] = roots[last] + slope * np.arange(SCORES.size - last)
@@ -64,14 +68,13 @@ class Quantiles(Law):
             score = np.interp(np.cbrt(square), np.cbrt([0, *self.squares]), [-8, *SCORES])
         else:
             low, high = np.sqrt(self.squares[[-5, -1]])
-            score = SCORES[-1] + (math.sqrt(square) - high) * (SCORES[-1] - SCORES[-5]) / (
-                high - low
-            )
+            slope = (SCORES[-1] - SCORES[-5]) / (high - low)
+            score = SCORES[-1] + (math.sqrt(square) - high) * slope
         return float(special.ndtr(-score))
 
 
 @dataclass(frozen=True)
-class Draws(Law):
+class Draws(NullDistribution):
     """A bootstrap distribution, in which the data count as one more draw."""
 
     draws: Floats

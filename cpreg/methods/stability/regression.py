@@ -1,4 +1,4 @@
-"""A design as the tests see it, and its F statistics for many series at once."""
+"""A regression in the orthonormal form that the tests use, and its F statistics."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,19 +8,14 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError
-from cpreg.core.stability.wald import (
-    IID,
-    POOLED,
-    at_dates,
-    at_every_date,
-    at_many_dates,
-    least_rank,
-)
+from cpreg.core.stability import wald
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
 from cpreg.methods.stability.options import VCOVS
 
-_DEPENDENT = 1e-9  # the share of a column that must be new
+# A column is dropped if the earlier ones leave less than this share of its length. Gram and
+# Schmidt's method forms no cross-products, so it resolves more than `cholesky.DEPENDENT`.
+_LEAST_NEW = 1e-9
 
 
 class Scan(NamedTuple):
@@ -40,7 +35,7 @@ def _orthonormal(columns: Floats) -> tuple[Floats, Ints]:
         rest, basis = column, found[: len(kept)]
         for _ in range(2):  # the second time takes out the rounding errors of the first
             rest = rest - (basis @ rest) @ basis
-        if (size := np.linalg.norm(rest)) > _DEPENDENT * np.linalg.norm(column):
+        if (size := np.linalg.norm(rest)) > _LEAST_NEW * np.linalg.norm(column):
             found[len(kept)] = rest / size
             kept.append(j)
     return found[: len(kept)].copy(), np.array(kept, np.int64)
@@ -91,15 +86,15 @@ class Regression:
     def trimmed(self, size: int) -> "Regression":
         """A copy, marked `degenerate` if a break in or near the trimmed range is not estimable.
 
-        Next to such a date, as next to a dummy's step, a few rows alone tell of a change. The
-        scores' covariance would rest on those few, so each regime gets one variance instead.
+        Next to such a date, such as a dummy's step, a change is estimated from a few rows. A robust
+        covariance would rest on those few, so each regime gets one variance instead.
         """
         margin = min(max(size // 2, self.q), self.n // 2)
-        return replace(self, degenerate=least_rank(self.x, self.q, margin) < self.q)
+        return replace(self, degenerate=wald.least_rank(self.x, self.q, margin) < self.q)
 
     @property
     def _covariance(self) -> int:
-        return self.vcov + POOLED * (self.degenerate and self.vcov != IID)
+        return self.vcov + wald.POOLED * (self.degenerate and self.vcov != wald.IID)
 
     @property
     def n(self) -> int:
@@ -126,7 +121,7 @@ class Regression:
         """The F statistics of one break at each date with at least `size` rows on each side."""
         count = len(e), self.n - 2 * size + 1
         found = Scan(np.empty(count), np.empty(len(e), np.int64), np.empty(e.shape))
-        at_every_date(
+        wald.at_every_date(
             self.x, self.q, e, self._covariance, found.residuals, found.process, found.best
         )
         return found
@@ -135,7 +130,7 @@ class Regression:
         """Wald's statistic (B,) against breaks at `dates` (B, m), and the residuals with them."""
         edges = np.column_stack([np.zeros(len(e), np.int64), dates, np.full(len(e), self.n)])
         residuals, found = np.empty(e.shape), np.empty(len(e))
-        at_many_dates(
+        wald.at_many_dates(
             self.x, self.q, e, np.ascontiguousarray(edges), self._covariance, residuals, found
         )
         return found, residuals
@@ -143,4 +138,5 @@ class Regression:
     def restrictions(self, dates: tuple[int, ...]) -> int:
         """How many coefficients these breaks add that the rows can estimate."""
         edges, e = np.array([0, *dates, self.n], np.int64), self.residuals()[0]
-        return at_dates(self.x, self.q, e, edges, 0, np.empty(self.n), np.empty(self.x.shape))[1]
+        scratch = np.empty(self.n), np.empty(self.x.shape)
+        return wald.at_dates(self.x, self.q, e, edges, wald.IID, *scratch)[1]

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
-from cpreg.methods.stability import bootstrap, limits
+from cpreg.methods.stability import asymptotic_distributions as asymptotic
+from cpreg.methods.stability import bootstrap
 from cpreg.methods.stability.null_distributions import Draws
 from cpreg.methods.stability.options import StabilityOptions
 from cpreg.methods.stability.regression import Regression
@@ -39,12 +40,12 @@ def next_break(
     """The statistic and its p-value for the first of `models`. The others have more breaks."""
     statistics = _one_more(regression, models[0], size)
     observed = float(statistics(regression.y[None])[0])
-    law = limits.one_more(regression.q, trim, len(models[0]))
+    null = asymptotic.one_more(regression.q, trim, len(models[0]))
     if observed and options.p_values != "asymptotic":
         sieve = bootstrap.sieve_of(regression, models)
         if bootstrap.is_wanted(regression, size, sieve, options):
-            law = Draws(bootstrap.replicate(statistics, regression, sieve, options))
-    return observed, law.p_value(observed)
+            null = Draws(bootstrap.replicate(statistics, regression, sieve, options))
+    return observed, null.p_value(observed)
 
 
 def count_breaks(
@@ -52,9 +53,7 @@ def count_breaks(
 ) -> int:
     """The index of the first of `models` that is not rejected against one more break."""
     for i in range(len(models) - 1):
-        if (
-            next_break(regression, models[i:], size, size / regression.n, options)[1]
-            > options.alpha
-        ):
+        _, p_value = next_break(regression, models[i:], size, size / regression.n, options)
+        if p_value > options.alpha:
             return i
     return len(models) - 1

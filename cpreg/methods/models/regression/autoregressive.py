@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
+from cpreg.core.likelihood.autoregression import autocorrelation_bias, largest_root
 from cpreg.core.likelihood.error_process import Law, filters_of
 from cpreg.inference.forecast_state import Errors
 from cpreg.inference.posterior import bounds
@@ -27,11 +28,6 @@ _UNIT_ROOT_BIAS, _UNIT_ROOT_REACH = 5, 25
 _WIDENING, _MOST_WIDENING = 2.5, 1.5
 
 
-def _largest_root(sample: Sample) -> float:
-    """The root used for a unit root: the first row's variance is that of a T-step walk."""
-    return 1 - 1 / (2 * sample.n_rows)
-
-
 def _first(score: Regression) -> float:
     """The first partial autocorrelation."""
     return float(score.theta[score.law.n_fixed])
@@ -39,7 +35,7 @@ def _first(score: Regression) -> float:
 
 def _shifted(score: Regression, shift: float) -> Regression:
     """The score with so much added to the first partial autocorrelation."""
-    theta, largest = score.theta.copy(), _largest_root(score.sample)
+    theta, largest = score.theta.copy(), largest_root(score.sample.n_rows)
     theta[score.law.n_fixed] = np.clip(_first(score) + shift, -largest, largest)
     return score.replaced(theta=theta)
 
@@ -77,7 +73,7 @@ class Autoregression(ErrorComponent):
         if not reach or not (after := np.flatnonzero(sample.steps > 1)).size:
             return np.zeros(0)
         rho = abs(sample.autocorrelation) + _UNIT_ROOT_BIAS / sample.n_rows
-        rho = min(rho, _largest_root(sample))
+        rho = min(rho, largest_root(sample.n_rows))
         shares = (1 + rho**2 - 2 * rho ** (sample.steps[after] + 1)) / (1 - rho**2)
         variances = np.ones(sample.n_rows + reach)
         for lag in range(reach):
@@ -89,7 +85,7 @@ class Autoregression(ErrorComponent):
         return law._replace(order=lags, season=season, scales=self._gap_scales(sample))
 
     def start(self, score: Regression) -> None:
-        law, largest = score.law, _largest_root(score.sample)
+        law, largest = score.law, largest_root(score.sample.n_rows)
         own = slice(law.n_fixed, law.n_fixed + law.order + bool(law.season))
         score.box[0, own], score.box[1, own] = -largest, largest
         if self.order.unit_root:
@@ -149,7 +145,7 @@ class Autoregression(ErrorComponent):
         x = sample.rows[:, :-1]
         smooth = ((x[1:] * x[:-1]).sum(axis=0) / (x * x).sum(axis=0).clip(min=1e-300)).clip(min=0)
         smooth[: sample.k] *= len(score.fitted_to or ()) + 1
-        bias = (smooth.sum() * (1 + rho) + 2 * rho) / sample.n_rows
+        bias = autocorrelation_bias(rho, smooth.sum(), sample.n_rows)
         return min(bias, (1 - rho) / 2), math.sqrt((1 - rho**2) / sample.n_rows)
 
     def regimes(self, score: Regression, without: RegimesOf) -> Regimes:
@@ -176,7 +172,7 @@ class Autoregression(ErrorComponent):
         design, (bias, error) = score.sample.design, self._bias_and_error(score)
         ar = np.tile(-score.filters[p, 1:-1], (len(values), 1))
         if error:  # the coefficients are linear in each partial autocorrelation
-            rho, largest = _first(score), _largest_root(score.sample)
+            rho, largest = _first(score), largest_root(score.sample.n_rows)
             step = -0.01 * np.sign(rho + 1e-9)
             slope = (-_shifted(score, step).filters[p, 1:-1] - ar[0]) / step
             drawn = (rho + bias + error * rng.standard_normal(len(values))).clip(-largest, largest)

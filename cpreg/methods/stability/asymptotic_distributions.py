@@ -1,12 +1,12 @@
 """The asymptotic distributions of the statistics under no break.
 
 Those with no closed form come from random walks of 1,000 steps, as the published tables do. For one
-break they are in `limits.csv`, which `vignettes/replication/stability_limits.py` writes. For
-several breaks they depend on more parameters, and are simulated when first needed.
+break they are in `TABLE`, which `vignettes/replication/stability_limits.py` writes. For several
+breaks they depend on more parameters, and are simulated when first needed.
 """
 
 import math
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +16,11 @@ from cpreg.common.lazy import special
 from cpreg.common.threads import in_threads
 from cpreg.core.compiler.vectors import WIDTH
 from cpreg.core.stability.dating import fill_gains
-from cpreg.methods.stability.null_distributions import Formula, Law, Quantiles
+from cpreg.methods.stability.null_distributions import ClosedForm, NullDistribution, Quantiles
 
 STEPS = 1000
-TABLE = Path(__file__).with_name("limits.csv")
-_DRAWS, _BATCH = 8000, 400
+TABLE = Path(__file__).with_name("asymptotic_quantiles.csv")
+_DRAWS, _BATCH = 8000, 400  # a p-value of 0.05 then has a standard error of 0.0024
 
 
 @cache
@@ -33,7 +33,7 @@ def _table() -> dict[str, Floats]:
     }
 
 
-def _along(place: float, places: Floats, values: Floats) -> Floats:
+def _interpolated(place: float, places: Floats, values: Floats) -> Floats:
     """`values` interpolated or extrapolated linearly at `place`, along their first axis."""
     order = np.argsort(places)
     i, j = order[np.clip(places[order].searchsorted(place), 1, places.size - 1) + np.array([-1, 0])]
@@ -42,52 +42,45 @@ def _along(place: float, places: Floats, values: Floats) -> Floats:
     )
 
 
-def one_break(test: str, q: int, trim: float) -> Law:
+def one_break(test: str, q: int, trim: float) -> NullDistribution:
     """The limit distribution of sup_f, ave_f or exp_f with q breaking terms."""
     rows, factor = _table()[test], 2 if test == "exp_f" else 1
     terms, trims = np.unique(rows[:, 0]), rows[rows[:, 0] == 1, 1]
     # On Wilson and Hilferty's scale of a chi-squared variable, the quantiles hardly depend on q.
     scores = (np.cbrt(factor * rows[:, 2:] / rows[:, :1]) - 1) * np.sqrt(rows[:, :1])
-    scores = _along(q**-0.5, terms**-0.5, scores.reshape(terms.size, trims.size, -1))
+    scores = _interpolated(q**-0.5, terms**-0.5, scores.reshape(terms.size, trims.size, -1))
     spans = np.sqrt(np.log(1 / np.append(trims, min(trim, 0.5)) - 1))
-    return Quantiles(q / factor * (1 + _along(spans[-1], spans[:-1], scores) / math.sqrt(q)) ** 3)
+    return Quantiles(
+        q / factor * (1 + _interpolated(spans[-1], spans[:-1], scores) / math.sqrt(q)) ** 3
+    )
 
 
-def one_more(q: int, trim: float, n_breaks: int) -> Law:
+def one_more(q: int, trim: float, n_breaks: int) -> NullDistribution:
     """sup_f_next's limit: the largest of n_breaks + 1 independent sup_f (Bai and Perron 1998)."""
-    return Formula(partial(_any_of, one_break("sup_f", q, trim), n_breaks + 1))
+    one = one_break("sup_f", q, trim).p_value
+    return ClosedForm(lambda x: -math.expm1((n_breaks + 1) * math.log1p(-min(one(x), 1 - 1e-16))))
 
 
-def _any_of(law: Law, count: int, statistic: float) -> float:
-    return -math.expm1(count * math.log1p(-min(law.p_value(statistic), 1 - 1e-16)))
-
-
-def moving_sum(window: float) -> Law:
+def moving_sum(window: float) -> NullDistribution:
     """The limit distribution of ols_mosum, whose window is this share of the rows."""
     rows = _table()["ols_mosum"]
     scaled = rows[:, 2:] / (rows[:, 1:2] * (1 - rows[:, 1:2]))
     return Quantiles(
-        window * (1 - window) * _along(math.log(window), np.log(rows[:, 1]), scaled), 2
+        window * (1 - window) * _interpolated(math.log(window), np.log(rows[:, 1]), scaled), 2
     )
 
 
-def bridge_maximum() -> Law:
-    """The limit distribution of ols_cusum, which is Kolmogorov's."""
-    return Formula(special.kolmogorov)
+def line_crossing(x: float) -> float:
+    """The p-value of rec_cusum: the chance that a Brownian motion's size reaches x (1 + 2 t).
 
-
-def _crossing(x: float) -> float:
-    """The chance that a Brownian motion reaches x (1 + 2 t) in size by time 1, by reflections."""
+    It is a sum over reflections, for t up to 1.
+    """
+    x = max(x, 0.01)
     j = np.arange(1, math.ceil(4 / x) + 2)
     stayed = special.ndtr((3 - 2 * j) * x) - special.ndtr((-3 - 2 * j) * x)
     return float(
         2 * special.ndtr(-3 * x) - 2 * np.sum((-1.0) ** j * np.exp(-4 * (j * x) ** 2) * stayed)
     )
-
-
-def line_crossing() -> Law:
-    """The limit distribution of rec_cusum."""
-    return Formula(lambda x: _crossing(max(x, 0.01)))
 
 
 def _squared_bridges(d: int, x: float) -> float:
@@ -114,9 +107,9 @@ def _squared_bridges(d: int, x: float) -> float:
     return float(-mass if upper else 1 - mass)
 
 
-def bridge_squares(d: int) -> Law:
+def bridge_squares(d: int) -> NullDistribution:
     """The limit distribution of nyblom with d scores."""
-    return Formula(lambda x: _squared_bridges(d, max(x, 1e-4)) if x < 1e4 else 0.0)
+    return ClosedForm(lambda x: _squared_bridges(d, max(x, 1e-4)) if x < 1e4 else 0.0)
 
 
 @lru_cache(maxsize=32)
