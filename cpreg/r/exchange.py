@@ -6,7 +6,6 @@ pandas 3. A dict with a "kind" stands for anything richer; `r-bridge/R/exchange.
 
 import importlib
 import inspect
-import re
 import warnings
 from functools import cache
 from typing import Any
@@ -14,28 +13,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpreg.common.errors import CpregError, CpregWarning, as_list, held_warnings
+from cpreg.common.errors import (
+    ConvergenceWarning,
+    CpregError,
+    DataWarning,
+    DoubtfulErrorsWarning,
+    LimitWarning,
+    MissingValuesWarning,
+    as_list,
+    held_warnings,
+)
 from cpreg.design.formula.source import TERM_GROUPS
 from cpreg.design.frames.columns import read_column
 from cpreg.design.frames.keys import check_levels
-from cpreg.design.layout import USUAL, Layout
+from cpreg.design.layout import Layout
 from cpreg.design.time.calendar import next_times
 from cpreg.design.time.clock import Clock
 from cpreg.design.time.labels import order_rows, read_times
 from cpreg.methods.settings import FIRST_RELEASE
 from cpreg.r.words import in_r_words
-from cpreg.results import Fit
-from cpreg.results.collection import Fits, with_keys
+from cpreg.results.collection import Fits, Groups, with_keys
+from cpreg.results.fit import Fit, fitted_model
+from cpreg.results.keywords import checks_keywords
 from cpreg.results.monitor import Monitor
-from cpreg.results.plots.curves import fitted_curves, shown_rows
+from cpreg.results.plots.curves import fitted_curves, observed_values
 from cpreg.results.tests import BreakTests, GroupedTests
-from cpreg.results.text.summary import Summary
+from cpreg.results.text.summary import reworded
+from cpreg.results.text.verdict import verdict
 from cpreg.workflows.backtest_origins import RELEARN
 from cpreg.workflows.backtesting import Backtest
 
-PROTOCOL = 3
+PROTOCOL = 4
 _EPOCH = pd.Timestamp(0)
 _TABLES = ("tidy", "glance", "augment")
+# `caution` in r-bridge/R/python.R makes the class of R's condition from these names.
+_WARNING_KINDS = {
+    DoubtfulErrorsWarning: "doubtful_errors",
+    LimitWarning: "limit",
+    ConvergenceWarning: "convergence",
+    DataWarning: "data",
+}
 
 
 def _decode_column(column: dict[str, Any]) -> Any:
@@ -115,32 +132,42 @@ def _members(result: object, test: Any) -> list[str]:
 
 def _facts(value: object) -> dict[str, Any]:
     facts = {n: getattr(value, n) for n in _members(value, lambda m: isinstance(m, property))}
-    if isinstance(value, Fits | GroupedTests):
+    if isinstance(value, Groups):
         facts["errors"] = value.errors.assign(reason=value.errors["reason"].map(in_r_words))
     return facts
 
 
-def _report(summary: Summary) -> str:
-    return str(summary._reworded(in_r_words))
+def _report(result: Fit | Fits | BreakTests | GroupedTests | Monitor) -> str:
+    if isinstance(result, Fits):
+        return f"{len(result):,} fitted, {len(result.errors):,} failed"
+    return reworded(result.summary(), in_r_words)
 
 
-def _figure(fit: Fit) -> dict[str, Any]:
-    """What R's figure of the data needs, where the frames do not tell it."""
-    design = fit._design
-    if (
-        design.layout == USUAL
-        and design.weights is None
-        and fit._posterior.error_share == 1
-        and not design.time_terms
-    ):
-        return {}
-    curves = fitted_curves(fit)
-    along: dict[str, Any] = {
+def _beyond_frames(fit: Fit) -> dict[str, Any]:
+    """What R's printing and figures need, and the frames do not tell."""
+    model = fitted_model(fit)
+    design, posterior = model.design, model.posterior
+    observed = observed_values(model)
+    found = {
+        "verdict": in_r_words(verdict(model)),
+        "given": model.asked.dates_given,
+        "held": model.held,
+    }
+    gaps = observed.rows.run.any()
+    usual_band = design.weights is None and posterior.error_share == 1 and not posterior.family
+    if usual_band and not (observed.points or model.knots or gaps):
+        return found  # R makes these curves from `augment`, which is quicker than sending them
+    curves = fitted_curves(model, fit.breaks)
+    return {
+        **found,
+        "curves": curves.lines,
+        "marks": curves.marks,
+        "points": observed.points,
         "threshold": bool(design.time_terms),
         "anywhere": design.predicts_anywhere,
+        "shares": curves.observed.rows[["observed"]] if curves.shares else None,
+        "runs": observed.rows[["run"]] if gaps else None,
     }
-    along |= {"shares": shown_rows(fit)[["observed"]]} if design.layout.successes else {}
-    return {"curves": curves.lines, "marks": curves.marks, "points": curves.points, **along}
 
 
 def encode(value: Any) -> Any:
@@ -156,31 +183,20 @@ def encode(value: Any) -> Any:
     if isinstance(value, Backtest):
         return encode(vars(value))
     if isinstance(value, BreakTests | GroupedTests):
-        return encode({**_facts(value), "summary": _report(value.summary())})
+        return encode({**_facts(value), "summary": _report(value)})
     if isinstance(value, Monitor):  # its process grows, so R gets that only on request
         alarm = pd.DataFrame({"position": [value.alarm], "time": [value.alarm_time]}).dropna()
-        reply = encode({"alarm": alarm, "summary": _report(value.summary()), "object": None})
+        reply = encode({"alarm": alarm, "summary": _report(value), "object": None})
         return {**reply, "items": [*reply["items"][:2], value]}
     if isinstance(value, Fit | Fits):
         # Every public member is sent, so that a new frame or method needs no change in R.
-        report = (
-            _report(value.summary())
-            if isinstance(value, Fit)
-            else f"{len(value):,} fitted, {len(value.errors):,} failed"
-        )
         tables = {name: getattr(value, name)() for name in _TABLES}
-        if isinstance(value, Fit):
-            tables |= {
-                "verdict": in_r_words(value._verdict),
-                "given": value._asked.dates_given,
-                "held": value._held,
-                **_figure(value),
-            }
+        tables |= _beyond_frames(value) if isinstance(value, Fit) else {}
         return {
             "kind": "result",
             "object": value,
             "facts": encode(_facts(value)),
-            "tables": encode({**tables, "summary": report}),
+            "tables": encode({**tables, "summary": _report(value)}),
             "grouped": isinstance(value, Fits),
             "methods": _members(value, inspect.isfunction),
         }
@@ -243,7 +259,7 @@ def coefficients_at(result: Fit | Fits, level: float) -> pd.DataFrame:
     if isinstance(result, Fit):
         return result.at_level(level).coefficients
     frames = [fit.at_level(level).coefficients for fit in result.values()]
-    return with_keys(result._keys, frames, "coefficients")
+    return with_keys(result, frames, "coefficients")
 
 
 def process_of(monitor: Monitor) -> pd.DataFrame:
@@ -258,21 +274,27 @@ def of_first_release(name: str, *arguments: Any, **keywords: Any) -> Any:
     return getattr(importlib.import_module("cpreg"), name)(*arguments, **keywords)
 
 
+def _encode_warning(warning: Warning | str) -> dict[str, Any]:
+    return {
+        "message": in_r_words(str(warning)),
+        "kind": next(
+            (name for of, name in _WARNING_KINDS.items() if isinstance(warning, of)), None
+        ),
+        "missing_values": isinstance(warning, MissingValuesWarning),
+    }
+
+
 def run(owner: Any, name: str, arguments: Any, keywords: Any) -> dict[str, Any]:
     """Call a function of the module named `owner`, or a method of that object; never raise."""
     reply: dict[str, Any] = {}
     with held_warnings() as said, warnings.catch_warnings(record=True) as others:
         try:
             target = importlib.import_module(owner) if isinstance(owner, str) else owner
-            reply["value"] = encode(getattr(target, name)(*decode(arguments), **decode(keywords)))
+            function = checks_keywords(getattr(target, name))
+            reply["value"] = encode(function(*decode(arguments), **decode(keywords)))
         except CpregError as error:
             reply["error"] = in_r_words(str(error))
         except Exception as error:
-            unused = re.search(r"unexpected keyword argument ('\w+')", str(error))
-            reply["error"] = (
-                in_r_words(f"{name}() has no argument {unused[1]}.")
-                if unused
-                else f"{type(error).__name__}: {error}"
-            )
-    said += [CpregWarning(str(w.message)) for w in others]
-    return {**reply, "warnings": list(dict.fromkeys(in_r_words(str(w)) for w in said))}
+            reply["error"] = f"{type(error).__name__}: {error}"
+    distinct = {str(warning): warning for warning in [*said, *(w.message for w in others)]}
+    return {**reply, "warnings": list(map(_encode_warning, distinct.values()))}

@@ -19,7 +19,8 @@ from cpreg.methods.plan import Plan
 from cpreg.methods.searches.least_squares import most_breaks
 from cpreg.methods.settings import Settings
 from cpreg.r.session import call
-from cpreg.results import Fit, frames
+from cpreg.results import frames
+from cpreg.results.fit import Fit, fitted_model
 from cpreg.results.keywords import checks_keywords
 from cpreg.workflows.call import Call
 from cpreg.workflows.confidence_set import check_settings, confidence_frame, read_losses
@@ -44,7 +45,7 @@ function(losses, alpha, n, block, boot, statistic) {
 def _strucchange(design: Design, settings: Settings) -> tuple[list[Breaks], Any, Any]:
     """For 0, 1, ... breaks: the least-squares breaks, their RSS and their BIC."""
     n, k = design.x.shape
-    limits = settings.limits(n, math.floor(0.15 * n), k + 1)
+    limits = settings.limits(n, math.floor(0.15 * n), k + 1)  # strucchange's default h
     most = max(most_breaks(limits, n), 1)
     rss, bic, *found = call("strucchange", _BREAKPOINTS, design.y, design.x, limits.min_size, most)
     kept = limits.most + 1
@@ -115,24 +116,21 @@ def compare(fit: Fit, methods: str | Sequence[str] = "strucchange", **options: A
     names = [check_choice("methods", name, ["strucchange", "wbsts"]) for name in as_list(methods)]
     if options and "wbsts" not in names:
         raise CpregError(f"The option {next(iter(options))!r} is not for strucchange.")
-    design, posterior, scoring = fit._design, fit._posterior, {}
+    model, scoring, short_rule = fitted_model(fit), {}, False
+    design, posterior = model.design, model.posterior
     if isinstance(posterior, MdlPosterior):
-        design, own = posterior.best.problem.design, posterior.best.problem.options
-        scoring = {"errors": own.errors, "df": own.df}
-    short_rule = isinstance(posterior, MdlPosterior) and posterior.best.problem.settings.short_rule
+        problem = posterior.best.problem
+        design, short_rule = problem.design, problem.settings.short_rule
+        scoring = {"errors": problem.options.errors, "df": problem.options.df}
     if design.weights is not None or ((held := posterior.held()) is not None and held.any()):
         raise CpregError("compare does not work with fixed or weights, which R's methods lack.")
-    settings, found = Settings(seed=fit._seed, short_regimes=short_rule), [posterior.breaks]
+    settings, found = Settings(seed=model.seed, short_regimes=short_rule), [posterior.breaks]
     for name in names:
         if name == "wbsts":
             found.append(Plan.of(name, options).run(design, settings).breaks)
         else:
-            n, k = design.x.shape
-            size = (
-                usual_size(n, k)
-                if short_rule and posterior.min_size == k + 2
-                else posterior.min_size
-            )
+            (n, k), size = design.x.shape, posterior.min_size
+            size = usual_size(n, k) if short_rule and size == k + 2 else size
             size = min(max(size, k + 1), n // 2)
             each, _, bic = _strucchange(design, replace(settings, min_size=size))
             found.append(each[bic.argmin()])

@@ -40,7 +40,7 @@ class WbstsOptions(MdlOptions):
         self.M = [check_whole("M", value, 0, 1_000_000) for value in as_list(self.M)] or [0]
 
 
-def _these(breaks: Ints, problem: Problem) -> Ints:
+def _given(breaks: Ints, problem: Problem) -> Ints:
     return breaks
 
 
@@ -57,7 +57,7 @@ def _detect(name: str, problem: Problem, options: WbstsOptions) -> MdlPosterior:
             (found,) = call("wbsts", _CODE, series[positions - 1], m, seed=problem.settings.seed)
         breaks = np.unique(design.positions.searchsorted(positions[found.astype(int) - 1], "right"))
         label = name if len(options.M) == 1 else f"{name}({m})"
-        fits.append(as_found(label, problem, partial(_these, breaks)))
+        fits.append(as_found(label, problem, partial(_given, breaks)))
         if len(fits[-1].breaks) < found.size:
             warn(
                 f"Of wbsts' {found.size} breaks, {len(fits[-1].breaks)} are within the limits.",

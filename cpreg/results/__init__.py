@@ -1,4 +1,4 @@
-"""A posterior and its labels as frames, text and plots."""
+"""A posterior and its labels as frames, text, forecasts and plots."""
 
 from cpreg.results.fit import Fit
 

@@ -1,8 +1,8 @@
-"""The fits of many groups, read as one."""
+"""The results of many groups, read as one."""
 
 import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from cpreg.results.fit import Fit
 from cpreg.results.keywords import members_check_keywords
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
+Result = TypeVar("Result")
 
 
 class Packed(NamedTuple):
@@ -49,11 +50,45 @@ def _frame_of(
         raise CpregError(f"Group {key!r}: {error}") from None
 
 
-def with_keys(keys: pd.DataFrame, frames: list[pd.DataFrame], name: str) -> pd.DataFrame:
-    """The groups' frames as one, with the key columns in front."""
-    if taken := [column for column in keys.columns if column in frames[0]]:
+class Groups(Mapping[Any, Result]):
+    """A mapping from each group's key to its result."""
+
+    _done = "fitted"
+
+    def __init__(self, keys: pd.DataFrame, results: dict[Any, Any], errors: pd.DataFrame) -> None:
+        self._keys, self._results, self._errors = keys, results, errors
+
+    def __getitem__(self, key: Any) -> Result:
+        key = tuple(key) if isinstance(key, list) else key
+        if key not in self._results:
+            close = nearest(key, self._results)
+            hint = f" Nearest: {close}." * bool(close)
+            raise KeyError(f"No group {key!r} was {self._done}; see errors.{hint}")
+        return self._result(key)
+
+    def _result(self, key: Hashable) -> Result:
+        return cast(Result, self._results[key])
+
+    def __contains__(self, key: object) -> bool:
+        return (tuple(key) if isinstance(key, list) else key) in self._results
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The groups that failed, each with its `reason`."""
+        return self._errors.copy()
+
+
+def with_keys(groups: Groups[Any], frames: list[pd.DataFrame], name: str) -> pd.DataFrame:
+    """A frame for each group as one frame, with the key columns in front."""
+    if taken := [column for column in groups._keys.columns if column in frames[0]]:
         raise CpregError(f"The key {taken[0]!r} is also a column of {name}. Rename it.")
-    keys = keys.take(np.arange(len(frames)).repeat([len(frame) for frame in frames]))
+    keys = groups._keys.take(np.arange(len(frames)).repeat([len(frame) for frame in frames]))
     body = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
     return pd.concat([keys.reset_index(drop=True), body], axis=1)
 
@@ -74,11 +109,11 @@ def _called(name: str) -> Callable[["Fits"], pd.DataFrame]:
 
 
 @members_check_keywords
-class Fits(Mapping[Any, Fit]):
+class Fits(Groups[Fit]):
     """What `cpreg(..., by=...)` returns: a mapping from each group's key to its `Fit`.
 
     Its frames are those of a `Fit`, with the key columns in front. With several key columns a key
-    is a tuple.
+    is a tuple. `errors` has the groups that could not be fitted, each with its `reason`.
 
     Examples:
         >>> from cpreg import cpreg, simulate
@@ -91,29 +126,15 @@ class Fits(Mapping[Any, Fit]):
     def __init__(
         self, keys: pd.DataFrame, fits: dict[Any, Packed], errors: pd.DataFrame, spread: Spread
     ) -> None:
-        self._keys, self._fits, self._errors, self._spread = keys, fits, errors, spread
+        super().__init__(keys, fits, errors)
+        self._spread = spread
         self._opened: dict[Any, Fit] = {}
         self._frames: dict[str, pd.DataFrame] = {}
 
-    def __getitem__(self, key: Any) -> Fit:
-        key = tuple(key) if isinstance(key, list) else key
-        if key not in self._fits:
-            close = nearest(key, self._fits)
-            raise KeyError(
-                f"No group {key!r} was fitted; see errors." + f" Nearest: {close}." * bool(close)
-            )
+    def _result(self, key: Hashable) -> Fit:
         if key not in self._opened:
-            self._opened[key] = pickle.loads(self._fits[key].pickled)
+            self._opened[key] = pickle.loads(self._results[key].pickled)
         return self._opened[key]
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._fits
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
 
     def __repr__(self) -> str:
         by = ", ".join(map(str, self._keys.columns))
@@ -122,9 +143,9 @@ class Fits(Mapping[Any, Fit]):
     def _stack(self, name: str, arguments: list[dict[str, Any] | None]) -> pd.DataFrame:
         tasks = [
             (key, fit, name, own)
-            for (key, fit), own in zip(self._fits.items(), arguments, strict=True)
+            for (key, fit), own in zip(self._results.items(), arguments, strict=True)
         ]
-        return with_keys(self._keys, self._spread(_frame_of, tasks), name)
+        return with_keys(self, self._spread(_frame_of, tasks), name)
 
     def _once(self, name: str, arguments: dict[str, Any] | None) -> pd.DataFrame:
         if name not in self._frames:
@@ -132,14 +153,9 @@ class Fits(Mapping[Any, Fit]):
         return self._frames[name].copy()
 
     @property
-    def errors(self) -> pd.DataFrame:
-        """The groups that could not be fitted, each with its `reason`."""
-        return self._errors.copy()
-
-    @property
     def positions(self) -> dict[Any, tuple[int, ...]]:
         """Each group's `positions`, counted within the group."""
-        return {key: fit.positions for key, fit in self._fits.items()}
+        return {key: fit.positions for key, fit in self._results.items()}
 
     breaks = _stacked("breaks")
     segments = _stacked("segments")
@@ -159,7 +175,8 @@ class Fits(Mapping[Any, Fit]):
 
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Each group's `draws`."""
-        check_held(check_whole("n", n, 1) * sum(fit.values_per_draw for fit in self._fits.values()))
+        values_per_draw = sum(fit.values_per_draw for fit in self._results.values())
+        check_held(check_whole("n", n, 1) * values_per_draw)
         return self._stack("draws", [{"n": n, "seed": seed}] * len(self))
 
     def forecast(
@@ -169,7 +186,7 @@ class Fits(Mapping[Any, Fit]):
         news, by = [None if newdata is None else as_frame(newdata)] * len(self), list(self._keys)
         if (new := news[0]) is not None and any(name in [*new, *new.index.names] for name in by):
             rows = split_rows(new, by)[1]
-            if unknown := [key for key in rows if key not in self._fits]:
+            if unknown := [key for key in rows if key not in self._results]:
                 warn(
                     f"Dropped newdata's rows whose groups have no fit: {listing(unknown, 3)}.",
                     DataWarning,

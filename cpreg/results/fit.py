@@ -1,43 +1,35 @@
 """The result that every method returns."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cpreg.common.arrays import Floats, Ints
+from cpreg.common.arrays import Floats
 from cpreg.common.errors import (
     CpregError,
-    as_list,
     check_between,
-    check_flag,
+    check_choice,
     check_held,
     check_whole,
+    listing,
 )
 from cpreg.design import Design
-from cpreg.design.new_rows.alignment import in_time_order
-from cpreg.design.new_rows.forecast_design import Future, future_rows
-from cpreg.inference.distributions import tails
-from cpreg.inference.posterior import Posterior, bounds
-from cpreg.inference.regimes import Estimates
+from cpreg.design.new_rows.forecast_design import future_rows
+from cpreg.inference.posterior import Posterior
 from cpreg.results import frames
-from cpreg.results.counts import deviance, regime_means
-from cpreg.results.forecasts.future_break import FEW_BREAKS, check_renews, learnt_regimes
-from cpreg.results.forecasts.series import DRAWS, draw_future, summarise_future
+from cpreg.results.fitted_model import Asked, FittedModel
+from cpreg.results.forecasts.forecast import Forecast, after_break_frame, observed_rows
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.ols import glm_result, ols_result
+from cpreg.results.ols import segment_result
+from cpreg.results.residuals import residual_notes
 from cpreg.results.text.summary import Summary, summarise
-from cpreg.results.text.verdict import Asked, verdict
+from cpreg.results.text.verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _steps(future: Future) -> pd.DataFrame:
-    return pd.DataFrame({"horizon": future.steps, "time": future.times})
 
 
 @members_check_keywords
@@ -66,15 +58,13 @@ class Fit:
         update: "Update",
         asked: Asked,
     ) -> None:
-        self._design, self._posterior, self._level, self._seed = design, posterior, level, seed
-        self._update, self._asked = update, asked
-        self._terms = [*design.terms, *posterior.extra_terms]
-        self._parameters = [*self._terms, *["sigma2"] * (posterior.family is None)]
+        self._design, self._posterior, self._seed, self._asked = design, posterior, seed, asked
+        self._model, self._update = FittedModel(design, posterior, level, seed, asked), update
 
     def __repr__(self) -> str:
         return (
             f"<Fit {self.formula!r} by {self.method}: positions={self.positions}, "
-            f"log_ml={self.log_ml:.2f}. {self._verdict}>"
+            f"log_ml={self.log_ml:.2f}. {verdict(self._model)}>"
         )
 
     @property
@@ -90,7 +80,7 @@ class Fit:
     @property
     def level(self) -> float:
         """The probability of every interval."""
-        return self._level
+        return self._model.level
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -108,25 +98,12 @@ class Fit:
         return self._posterior.exact
 
     @cached_property
-    def _any_break(self) -> float:
-        return self._posterior.any_break()
-
-    @cached_property
-    def _verdict(self) -> str:
-        return verdict(self._posterior, self._asked, lambda: self._any_break)
-
-    @cached_property
-    def _regimes(self) -> Estimates:
-        return self._posterior.regimes(self._level)
-
-    @cached_property
     def _breaks(self) -> pd.DataFrame:
-        return frames.breaks_frame(self._design, self._posterior, self._level)
+        return frames.breaks_frame(self._model)
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
-        changes = self._posterior.changes(self._level)
-        return self._of_best_model(frames.changes_frame(self._parameters, *changes))
+        return frames.changes_frame(self._model)
 
     @cached_property
     def _break_probability(self) -> Floats:
@@ -134,43 +111,11 @@ class Fit:
 
     @cached_property
     def _paths(self) -> tuple[Floats, Floats, Floats]:
-        return self._posterior.paths(self._level, self._rng())
+        return self._posterior.paths(self.level, self._model.rng())
 
     @property
     def _values_per_draw(self) -> int:
-        return (len(self._posterior.breaks) + 1) * len(self._parameters)
-
-    def _rng(self, seed: int | None = None) -> np.random.Generator:
-        return np.random.default_rng(self._seed if seed is None else check_whole("seed", seed))
-
-    @property
-    def _absent(self) -> list[str]:
-        """The terms that the best model lacks."""
-        included = self._posterior.included()
-        return [] if included is None else np.array(self._design.terms)[~included].tolist()
-
-    @property
-    def _held(self) -> list[str]:
-        """The terms that `fixed` names."""
-        held = self._posterior.held()
-        return [] if held is None else [t for t, own in zip(self._terms, held, strict=False) if own]
-
-    def _of_best_model(self, frame: pd.DataFrame) -> pd.DataFrame:
-        absent = self._absent
-        return frame[~frame.term.isin(absent)].reset_index(drop=True) if absent else frame
-
-    @cached_property
-    def _fitted(self) -> Floats:
-        offset = self._design.offset
-        if (own := self._posterior.fitted()) is not None:
-            return own + offset
-        starts, stops = bounds(self._posterior.breaks, len(self._design.y))
-        beta = np.nan_to_num(self._regimes.estimate[:, :-1])
-        linear = np.einsum("tk,tk->t", self._design.x, beta.repeat(stops - starts, axis=0)) + offset
-        if (family := self._posterior.family) is None:
-            return np.asarray(linear)
-        trials = 1.0 if self._design.weights is None else self._design.weights
-        return family.response(trials * family.mean(linear), trials)
+        return (len(self._posterior.breaks) + 1) * len(self._model.parameters)
 
     @property
     def breaks(self) -> pd.DataFrame:
@@ -180,15 +125,12 @@ class Fit:
     @property
     def segments(self) -> pd.DataFrame:
         """A row for each regime, with its span and its variance; with a family, its `mean`."""
-        frame = frames.segments_frame(self._design, self._posterior.breaks, self._regimes)
-        if self._posterior.family is None:
-            return frame
-        return frame.assign(sigma2=1.0, sigma2_lower=1.0, sigma2_upper=1.0, mean=regime_means(self))
+        return frames.segments_frame(self._model)
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """A row for each regime and term, given the best model's breaks."""
-        return self._of_best_model(frames.by_term("segment", self._terms, self._regimes._asdict()))
+        return frames.coefficients_frame(self._model)
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -198,17 +140,12 @@ class Fit:
     @property
     def models(self) -> pd.DataFrame:
         """The models that were compared, best first, weighted among themselves."""
-        posterior = self._posterior
-        return frames.models_frame(self._design, posterior.models(), posterior.criterion)
+        return frames.models_frame(self._design, self._posterior)
 
     @property
     def inclusion(self) -> pd.DataFrame:
         """The probability that each term belongs: 1, unless models with other terms compete."""
-        probability = self._posterior.inclusion()
-        terms = frames.text(self._terms)
-        return pd.DataFrame(
-            {"term": terms, "probability": 1.0 if probability is None else probability}
-        )
+        return frames.inclusion_frame(self._model)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -224,25 +161,20 @@ class Fit:
         probability = np.trim_zeros(self._posterior.n_breaks_probability(), "b")
         return pd.DataFrame({"n_breaks": np.arange(probability.size), "probability": probability})
 
-    def _regime_counts(self) -> tuple[Ints, Floats]:
-        counts, weights = self._posterior.regime_counts()
-        width = len(self._parameters)
-        return np.broadcast_to(counts[:, :width], (len(counts), width)), weights
-
     def n_regimes_probability(self) -> pd.DataFrame:
         """For each parameter, the probability of each number of regimes."""
-        return frames.regime_counts_frame(self._parameters, *self._regime_counts())
+        return frames.regime_counts_frame(self._model)
 
     def configurations(self) -> pd.DataFrame:
         """The joint probability of the parameters' numbers of regimes, most probable first.
 
         "{1,1,2}" gives a number for each term in order, and then for the variance.
         """
-        return frames.configurations_frame(*self._regime_counts())
+        return frames.configurations_frame(self._model)
 
     def paths(self) -> pd.DataFrame:
         """Each parameter at each fitted row, allowing for uncertainty about breaks and models."""
-        return frames.paths_frame(self._design, self._parameters, *self._paths)
+        return frames.paths_frame(self._design, self._model.parameters, *self._paths)
 
     def draws(self, n: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Joint posterior draws of breaks and parameters. By default the seed is the fit's.
@@ -256,16 +188,8 @@ class Fit:
         """
         n = check_whole("n", n, 1)
         check_held(n * self._values_per_draw)
-        return frames.draws_frame(
-            self._design, self._parameters, self._posterior.draw(n, self._rng(seed))
-        )
-
-    def _ahead(
-        self, future: Future, future_break: Any, seed: int | None = None
-    ) -> tuple[Design, Posterior, Future, bool, np.random.Generator]:
-        """The first arguments of `summarise_future` and `draw_future`."""
-        renew = check_flag("future_break", future_break)
-        return self._design, self._posterior, future, renew, self._rng(seed)
+        draws = self._posterior.draw(n, self._model.rng(seed))
+        return frames.draws_frame(self._design, self._model.parameters, draws)
 
     def forecast(
         self, horizon: int | None = None, newdata: Any = None, future_break: bool = False
@@ -288,10 +212,7 @@ class Fit:
             1   2.7    0.8    4.6
         """
         future = future_rows(self._design, horizon, newdata)
-        found = summarise_future(*self._ahead(future, future_break), [0.5, *tails(self._level)])
-        median, lower, upper = found.quantiles
-        steps = _steps(future).assign(mean=found.mean, median=median, lower=lower, upper=upper)
-        return frames.with_units(steps, self._design, future.units)
+        return Forecast.of(self._model, future, future_break).frame(self.level)
 
     def forecast_draws(
         self,
@@ -304,11 +225,7 @@ class Fit:
         """`n` simulated futures. The other arguments are those of `forecast` and `draws`."""
         n = check_whole("n", n, 1)
         future = future_rows(self._design, horizon, newdata)
-        steps, paths = _steps(future), draw_future(*self._ahead(future, future_break, seed), n)
-        frame = steps.iloc[np.tile(steps.index, n)].reset_index(drop=True)
-        frame.insert(0, "draw", np.arange(1, n + 1).repeat(len(steps)))
-        units = None if future.units is None else np.tile(future.units, n)
-        return frames.with_units(frame.assign(value=paths.T.ravel()), self._design, units)
+        return Forecast.of(self._model, future, future_break, seed).draws_frame(n)
 
     def log_predictive_density(
         self, observed: Any, newdata: Any = None, future_break: bool = False, joint: bool = False
@@ -319,46 +236,12 @@ class Fit:
         With `joint`, each is also given the values before it, so that the sum is the log density of
         the whole path.
         """
-        values = [check_between("Each observed value", value) for value in as_list(observed)]
-        if isinstance(observed, pd.Series) and newdata is None:
-            with suppress(CpregError):  # its index may not hold times, or not later ones
-                if in_time_order(self._design, observed.to_frame(), "observed")[1] is not None:
-                    newdata = observed.to_frame().iloc[:, :0]
-        shared = self._design.cuts is not None and (
-            newdata is not None or self._design.layout.panel
-        )
-        future = future_rows(self._design, None if shared else len(values), newdata)
-        if len(future.x) != len(values):
-            raise CpregError(
-                f"observed has {len(values)} values, and newdata {len(future.x)} rows."
-            )
-        if shared and future.order is not None and not isinstance(observed, pd.Series):
-            values = [values[i] for i in future.order]
-        if isinstance(observed, pd.Series):
-            if observed.index.equals(getattr(newdata, "index", None)) and future.order is not None:
-                values = [values[i] for i in future.order]
-            elif observed.index.dtype == future.times.dtype and set(observed.index) == set(
-                future.times
-            ):
-                values = [values[i] for i in observed.index.argsort()]
-        joint = check_flag("joint", joint)
-        found = summarise_future(*self._ahead(future, future_break), observed=values, joint=joint)
-        steps = _steps(future).assign(observed=values, log_density=found.log_density)
-        return frames.with_units(steps, self._design, future.units)
+        future, values = observed_rows(self._model, observed, newdata)
+        return Forecast.of(self._model, future, future_break).density_frame(values, joint)
 
     def after_break(self) -> pd.DataFrame:
         """The distribution of each parameter in the regime after a future break."""
-        check_renews(self._posterior, "after_break")
-        rng, n = self._rng(), 4 * DRAWS
-        renewal = self._posterior.outlook(n, rng).next_break
-        if renewal is None and len(self._posterior.breaks) < 3:
-            raise CpregError(f"{FEW_BREAKS} This fit has {len(self._posterior.breaks)}.")
-        values = (renewal or learnt_regimes(self._design, self._posterior, n, rng)).values
-        values = values[:, : len(self._parameters)]
-        lower, upper = np.quantile(values, tails(self._level), axis=0)
-        terms = frames.text(self._parameters)
-        columns = {"term": terms, "estimate": values.mean(axis=0), "lower": lower, "upper": upper}
-        return self._of_best_model(pd.DataFrame(columns))
+        return after_break_frame(self._model)
 
     def at_level(self, level: float) -> "Fit":
         """The same fit with intervals of another probability."""
@@ -376,7 +259,7 @@ class Fit:
             >>> fit.update({"y": [9.1, 8.4, 9.6, 8.8, 9.3]}).positions
             (60, 100)
         """
-        return self._update(self, new_rows).at_level(self._level)
+        return self._update(self, new_rows).at_level(self.level)
 
     def tidy(self) -> pd.DataFrame:
         """`coefficients`, with each segment's times."""
@@ -385,39 +268,16 @@ class Fit:
 
     def glance(self) -> pd.DataFrame:
         """The fit in one row."""
-        family, weights = self._posterior.family, self._design.weights
-        y = self._design.y if family is None else self._design.observed
-        weights = weights if family is None or family.shares else None
-        gaps = np.array([self._design.observed - self._fitted, y - np.average(y, weights=weights)])
-        rss, total = (gaps**2 * (1.0 if weights is None else weights)).sum(axis=1).tolist()
-        row = {
-            "formula": self.formula,
-            "method": self.method,
-            "criterion": self._posterior.criterion,
-            "exact": self.exact,
-            "n": len(y),
-            "n_dropped": len(self._design.times) - len(y),
-            "n_terms": len(self._terms) - len(self._absent),
-            "min_size": self._posterior.min_size,
-            "n_breaks": len(self._posterior.breaks),
-            "log_ml": self.log_ml,
-            "rss": rss,
-            "r_squared": 1 - rss / total if np.ptp(y) > 0 else np.nan,
-            "errors": self._posterior.errors,
-        }
-        return pd.DataFrame([row if family is None else {**row, "deviance": deviance(self)}])
+        return frames.glance_frame(self._model)
 
     def augment(self) -> pd.DataFrame:
         """A row for each fitted observation, with its segment, fitted value and residual."""
-        frame = frames.augment_frame(self._design, self._posterior.breaks, self._fitted)
-        if (effects := self._posterior.unit_effects()) is None:
-            return frame
-        codes = np.asarray(self._design.units.codes, np.int64)
-        return frames.with_units(frame.assign(unit_effect=effects[codes]), self._design, codes)
+        return frames.augment_frame(self._model)
 
     def summary(self) -> Summary:
         """The fit as a report that prints as text, and as tables in a notebook."""
-        return summarise(self)
+        notes = [] if self._asked.doubted else residual_notes(self)
+        return summarise(self._model, self._breaks, self._changes, notes)
 
     def plot(self, kind: str = "series", **options: Any) -> "Figure":
         """A matplotlib figure, which pyplot holds until you call `pyplot.close(figure)`.
@@ -425,13 +285,27 @@ class Fit:
         Args:
             kind: "series" (the data with regimes and break intervals), "paths" (each parameter
                 with its band), "probability" (of a break at each time), "changes" (which term moved
-                when), "models" (their weights)
-                or "forecast" (a fan chart).
+                when), "models" (their weights) or "forecast" (a fan chart).
             **options: For "forecast", the arguments of `forecast`.
         """
-        from cpreg.results.plots.fit import draw
+        from cpreg.results.plots import posterior, series
 
-        return draw(self, kind, options)
+        figures: dict[str, Callable[[], Figure]] = {
+            "forecast": lambda: series.forecast_figure(self._model, **options),
+            "series": lambda: series.series_figure(self._model, self._breaks),
+            "paths": lambda: posterior.paths_figure(self.paths(), self.level),
+            "probability": lambda: posterior.probability_figure(self.break_probability()),
+            "changes": lambda: posterior.changes_figure(self._model, self._changes),
+            "models": lambda: posterior.models_figure(self.models),
+        }
+        figure = figures[check_choice("kind", kind, figures)]
+        valid = ["horizon", "newdata", "future_break"] if kind == "forecast" else []
+        if unknown := [option for option in options if option not in valid]:
+            told = listing(valid) or "none"
+            raise CpregError(
+                f"The plot {kind!r} has no option {unknown[0]!r}. Its options: {told}."
+            )
+        return figure()
 
     def ols(self, segment: int, **options: Any) -> Any:
         """One segment as a statsmodels result; `options` go to its `fit`, as `cov_type` does.
@@ -446,29 +320,12 @@ class Fit:
             >>> fit.ols(2, cov_type="HAC", cov_kwds={"maxlags": 2}).bse.round(2).tolist()
             [0.16]
         """
-        design = self._design
-        if design.layout.continuous or design.layout.panel is not None:
-            raise CpregError(
-                f"ols does not work with {design.layout.argument}: no regime is fitted alone."
-            )
-        starts, stops = bounds(self._posterior.breaks, len(design.y))
-        index = check_whole("segment", segment, 1, starts.size) - 1
-        rows = np.arange(starts[index], stops[index])
-        x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
-        y = pd.Series(design.y[rows], x.index, name=design.response)
-        estimates, held = self._regimes.estimate[index, : x.shape[1]], self._posterior.held()
-        lacking = np.isnan(estimates) | x.columns.isin(self._absent)
-        if lacking.all():
-            raise CpregError(f"No term can be estimated in segment {index + 1}.")
-        if held is None or (held[:-1] | lacking).all():  # some term must be left to fit
-            held = np.zeros(x.shape[1] + 1, bool)
-        held = held[:-1]
-        y -= design.x[rows][:, held] @ np.nan_to_num(estimates[held])
-        x = x.loc[:, ~(lacking | held)]
-        weights = None if design.weights is None else design.weights[rows]
-        if (family := self._posterior.family) is not None:
-            return glm_result(family, y, design.observed[rows], x, weights, options)
-        return ols_result(y, x, weights, design.intercept and "Intercept" in x, options)
+        return segment_result(self._model, segment, options)
 
 
 Update = Callable[[Fit, Any], Fit]  # refits with new rows; given by whatever made the fit
+
+
+def fitted_model(fit: Fit) -> FittedModel:
+    """The values behind a fit. `cpreg.r` reads through this whatever the public members lack."""
+    return fit._model

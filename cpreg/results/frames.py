@@ -8,10 +8,9 @@ import pandas as pd
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.inference.distributions import tails
-from cpreg.inference.draws import Draws
-from cpreg.inference.posterior import Diagnostic, Model, Posterior, bounds
-from cpreg.inference.regimes import Estimates
+from cpreg.inference.posterior import Diagnostic, Draws, Posterior
+from cpreg.inference.quantiles import tails
+from cpreg.results.fitted_model import FittedModel
 
 _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none
 
@@ -28,23 +27,26 @@ def _tiled(terms: list[str], count: int) -> Any:
 def to_positions(design: Design, breaks: Breaks | Ints) -> Ints:
     """Breaks as positions in the user's data."""
     positions = design.positions[np.array(breaks, dtype=np.int64) - 1]
-    if design.layout.pooled and design.positions.size < len(
-        design.times
-    ):  # a time's last rows may be dropped
+    # Where rows share a time, the last rows of that time may have been dropped.
+    if design.positions.size < len(design.times) and not design.times.is_unique:
         return np.asarray(design.times.searchsorted(design.times[positions - 1], "right"), np.int64)
     return positions
 
 
-def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataFrame:
+def of_best_model(model: FittedModel, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame without the terms that the best model lacks."""
+    return frame[~frame.term.isin(model.absent)].reset_index(drop=True) if model.absent else frame
+
+
+def breaks_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.breaks`. An interval is stretched, where it has to be, to hold the estimate."""
+    design, posterior, level = model.design, model.posterior, model.level
     best = np.array(posterior.breaks, dtype=np.int64)
     ends = np.zeros((best.size, 2), np.int64)
     for i, (dates, probability) in enumerate(posterior.reported_dates()):
         ends[i] = dates[probability.cumsum().searchsorted(tails(level)).clip(max=dates.size - 1)]
     lower, upper = np.minimum(ends[:, 0], best), np.maximum(ends[:, 1], best)
-    knots = dict(
-        zip(("knot", "knot_lower", "knot_upper"), posterior.knots(level) or (), strict=False)
-    )
+    knots = dict(zip(("knot", "knot_lower", "knot_upper"), model.knots or (), strict=False))
     return pd.DataFrame(
         {
             "break_id": np.arange(1, best.size + 1),
@@ -60,10 +62,10 @@ def breaks_frame(design: Design, posterior: Posterior, level: float) -> pd.DataF
     )
 
 
-def segments_frame(design: Design, breaks: Breaks, regimes: Estimates) -> pd.DataFrame:
+def segments_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.segments`."""
-    starts, stops = bounds(breaks, len(design.y))
-    return pd.DataFrame(
+    design, regimes, (starts, stops) = model.design, model.regimes, model.bounds
+    frame = pd.DataFrame(
         {
             "segment": np.arange(1, starts.size + 1),
             "start": design.positions[starts],
@@ -76,9 +78,13 @@ def segments_frame(design: Design, breaks: Breaks, regimes: Estimates) -> pd.Dat
             "sigma2_upper": regimes.upper[:, -1],
         }
     )
+    if model.posterior.family is None:
+        return frame
+    _, events, trials = (np.add.reduceat(values, starts) for values in model.events())
+    return frame.assign(sigma2=1.0, sigma2_lower=1.0, sigma2_upper=1.0, mean=events / trials)
 
 
-def by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFrame:
+def _by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFrame:
     """Arrays with a row for each id and a column for each term, as a long frame."""
     count = len(next(iter(columns.values())))
     return pd.DataFrame(
@@ -90,14 +96,28 @@ def by_term(key: str, terms: list[str], columns: dict[str, Floats]) -> pd.DataFr
     )
 
 
-def changes_frame(terms: list[str], changes: Estimates, probability: Floats) -> pd.DataFrame:
+def coefficients_frame(model: FittedModel) -> pd.DataFrame:
+    """`Fit.coefficients`."""
+    return of_best_model(model, _by_term("segment", model.terms, model.regimes._asdict()))
+
+
+def changes_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.changes`."""
+    changes, probability = model.posterior.changes(model.level)
     columns = {"estimate": changes.estimate, "lower": changes.lower, "upper": changes.upper}
-    return by_term("break_id", terms, {**columns, "probability": probability})
+    frame = _by_term("break_id", model.parameters, {**columns, "probability": probability})
+    return of_best_model(model, frame)
 
 
-def models_frame(design: Design, models: list[Model], criterion: str) -> pd.DataFrame:
+def inclusion_frame(model: FittedModel) -> pd.DataFrame:
+    """`Fit.inclusion`."""
+    found = model.posterior.inclusion()
+    return pd.DataFrame({"term": text(model.terms), "probability": 1.0 if found is None else found})
+
+
+def models_frame(design: Design, posterior: Posterior) -> pd.DataFrame:
     """`Fit.models`."""
+    models = posterior.models()
     extras = dict.fromkeys(name for model in models for name in model.extra)
     positions = [tuple(to_positions(design, model.breaks).tolist()) for model in models]
     return pd.DataFrame(
@@ -105,7 +125,7 @@ def models_frame(design: Design, models: list[Model], criterion: str) -> pd.Data
             "model": np.arange(1, len(models) + 1),
             "method": text(model.method for model in models),
             "formula": text(model.formula for model in models),
-            "criterion": text([criterion] * len(models)),
+            "criterion": text([posterior.criterion] * len(models)),
             "n_breaks": np.array([len(model.breaks) for model in models], dtype=np.int64),
             "log_ml": np.array([model.log_ml for model in models], dtype=float),
             "weight": np.array([model.weight for model in models], dtype=float),
@@ -158,21 +178,26 @@ def draws_frame(design: Design, terms: list[str], draws: Draws) -> pd.DataFrame:
     )
 
 
-def configurations_frame(counts: Ints, weights: Floats) -> pd.DataFrame:
+def _regime_counts(model: FittedModel) -> tuple[Ints, Floats]:
+    (counts, weights), width = model.posterior.regime_counts(), len(model.parameters)
+    return np.broadcast_to(counts[:, :width], (len(counts), width)), weights
+
+
+def configurations_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.configurations()`."""
+    counts, weights = _regime_counts(model)
     labels = text("{" + ",".join(map(str, row)) + "}" for row in counts)
     totals = pd.Series(weights, name="probability").groupby(labels.rename("configuration")).sum()
     return totals.sort_values(ascending=False, kind="stable").reset_index()
 
 
-def regime_counts_frame(terms: list[str], counts: Ints, weights: Floats) -> pd.DataFrame:
+def regime_counts_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.n_regimes_probability()`."""
-    most = int(counts.max())
-    chances = np.array([np.bincount(column - 1, weights, most) for column in counts.T])
-    frame = by_term("n_regimes", terms, {"probability": chances.T.astype(float)})
-    return frame.iloc[np.argsort(frame.index % len(terms), kind="stable"), [1, 0, 2]].reset_index(
-        drop=True
-    )
+    (counts, weights), terms = _regime_counts(model), model.parameters
+    chances = np.array([np.bincount(column - 1, weights, counts.max()) for column in counts.T])
+    frame = _by_term("n_regimes", terms, {"probability": chances.T.astype(float)})
+    by_term = np.argsort(frame.index % len(terms), kind="stable")
+    return frame.iloc[by_term, [1, 0, 2]].reset_index(drop=True)
 
 
 def diagnostics_frame(found: list[Diagnostic]) -> pd.DataFrame:
@@ -186,24 +211,51 @@ def diagnostics_frame(found: list[Diagnostic]) -> pd.DataFrame:
     )
 
 
-def with_units(frame: pd.DataFrame, design: Design, codes: Ints | None) -> pd.DataFrame:
-    """The frame with each row's unit, in a panel. If its name is taken, it is "unit"."""
-    if codes is None:
-        return frame
+def with_units(frame: pd.DataFrame, design: Design, codes: Ints) -> pd.DataFrame:
+    """The frame with each row's unit, under its own name or, if that is taken, under "unit"."""
     name = str(design.layout.panel)
     return frame.assign(**{"unit" if name in frame else name: design.units.categories[codes]})
 
 
-def augment_frame(design: Design, breaks: Breaks, fitted: Floats) -> pd.DataFrame:
+def augment_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.augment()`."""
-    rows = np.arange(len(design.y))
-    return pd.DataFrame(
+    design = model.design
+    frame = pd.DataFrame(
         {
             "position": design.positions,
-            "time": design.labels(rows),
+            "time": design.labels(np.arange(len(design.y))),
             "observed": design.observed,
-            "segment": np.searchsorted(breaks, rows, side="right") + 1,
-            "fitted": fitted,
-            "residual": design.observed - fitted,
+            "segment": model.row_regimes + 1,
+            "fitted": model.fitted,
+            "residual": design.observed - model.fitted,
         }
     )
+    if (effects := model.posterior.unit_effects()) is None:
+        return frame
+    codes = np.asarray(design.units.codes, np.int64)
+    return with_units(frame.assign(unit_effect=effects[codes]), design, codes)
+
+
+def glance_frame(model: FittedModel) -> pd.DataFrame:
+    """`Fit.glance()`."""
+    design, posterior, family = model.design, model.posterior, model.posterior.family
+    y = design.y if family is None else design.observed
+    weights = design.weights if family is None or family.shares else None
+    gaps = np.array([design.observed - model.fitted, y - np.average(y, weights=weights)])
+    rss, total = (gaps**2 * (1.0 if weights is None else weights)).sum(axis=1).tolist()
+    row = {
+        "formula": design.formula,
+        "method": posterior.method,
+        "criterion": posterior.criterion,
+        "exact": posterior.exact,
+        "n": len(y),
+        "n_dropped": len(design.times) - len(y),
+        "n_terms": len(model.terms) - len(model.absent),
+        "min_size": posterior.min_size,
+        "n_breaks": len(posterior.breaks),
+        "log_ml": float(posterior.log_ml),
+        "rss": rss,
+        "r_squared": 1 - rss / total if np.ptp(y) > 0 else np.nan,
+        "errors": posterior.errors,
+    }
+    return pd.DataFrame([row if family is None else {**row, "deviance": model.deviance()}])

@@ -9,7 +9,7 @@ import pandas as pd
 from cpreg.common.arrays import Floats, Ints
 from cpreg.design.new_rows.monitor_feed import Feed
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.text.summary import Summary, spelt
+from cpreg.results.text.summary import ShownAsSummary, Summary, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ class _Stretch(NamedTuple):
 
 
 @members_check_keywords
-class Monitor:
+class Monitor(ShownAsSummary):
     """What `monitor` returns. It never changes: `update` gives a new one."""
 
     def __init__(self, feed: Feed, follow: Follow, alpha: float, notes: list[str]) -> None:
@@ -112,9 +112,3 @@ class Monitor:
         from cpreg.results.plots.processes import plot_monitor
 
         return plot_monitor(self.formula, self.process, self._alpha, self.alarm)
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

@@ -7,11 +7,36 @@ import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Floats
-from cpreg.common.errors import CpregError, DataWarning, check_choice, listing, warn
+from cpreg.common.errors import CpregError, DataWarning, check_choice, check_whole, listing, warn
 from cpreg.inference.families import Family
+from cpreg.results.fitted_model import FittedModel
 
 _OLS_OPTIONS = ["method", "cov_type", "cov_kwds", "use_t", "scale"]
 _GLM_OPTIONS = ["atol", "rtol", "tol_criterion", "wls_method", "attach_wls", "optim_hessian"]
+
+
+def segment_result(model: FittedModel, segment: Any, options: dict[str, Any]) -> Any:
+    """`Fit.ols()`."""
+    design, (starts, stops) = model.design, model.bounds
+    if model.has_units or model.knots:
+        raise CpregError(
+            f"ols does not work with {design.layout.argument}: no regime is fitted alone."
+        )
+    index = check_whole("segment", segment, 1, starts.size) - 1
+    rows = np.arange(starts[index], stops[index])
+    x = pd.DataFrame(design.x[rows], design.labels(rows), list(design.terms))
+    y = pd.Series(design.y[rows], x.index, name=design.response)
+    estimates, held = model.regimes.estimate[index, : x.shape[1]], x.columns.isin(model.held)
+    lacking = np.isnan(estimates) | x.columns.isin(model.absent)
+    if lacking.all():
+        raise CpregError(f"No term can be estimated in segment {index + 1}.")
+    held &= not (held | lacking).all()  # some term must be left to fit
+    y -= design.x[rows][:, held] @ np.nan_to_num(estimates[held])
+    x = x.loc[:, ~(lacking | held)]
+    weights = None if design.weights is None else design.weights[rows]
+    if (family := model.posterior.family) is not None:
+        return _glm_result(family, y, design.observed[rows], x, weights, options)
+    return _ols_result(y, x, weights, design.intercept and "Intercept" in x, options)
 
 
 def _warn_of_unknown(options: dict[str, Any], known: list[str]) -> None:
@@ -24,7 +49,7 @@ def _warn_of_unknown(options: dict[str, Any], known: list[str]) -> None:
         )
 
 
-def ols_result(
+def _ols_result(
     y: pd.Series, x: pd.DataFrame, weights: Floats | None, intercept: bool, options: dict[str, Any]
 ) -> Any:
     """What `OLS(y, x).fit(**options)` or its `WLS` gives, at any scale of the columns.
@@ -43,9 +68,8 @@ def ols_result(
     ones = np.ones(len(y)) if weights is None else np.sqrt(weights)
     columns *= ones[:, None]
     inverse = to_own / sizes @ np.linalg.pinv(columns / sizes)
-    constant = intercept or np.allclose(
-        columns @ (inverse @ ones), ones
-    )  # as all of a factor's dummies are
+    # All the dummies of a factor together make a constant too.
+    constant = intercept or np.allclose(columns @ (inverse @ ones), ones)
     if weights is None:
         model, kind = linear_model.OLS(y, x, hasconst=bool(constant)), linear_model.OLSResults
     else:
@@ -68,7 +92,7 @@ def ols_result(
     return linear_model.RegressionResultsWrapper(results)
 
 
-def glm_result(
+def _glm_result(
     family: Family,
     less: pd.Series,
     observed: Floats,

@@ -1,18 +1,17 @@
 """The result of `break_tests`."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from cpreg.common.arrays import Breaks, Floats
-from cpreg.common.errors import listing, nearest
+from cpreg.common.errors import listing
 from cpreg.design import Design
-from cpreg.results.collection import with_keys
+from cpreg.results.collection import Groups, with_keys
 from cpreg.results.frames import text
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.text.summary import Summary, spelt
+from cpreg.results.text.summary import ShownAsSummary, Summary, spelt
 from cpreg.results.text.verdict import count_breaks
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def _p(value: float) -> str:
 
 
 @members_check_keywords
-class BreakTests:
+class BreakTests(ShownAsSummary):
     """What `break_tests` returns."""
 
     def __init__(
@@ -61,14 +60,9 @@ class BreakTests:
     @property
     def tests(self) -> pd.DataFrame:
         """`test, null, alternative, statistic, p_value`."""
-        null, alternative = zip(*(_hypotheses(*key) for key in self._tests), strict=True)
-        names = {
-            "test": [name for name, _ in self._tests],
-            "null": null,
-            "alternative": alternative,
-        }
+        names = [(name, *_hypotheses(name, m)) for name, m in self._tests]
         statistic, p_value = np.array(list(self._tests.values())).T
-        frame = pd.DataFrame({name: text(values) for name, values in names.items()})
+        frame = pd.DataFrame(names, columns=["test", "null", "alternative"])
         return frame.assign(statistic=statistic, p_value=p_value)
 
     @property
@@ -129,50 +123,25 @@ class BreakTests:
 
         return plot_tests(self._formula, self.tests, self.process, self._alpha, test)
 
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
 
 @members_check_keywords
-class GroupedTests(Mapping[Any, BreakTests]):
-    """What `break_tests(..., by=...)` returns: a mapping from each group's key to its tests."""
+class GroupedTests(ShownAsSummary, Groups[BreakTests]):
+    """What `break_tests(..., by=...)` returns: a mapping from each group's key to its tests.
 
-    def __init__(
-        self, keys: pd.DataFrame, results: dict[Any, BreakTests], errors: pd.DataFrame
-    ) -> None:
-        self._keys, self._results, self._errors = keys, results, errors
+    `errors` has the groups that could not be tested, each with its `reason`.
+    """
 
-    def __getitem__(self, key: Any) -> BreakTests:
-        key = tuple(key) if isinstance(key, list) else key
-        if key not in self._results:
-            close = nearest(key, self._results)
-            hint = f" Nearest: {close}." * bool(close)
-            raise KeyError(f"No group {key!r} was tested; see errors.{hint}")
-        return self._results[key]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)
+    _done = "tested"
 
     @property
     def tests(self) -> pd.DataFrame:
         """Each group's `tests`, with the key columns in front."""
-        return with_keys(self._keys, [own.tests for own in self.values()], "tests")
+        return with_keys(self, [own.tests for own in self.values()], "tests")
 
     @property
     def process(self) -> pd.DataFrame:
         """Each group's `process`."""
-        return with_keys(self._keys, [own.process for own in self.values()], "process")
-
-    @property
-    def errors(self) -> pd.DataFrame:
-        """The groups that could not be tested, each with its `reason`."""
-        return self._errors.copy()
+        return with_keys(self, [own.process for own in self.values()], "process")
 
     def summary(self) -> Summary:
         """In how many groups each test rejects."""
@@ -187,6 +156,3 @@ class GroupedTests(Mapping[Any, BreakTests]):
             f"By {by}: {len(self):,} groups tested, {len(self._errors):,} failed",
         ]
         return Summary(heading, [(f"Rejections at the {100 * first._alpha:g}% level", table)], [])
-
-    def __repr__(self) -> str:
-        return repr(self.summary())

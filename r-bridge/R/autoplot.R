@@ -14,16 +14,19 @@ stacked <- function(fits, part) {
 }
 
 ribbon_layers <- function(data, y, alpha = 0.2) {
-  data$segment <- data$segment %||% 1
+  data$stretch <- stretch_of(data)
   list(
-    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, group = .data$segment), data, fill = accent, alpha = alpha),
-    ggplot2::geom_line(ggplot2::aes(y = .data[[y]], group = .data$segment), data, colour = accent)
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, group = .data$stretch), data, fill = accent, alpha = alpha),
+    ggplot2::geom_line(ggplot2::aes(y = .data[[y]], group = .data$stretch), data, colour = accent)
   )
 }
 
 data_layer <- function(parts) {
-  geom <- if (parts[[1]]$points) ggplot2::geom_point else ggplot2::geom_line
-  geom(ggplot2::aes(y = .data$observed), stacked(parts, function(part) part$data), colour = ink)
+  data <- stacked(parts, function(part) part$data)
+  dots <- function(rows) ggplot2::geom_point(ggplot2::aes(y = .data$observed), rows, colour = ink)
+  if (parts[[1]]$points) return(dots(data))
+  alone <- stats::ave(data$run, data$group, data$run, FUN = length) == 1
+  c(ggplot2::geom_line(ggplot2::aes(y = .data$observed, group = .data$run), data, colour = ink), if (any(alone)) dots(data[alone, ]))
 }
 
 series_layers <- function(fits) {

@@ -1,7 +1,7 @@
 # Finding a Python that has cpreg. An R session can bind only one, so none is bound on a guess.
 
 state <- new.env(parent = emptyenv())
-protocol <- 3
+protocol <- 4
 
 own_version <- function() as.character(utils::packageVersion("cpreg"))
 

@@ -33,16 +33,28 @@ draw <- function(x, y, style = list(), ...) {
   do.call(graphics::lines, c(list(as.numeric(x), y), utils::modifyList(list(...), style)))
 }
 
+# The stretches of a frame's rows that one line connects: it stops at a break and at a gap in the times.
+stretch_of <- function(frame) paste(frame$segment %||% 0, frame$run %||% integer(nrow(frame)))
+
+draw_data <- function(parts, style) {
+  data <- parts$data
+  if (parts$points) return(draw(data$time, data$observed, style, col = ink, type = "p", pch = 20))
+  for (part in split(data, stretch_of(data))) draw(part$time, part$observed, style, col = ink, type = if (nrow(part) > 1) "l" else "p", pch = 20)
+}
+
 # What a figure of the data shows: the `data`, the fit's `curves`, and the `marks` of the breaks.
+# Python sends the `runs` between gaps only if there is a gap.
 series_parts <- function(fit, as_shares = TRUE) {
   tables <- attr(fit, "tables")
   rows <- tables$augment
   spread <- 2 * sqrt(fit$segments$sigma2[rows$segment])
   curves <- tables$curves %||% data.frame(rows[c("segment", "time", "fitted")], lower = rows$fitted - spread, upper = rows$fitted + spread)
   data <- rows[c("time", "observed")]
+  data$run <- tables$runs$run %||% 0L
+  curves$run <- curves$run %||% 0L
   if (as_shares && !is.null(tables$shares)) data$observed <- tables$shares$observed
   if (panel <- !is.null(design_of(fit)$panel)) { # the mean of its units
-    data <- data.frame(time = unique(rows$time), observed = as.vector(tapply(rows$observed, date_numbers(rows$time), mean)))
+    data <- data.frame(time = unique(rows$time), observed = as.vector(tapply(rows$observed, date_numbers(rows$time), mean)), run = data$run[!duplicated(rows$time)])
   }
   placed <- function(frame) {
     times <- startsWith(names(frame), "time")
@@ -62,7 +74,7 @@ on_axis <- function(times, like) {
 }
 
 draw_fit <- function(parts, style = list()) {
-  for (part in split(parts$curves, parts$curves$segment)) draw(part$time, part$fitted, style, col = accent, lwd = 2)
+  for (part in split(parts$curves, stretch_of(parts$curves))) draw(part$time, part$fitted, style, col = accent, lwd = 2)
   height <- graphics::grconvertY(0:1, "npc")
   for (i in seq_len(nrow(parts$marks))) {
     band(c(parts$marks$time_lower[i], parts$marks$time_upper[i]), rep(height[1], 2), rep(height[2], 2), style$col[1] %||% warm)
@@ -75,8 +87,8 @@ plot_series <- function(fit, ...) {
   labels <- if (isTRUE(attr(fit, "tables")$threshold)) list(xlab = design_of(fit)$time, ylab = names(design_of(fit)$data)[1])
   extra <- utils::modifyList(as.list(labels), list(...))
   style <- panel(parts$data$time, c(parts$data$observed, parts$curves$lower, parts$curves$upper), shown_formula(fit), extra)
-  for (part in split(parts$curves, parts$curves$segment)) band(part$time, part$lower, part$upper, accent, 0.15)
-  draw(parts$data$time, parts$data$observed, style, col = ink, type = if (parts$points) "p" else "l", pch = 20)
+  for (part in split(parts$curves, stretch_of(parts$curves))) band(part$time, part$lower, part$upper, accent, 0.15)
+  draw_data(parts, style)
   draw_fit(parts)
 }
 
@@ -164,7 +176,7 @@ plot_forecast <- function(fit, horizon = NULL, newdata = NULL, future_break = FA
   past <- parts$data
   ahead <- parts$ahead
   style <- panel(c(past$time, ahead$time), c(past$observed, ahead$lower, ahead$upper), shown_formula(fit), list(...))
-  draw(past$time, past$observed, style, col = ink, type = if (parts$points) "p" else "l", pch = 20)
+  draw_data(parts, style)
   band(ahead$time, ahead$lower, ahead$upper, accent)
   draw(ahead$time, ahead$median, type = "o", pch = 20, col = accent, lwd = 2)
 }

@@ -2,7 +2,11 @@
 
 fail <- function(...) stop(errorCondition(paste0(...), class = "cpreg_error"))
 
-caution <- function(...) warning(warningCondition(paste0(...), class = "cpreg_warning"))
+# A warning of one `kind`: "doubtful_errors", "limit", "convergence" or "data". A warning from
+# another Python package has none.
+caution <- function(..., kind = "data") {
+  warning(warningCondition(paste0(...), class = c(sprintf("cpreg_%s_warning", kind), "cpreg_warning")))
+}
 
 written_formula <- function(design) deparse1(design$shown %||% design$source)
 
@@ -36,8 +40,9 @@ call_python <- function(owner, name, arguments = list(), design = NULL) {
   reply <- bridge()$run(
     owner, name, encode_list(unname(arguments[!named])), encode_dict(arguments[named])
   )
-  for (message in reply[["warnings"]]) {
-    if (is.null(design$missing) || !grepl("Dropped \\d+ of \\d+ rows with missing", message)) caution(in_own_words(message, design))
+  for (said in reply[["warnings"]]) {
+    asked_for <- said[["missing_values"]] && !is.null(design$missing) # by na.action
+    if (!asked_for) caution(in_own_words(said[["message"]], design), kind = said[["kind"]])
   }
   if (!is.null(reply[["error"]])) fail(in_own_words(reply[["error"]], design))
   decode(reply[["value"]], design$clock)

@@ -90,8 +90,22 @@ With \code{by} the class is \code{"cpreg_fits"}, which has the same methods. Its
 columns in front, \code{errors} lists the groups that failed, and \code{fits$fit(key)} is one group's fit.
 
 A fit can be saved with \code{saveRDS}. Its frames are read back without Python; the first call that
-needs Python runs the fit again from the data kept in it. Errors have the class \code{"cpreg_error"}
-and warnings \code{"cpreg_warning"}.
+needs Python runs the fit again from the data kept in it.
+}
+\section{Errors and warnings}{
+Errors have the class \code{"cpreg_error"} and warnings \code{"cpreg_warning"}. Before that, each of
+cpreg's own warnings has one of these classes, which \code{tryCatch} and
+\code{suppressWarnings(classes = )} can select.
+\describe{
+\item{\code{"cpreg_doubtful_errors_warning"}}{The residuals contradict the model of the errors, so
+  breaks or intervals may mislead.}
+\item{\code{"cpreg_limit_warning"}}{A limit may have decided the answer: an argument, the number of
+  rows, time or memory.}
+\item{\code{"cpreg_convergence_warning"}}{A sampler or a sum has not reached the accuracy that the
+  result needs.}
+\item{\code{"cpreg_data_warning"}}{Rows were dropped or sorted, or the data look misread or do not
+  determine the result.}
+}
 }
 \references{
 Ardia, Dufays and \enc{Ordás}{Ordas} Criado (2023), Linking Frequentist and Bayesian Change-Point Methods.

@@ -187,3 +187,11 @@ def test_the_joint_density_carries_observed_errors_forward():
     expected = stats.norm.logpdf(y[2000:] - 0.9 * y[1999:-1])
     found = fit.log_predictive_density(y[2000:], joint=True).log_density
     assert np.abs(found - expected).max() < 0.15
+
+
+@pytest.mark.filterwarnings("ignore::cpreg.DataWarning")
+def test_a_lag_across_a_gap_in_newdata_is_the_forecast_of_that_time():
+    data = simulate({"Intercept": 1, "ar2": 0.6}, n=200).assign(t=np.arange(200))
+    fit = cpreg("y ~ 1", data, time="t", ar=[2], n_breaks=0)
+    whole, gapped = fit.forecast(3), fit.forecast(newdata={"t": [200, 202]})
+    assert gapped["mean"].tolist() == pytest.approx(whole["mean"][[0, 2]].tolist())

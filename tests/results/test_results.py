@@ -126,6 +126,38 @@ def test_plot_marks_the_break(gdp):
     assert marked == [pd.Timestamp("1983-04-01")]
 
 
+def drawn_runs(line):
+    """The lengths of the stretches that a line connects."""
+    marks = "".join(" " if np.isnan(y) else "x" for y in line.get_ydata())
+    return [len(run) for run in marks.split()]
+
+
+@pytest.mark.filterwarnings("ignore::cpreg.DataWarning")
+@pytest.mark.parametrize("cause", ["absent", "missing"])
+def test_a_plots_line_stops_at_a_gap_and_marks_a_lone_row(monthly, cause):
+    lost = monthly.index.isin(monthly.index[[20, 21, 22, 24]])
+    data = monthly[~lost] if cause == "absent" else monthly.assign(y=monthly.y.mask(lost))
+    fit = cpreg("y ~ 1", data, time="date", n_breaks=0)
+    observed, fitted = fit.plot().axes[0].lines
+    assert drawn_runs(observed) == drawn_runs(fitted) == [20, 1, len(monthly) - 25]
+    assert observed.get_marker() == "."
+    assert observed.get_ydata()[observed.get_markevery()].tolist() == [monthly.y.iloc[23]]
+    past = fit.plot("forecast", horizon=100).axes[0].lines[0]
+    assert drawn_runs(past) == drawn_runs(observed)
+
+
+def test_a_plots_line_passes_over_weekends():
+    data = simulate({"Intercept": 0}, n=60).set_axis(pd.bdate_range("2020-01-01", periods=60))
+    observed = cpreg("y ~ 1", data, n_breaks=0).plot().axes[0].lines[0]
+    assert drawn_runs(observed) == [60] and observed.get_marker() == "None"
+
+
+def test_a_panels_mean_stops_at_a_gap():
+    data = simulate({"Intercept": 0}, n=120).assign(u=np.arange(120) % 4, t=np.arange(120) // 4)
+    fit = cpreg("y ~ 1", data[data.t != 10], time="t", panel="u", n_breaks=0)
+    assert drawn_runs(fit.plot().axes[0].lines[0]) == [10, 19]
+
+
 def test_a_summary_lists_many_fixed_terms_once_and_explains_the_intercept():
     data = simulate({"Intercept": [0, 5]}, n=120, breaks=[60])
     text = str(cpreg("y ~ trend() + season(6)", data, fixed="season(6)").summary())

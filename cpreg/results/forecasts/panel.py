@@ -6,51 +6,45 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.design.new_rows.forecast_design import Future
-from cpreg.inference.forecast_state import PanelState
-from cpreg.results.forecasts.distributions import Mixture, Row, rows_kept
+from cpreg.inference.posterior import UnitOutlook
+from cpreg.results.forecasts.distributions import Row, StudentMixture
+from cpreg.results.forecasts.lags import FutureLags
 
 
-def predict_panel(
-    values: Floats, outlook: PanelState, future: Future, rng: np.random.Generator
+def panel_rows(
+    values: Floats, outlook: UnitOutlook, future: Future, rng: np.random.Generator
 ) -> Iterator[Row]:
-    """From draws (n, K + 1) of the last regime. Errors follow an AR(1) within each unit."""
+    """From draws (n, K + 1) of the last regime. Errors follow an AR(1) within each unit.
+
+    All units of a date are simulated at once. A loop over rows, as for a series, would be slow.
+    """
     assert future.units is not None
-    (rho, common), n, sd = outlook[-2:], len(values), np.sqrt(values[:, -1])
+    effects, effect_variance, last_error, root_weight, age, rho, common = outlook
+    n, sd = len(values), np.sqrt(values[:, -1])
     wanted, units = np.unique(future.units, return_inverse=True)
-    misjudged = (
-        np.sqrt(outlook.effect_variance[wanted])[:, None]
-        * sd
-        * rng.standard_normal((wanted.size, n))
-    )
-    errors, reached = (
-        outlook.latest[wanted, None] - outlook.root[wanted, None] * misjudged,
-        -outlook.age[wanted],
-    )
-    n_kept, expected = rows_kept(future.parents), outlook.latest[wanted].copy()
-    paths, means = np.zeros((2, n_kept, n))
+    # If a unit's effect is higher than estimated, its last error was lower by as much.
+    effect_errors = np.sqrt(effect_variance[wanted])[:, None] * sd
+    effect_errors *= rng.standard_normal((wanted.size, n))
+    errors = last_error[wanted, None] - root_weight[wanted, None] * effect_errors
+    expected, reached = last_error[wanted], -age[wanted]
+    lags, weight = FutureLags(future, n), np.full(n, 1 / n)
     steps, firsts = np.unique(future.steps, return_index=True)
     for step, rows in zip(steps, np.split(np.arange(len(future.x)), firsts[1:]), strict=True):
         own, scale = units[rows], future.weights[rows, None] ** -0.5
-        kept = (rho ** (step - reached[own]))[:, None]
-        base = np.nan_to_num(future.x[rows]) @ values[:, :-1].T
-        base += (future.offset[rows] + outlook.effects[future.units[rows]])[:, None]
-        location = base + misjudged[own] + scale * kept * errors[own]
-        expected[own] *= kept[:, 0]
-        mean = base + scale * expected[own, None]
-        for j in np.flatnonzero((future.parents[rows] >= 0).any(axis=0)):
-            parents = future.parents[rows, j]
-            location += (parents >= 0)[:, None] * values[:, j] * paths[parents % n_kept]
-            mean += (parents >= 0)[:, None] * values[:, j] * means[parents % n_kept]
-        size = sd * np.sqrt(1 - kept**2)
+        decay = (rho ** (step - reached[own]))[:, None]
+        known = np.nan_to_num(future.x[rows]) @ values[:, :-1].T
+        known += (future.offset[rows] + effects[future.units[rows]])[:, None]
+        location, mean = lags.added_to(known, rows, values)
+        expected[own] *= decay[:, 0]
+        location += effect_errors[own] + scale * decay * errors[own]
+        mean += scale * expected[own, None]
+        size = sd * np.sqrt(1 - decay**2)
         shocks = np.sqrt(common) * rng.standard_normal(n)
         shocks = size * (shocks + np.sqrt(1 - common) * rng.standard_normal(location.shape))
-        errors[own], reached[own] = kept * errors[own] + shocks, step
-        path, latest = location + scale * shocks, rows[-n_kept:] % n_kept
-        paths[latest], means[latest] = path[-n_kept:], mean[-n_kept:]
-        spread = np.sqrt(location.var(axis=1) + ((scale * size) ** 2).mean(axis=1))
-        weight = np.full(n, 1 / n)
-        for i, (row, centre, own_scale) in enumerate(
-            zip(rows, mean.mean(axis=1), scale * size, strict=True)
-        ):
-            mixture = Mixture(weight, location[i], own_scale, None)
-            yield Row(row, centre, path[i], mixture, spread=spread[i])
+        errors[own], reached[own] = decay * errors[own] + shocks, step
+        draws, scales = location + scale * shocks, scale * size
+        lags.keep(rows, draws, mean)
+        spread = np.sqrt(location.var(axis=1) + (scales**2).mean(axis=1))
+        for i, centre in enumerate(mean.mean(axis=1)):
+            mixture = StudentMixture(weight, location[i], scales[i], None)
+            yield Row(rows[i], centre, draws[i], mixture, spread=spread[i])

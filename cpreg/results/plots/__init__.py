@@ -1,1 +1,1 @@
-"""Figures. Importing any of them imports matplotlib."""
+"""Figures. Every module here but `curves` imports matplotlib."""

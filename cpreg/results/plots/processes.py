@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpreg.common.errors import CpregError, check_choice
-from cpreg.results.plots.style import ACCENT, INK, WARM, axis_values, literal, new_figure
+from cpreg.results.plots.style import ACCENT, INK, WARM, axis_values, finish, literal, new_figure
 
 _TITLES = {
     "sup_f": "F for one break",
@@ -58,6 +58,4 @@ def plot_monitor(formula: str, process: pd.DataFrame, alpha: float, alarm: int |
     if alarm is not None:
         when = axis_values(process.time[process.position == alarm])[0]
         axes.axvline(when, color=INK, linewidth=1.0, linestyle="--", label="alarm")
-    axes.set_title(literal(f"{formula}: cumulated errors since the history"), loc="left")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
+    return finish(figure, f"{formula}: cumulated errors since the history")

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""The colours, axes, titles and legends that all figures share."""
 
 from typing import Any
 
@@ -34,3 +34,11 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 4.0) -> tuple[Fi
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)  # or a notebook shows it twice: as the result, and as an open figure
     return figure, list(grid.flat)
+
+
+def finish(figure: Figure, title: str) -> Figure:
+    """Give a figure of one panel its title, and a legend in one row if anything has a label."""
+    figure.axes[0].set_title(literal(title), loc="left")
+    if labels := figure.axes[0].get_legend_handles_labels()[1]:
+        figure.legend(loc="outside lower center", ncols=len(labels), frameon=False)
+    return figure

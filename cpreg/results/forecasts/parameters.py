@@ -1,0 +1,111 @@
+"""Draws of the parameters in force at each future row, with or without a future break."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpreg.common.arrays import Floats, Ints
+from cpreg.common.errors import CpregError, DataWarning, warn
+from cpreg.design import Design
+from cpreg.design.knot_variable import along
+from cpreg.design.new_rows.forecast_design import Future
+from cpreg.inference.posterior import Errors, Outlook, Posterior, Renewal, bounds
+from cpreg.inference.stationarity import keep_stationary, tame_draws
+
+FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
+# If a smaller share of the draws is stationary, the regime itself is taken to be explosive. This is
+# a judgement: it leaves 50 of the usual 5,000 draws to resample.
+_LEAST_STATIONARY = 0.01
+
+
+def parameters_ahead(
+    outlook: Outlook, future: Future, break_step: Ints | None, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """The last regime's, which may drift. At its `break_step`, a draw takes the next regime's."""
+    values = np.nan_to_num(outlook.values)
+    for step in future.steps:
+        if outlook.renewal is not None and break_step is not None:
+            values = np.where((break_step == step)[:, None], outlook.renewal.values, values)
+        if outlook.drift is not None:
+            moves = (outlook.drift[0] * rng.standard_normal(values.shape)) @ outlook.drift[1].T
+            values = np.column_stack(
+                [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
+            )
+        yield values
+
+
+def parameters_inside(
+    design: Design, posterior: Posterior, future: Future, n: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Those of the regime in which each row lies, by the regressor that orders the rows.
+
+    The last column is the variance of the errors, and not that of their innovations.
+    """
+    draws = posterior.draw(n, rng)
+    first, last = draws.draw.searchsorted(np.arange(n)), draws.stop == len(design.y)
+    if draws.ends is None:
+        places, ends = future.times.to_numpy(float), design.labels(draws.stop - 1).to_numpy(float)
+    else:
+        places, ends = future.x[:, along(design)], draws.ends
+    values = np.nan_to_num(draws.values)
+    values[:, -1] *= posterior.error_share if draws.shares is None else draws.shares
+    for place in places:
+        passed = np.add.reduceat((ends < place) & ~last, first, dtype=np.int64)
+        yield values[first + passed]
+
+
+def without_explosions(design: Design, outlook: Outlook, rng: np.random.Generator) -> Outlook:
+    """With explosive draws replaced by others, since a few of them would dominate the mean."""
+    every = np.arange(len(outlook.values))
+    stationary = tame_draws(np.nan_to_num(outlook.values), design.x, design.y, design.lags)
+    if stationary.size < _LEAST_STATIONARY * every.size:
+        warn("The last regime is explosive, and so is the forecast.", DataWarning)
+        return outlook
+    kept = np.where(np.isin(every, stationary), every, rng.choice(stationary, every.size))
+    return outlook._replace(
+        values=outlook.values[kept],
+        errors=None if outlook.errors is None else outlook.errors[kept],
+        process=outlook.process and Errors(*(part[kept] for part in outlook.process)),
+    )
+
+
+def check_renews(posterior: Posterior, name: str) -> None:
+    """Refuse a future break where the regimes cannot be drawn one by one."""
+    if posterior.no_renewal:
+        raise CpregError(f"{name} does not work with {posterior.no_renewal}.")
+
+
+def next_regime(
+    design: Design, posterior: Posterior, outlook: Outlook, rng: np.random.Generator
+) -> Renewal | None:
+    """The regime after a future break: the model's own, or else prior (20) of the MDL paper.
+
+    That prior is learnt from the spread of the best model's regimes; None if they are too few.
+    Coefficients are independent normals, as in (20), but with the regressors centred, so that their
+    origin does not matter. The variance is inverse gamma with the pooled variance as its mean and
+    the regimes' own dispersion; (20) as printed is m + 1 times too small, with almost no spread.
+    """
+    if outlook.renewal is not None or len(posterior.breaks) < 3:
+        return outlook.renewal
+    n, past = len(outlook.values), np.ma.masked_invalid(posterior.regimes(0.5).estimate)
+    starts, stops = bounds(posterior.breaks, len(design.y))
+    centre = np.zeros(past.shape[1] - 1)
+    held = posterior.held()
+    if design.intercept and not (held is not None and held[0]):
+        centre[1 : len(design.terms)] = design.x[:, 1:].mean(axis=0)
+        past[:, 0] += past[:, :-1].filled(0.0) @ centre
+    mean, sd = past.mean(axis=0).filled(0.0), past.std(axis=0, ddof=1).filled(0.0)
+
+    def coefficients(which: Ints) -> Floats:
+        return mean[:-1] + sd[:-1] * rng.standard_normal((which.size, centre.size))
+
+    if posterior.family is None:
+        beta = keep_stationary(coefficients, n, design.lags)
+    else:
+        beta = coefficients(np.arange(n))
+    beta[:, 0] -= beta @ centre
+    shape = 2 + (mean[-1] / max(sd[-1], 1e-6 * mean[-1])) ** 2  # matches the mean and deviation
+    pooled = np.ma.average(past[:, -1], weights=stops - starts)
+    sigma2 = pooled * (shape - 1) / rng.gamma(shape, size=n)
+    hazard = np.full(n, len(posterior.breaks) / design.last_rows.size)
+    return Renewal(hazard, np.column_stack([beta, sigma2]))
