@@ -8,8 +8,9 @@ import pandas as pd
 
 from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.design import Design
-from cpreg.inference.posterior import Diagnostic, Draws, Posterior
-from cpreg.inference.quantiles import tails
+from cpreg.inference.distributions import tails
+from cpreg.inference.draws import Draws
+from cpreg.inference.posterior import Diagnostic, Posterior
 from cpreg.results.fitted_model import FittedModel
 
 _TEXT = pd.Series(["text"]).dtype  # whatever this pandas gives text, to use when there is none

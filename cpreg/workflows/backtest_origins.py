@@ -16,7 +16,7 @@ from cpreg.design.formula.source import Source
 from cpreg.design.new_rows.forecast_design import Future, future_regressors
 from cpreg.inference.distributions import tails
 from cpreg.inference.posterior import Posterior
-from cpreg.results.forecasts.series import summarise_future
+from cpreg.results.forecasts.forecast import Forecast
 from cpreg.workflows.call import Call
 
 COLUMNS = ["origin", "horizon", "observed", "mean", "median", "lower", "upper", "log_density"]
@@ -128,15 +128,8 @@ class Contender:
             self.observed[origin + h - 1] if h in horizons else np.nan
             for h in range(1, len(future.x) + 1)
         ]
-        mean, quantiles, log_density = summarise_future(
-            design,
-            posterior,
-            future,
-            self.future_break,
-            rng,
-            [0.5, *tails(self.call.level)],
-            scored,
-        )
+        forecast = Forecast(design, posterior, future, self.future_break, rng)
+        mean, quantiles, log_density = forecast.summarise([0.5, *tails(self.call.level)], scored)
         return [
             [origin, h, y, mean[h - 1], *quantiles[:, h - 1], log_density[h - 1]]
             for h in horizons

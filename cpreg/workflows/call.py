@@ -34,7 +34,7 @@ from cpreg.methods.layouts import check_layout
 from cpreg.methods.plan import Plan
 from cpreg.methods.settings import FIRST_RELEASE, Settings
 from cpreg.results.fit import Fit, Update
-from cpreg.results.text.verdict import Asked
+from cpreg.results.fitted_model import Asked
 
 
 def _names(argument: str, value: Any) -> tuple[str, ...]:

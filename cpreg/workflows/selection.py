@@ -17,8 +17,8 @@ from cpreg.methods.layouts import own_search
 from cpreg.methods.plan import weigh
 from cpreg.methods.table import METHODS
 from cpreg.results import Fit
+from cpreg.results.fitted_model import Asked
 from cpreg.results.keywords import checks_keywords
-from cpreg.results.text.verdict import Asked
 from cpreg.workflows.argument_types import Methods
 from cpreg.workflows.call import Call
 from cpreg.workflows.parallel import run_tasks

@@ -20,8 +20,8 @@ from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.models.counts import dates
 from cpreg.methods.panel.posterior import CommonBreaks
 from cpreg.methods.searches import bounded, programme, time_budget
-from cpreg.results.forecasts import series
-from cpreg.results.plots import fit as plots
+from cpreg.results.forecasts import forecast
+from cpreg.results.plots import series as plots
 
 SERIES = simulate({"Intercept": [0, 3], "ar1": 0.3}, n=200, breaks=[80]).assign(
     unit=np.arange(200) % 2,
@@ -44,14 +44,14 @@ def test_a_year_of_hours_is_forecast_like_the_first_hour():
     ahead = fit.forecast(8760)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8760 * series.DRAWS * 8 / 3  # a third of the bytes of all the draws
+    assert peak < 8760 * forecast.DRAWS * 8 / 3  # a third of the bytes of all the draws
     columns = ["mean", "median", "lower", "upper"]
     np.testing.assert_allclose(ahead[columns], first[columns].to_numpy().repeat(8760, 0))
 
 
 @pytest.mark.parametrize(("formula", "arguments"), MODELS[1:])
 def test_other_models_forecast_beyond_the_limit_on_draws(formula, arguments):
-    horizon = MOST_HELD // (3 * series.DRAWS) + 1
+    horizon = MOST_HELD // (3 * forecast.DRAWS) + 1
     ahead = cpreg(formula, SERIES, **arguments).forecast(horizon)
     assert ahead.horizon.max() == horizon
     assert ((ahead.lower < ahead["mean"]) & (ahead["mean"] < ahead.upper)).all()
@@ -61,7 +61,7 @@ def test_other_models_forecast_beyond_the_limit_on_draws(formula, arguments):
 def test_the_size_of_a_block_does_not_change_a_forecast(monkeypatch, formula, arguments):
     fit = cpreg(formula, SERIES, **arguments)
     whole = fit.forecast(20)
-    monkeypatch.setattr(series, "_BLOCK", 3 * series.DRAWS)
+    monkeypatch.setattr(forecast, "_BLOCK", 3 * forecast.DRAWS)
     pd.testing.assert_frame_equal(fit.forecast(20), whole, rtol=1e-9)
 
 

@@ -24,8 +24,9 @@ from cpreg.common.errors import (
 from cpreg.design import Design
 from cpreg.design.new_rows.alignment import in_time_order
 from cpreg.design.new_rows.forecast_design import Future, future_rows
-from cpreg.inference.posterior import Errors, Outlook, Posterior
-from cpreg.inference.quantiles import tails
+from cpreg.inference.distributions import tails
+from cpreg.inference.forecast_state import Errors, ForecastState
+from cpreg.inference.posterior import Posterior
 from cpreg.results.fitted_model import FittedModel
 from cpreg.results.forecasts.distributions import Row, quantiles
 from cpreg.results.forecasts.lags import rows_kept
@@ -145,14 +146,14 @@ class Forecast:
                 )
         if n_inside:
             process = process and Errors.independent(n)._replace(df=process.df)
-            outlook = Outlook(outlook.values, process=process)
+            outlook = ForecastState(outlook.values, process=process)
             parameters = parameters_inside(design, posterior, future, n, rng)
         else:
             outlook, parameters = self._after_last_row(outlook)
         family = posterior.family
         return series_rows(design, future, outlook, parameters, family, rng, observed, marginal)
 
-    def _after_last_row(self, outlook: Outlook) -> tuple[Outlook, Iterator[Floats]]:
+    def _after_last_row(self, outlook: ForecastState) -> tuple[ForecastState, Iterator[Floats]]:
         """The outlook to forecast from, and the parameters of each future row."""
         design, rng, break_step = self.design, self.rng, None
         if self.future_break:
@@ -168,7 +169,7 @@ class Forecast:
         return outlook, parameters_ahead(outlook, self.future, break_step, rng)
 
 
-def _warn_of_unknown_coefficients(design: Design, outlook: Outlook, x: Floats) -> None:
+def _warn_of_unknown_coefficients(design: Design, outlook: ForecastState, x: Floats) -> None:
     unknown = np.isnan(outlook.values[:, : x.shape[1]]).mean(axis=0) > 0.5  # in most draws
     moving = (np.nan_to_num(x - design.x[-1]) != 0).any(axis=0)
     if (unknown & moving).any():

@@ -6,13 +6,13 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.design.new_rows.forecast_design import Future
-from cpreg.inference.posterior import UnitOutlook
+from cpreg.inference.forecast_state import PanelState
 from cpreg.results.forecasts.distributions import Row, StudentMixture
 from cpreg.results.forecasts.lags import FutureLags
 
 
 def panel_rows(
-    values: Floats, outlook: UnitOutlook, future: Future, rng: np.random.Generator
+    values: Floats, outlook: PanelState, future: Future, rng: np.random.Generator
 ) -> Iterator[Row]:
     """From draws (n, K + 1) of the last regime. Errors follow an AR(1) within each unit.
 

@@ -9,8 +9,9 @@ from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design import Design
 from cpreg.design.knot_variable import along
 from cpreg.design.new_rows.forecast_design import Future
-from cpreg.inference.posterior import Errors, Outlook, Posterior, Renewal, bounds
-from cpreg.inference.stationarity import keep_stationary, tame_draws
+from cpreg.inference.forecast_state import Errors, ForecastState, NextBreak
+from cpreg.inference.posterior import Posterior, bounds
+from cpreg.inference.stationarity import keep_stationary, nonexplosive_draws
 
 FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
 # If a smaller share of the draws is stationary, the regime itself is taken to be explosive. This is
@@ -19,13 +20,13 @@ _LEAST_STATIONARY = 0.01
 
 
 def parameters_ahead(
-    outlook: Outlook, future: Future, break_step: Ints | None, rng: np.random.Generator
+    outlook: ForecastState, future: Future, break_step: Ints | None, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The last regime's, which may drift. At its `break_step`, a draw takes the next regime's."""
     values = np.nan_to_num(outlook.values)
     for step in future.steps:
-        if outlook.renewal is not None and break_step is not None:
-            values = np.where((break_step == step)[:, None], outlook.renewal.values, values)
+        if outlook.next_break is not None and break_step is not None:
+            values = np.where((break_step == step)[:, None], outlook.next_break.values, values)
         if outlook.drift is not None:
             moves = (outlook.drift[0] * rng.standard_normal(values.shape)) @ outlook.drift[1].T
             values = np.column_stack(
@@ -54,10 +55,12 @@ def parameters_inside(
         yield values[first + passed]
 
 
-def without_explosions(design: Design, outlook: Outlook, rng: np.random.Generator) -> Outlook:
+def without_explosions(
+    design: Design, outlook: ForecastState, rng: np.random.Generator
+) -> ForecastState:
     """With explosive draws replaced by others, since a few of them would dominate the mean."""
     every = np.arange(len(outlook.values))
-    stationary = tame_draws(np.nan_to_num(outlook.values), design.x, design.y, design.lags)
+    stationary = nonexplosive_draws(np.nan_to_num(outlook.values), design.x, design.y, design.lags)
     if stationary.size < _LEAST_STATIONARY * every.size:
         warn("The last regime is explosive, and so is the forecast.", DataWarning)
         return outlook
@@ -76,8 +79,8 @@ def check_renews(posterior: Posterior, name: str) -> None:
 
 
 def next_regime(
-    design: Design, posterior: Posterior, outlook: Outlook, rng: np.random.Generator
-) -> Renewal | None:
+    design: Design, posterior: Posterior, outlook: ForecastState, rng: np.random.Generator
+) -> NextBreak | None:
     """The regime after a future break: the model's own, or else prior (20) of the MDL paper.
 
     That prior is learnt from the spread of the best model's regimes; None if they are too few.
@@ -85,8 +88,8 @@ def next_regime(
     origin does not matter. The variance is inverse gamma with the pooled variance as its mean and
     the regimes' own dispersion; (20) as printed is m + 1 times too small, with almost no spread.
     """
-    if outlook.renewal is not None or len(posterior.breaks) < 3:
-        return outlook.renewal
+    if outlook.next_break is not None or len(posterior.breaks) < 3:
+        return outlook.next_break
     n, past = len(outlook.values), np.ma.masked_invalid(posterior.regimes(0.5).estimate)
     starts, stops = bounds(posterior.breaks, len(design.y))
     centre = np.zeros(past.shape[1] - 1)
@@ -108,4 +111,4 @@ def next_regime(
     pooled = np.ma.average(past[:, -1], weights=stops - starts)
     sigma2 = pooled * (shape - 1) / rng.gamma(shape, size=n)
     hazard = np.full(n, len(posterior.breaks) / design.last_rows.size)
-    return Renewal(hazard, np.column_stack([beta, sigma2]))
+    return NextBreak(hazard, np.column_stack([beta, sigma2]))

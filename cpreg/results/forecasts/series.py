@@ -10,7 +10,7 @@ from cpreg.design import Design
 from cpreg.design.new_rows.forecast_design import Future
 from cpreg.design.time.calendar import rows_ahead
 from cpreg.inference.families import LARGEST_LOG, Family
-from cpreg.inference.posterior import Errors, Outlook
+from cpreg.inference.forecast_state import Errors, ForecastState
 from cpreg.results.forecasts.distributions import CountMixture, Mixture, Row, StudentMixture
 from cpreg.results.forecasts.lags import FutureLags
 
@@ -66,7 +66,7 @@ def _capped(log_means: Floats, warned: bool) -> Floats:
 def series_rows(
     design: Design,
     future: Future,
-    outlook: Outlook,
+    outlook: ForecastState,
     parameters: Iterator[Floats],
     family: Family | None,
     rng: np.random.Generator,

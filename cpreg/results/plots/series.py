@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cpreg.common.errors import check_held
 from cpreg.design.new_rows.forecast_design import future_rows
-from cpreg.inference.quantiles import tails
+from cpreg.inference.distributions import tails
 from cpreg.results.fitted_model import FittedModel
 from cpreg.results.forecasts.forecast import Forecast
 from cpreg.results.plots.curves import Observed, fitted_curves, observed_values
