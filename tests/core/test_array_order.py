@@ -8,7 +8,7 @@ import pandas as pd
 from numba.extending import is_jitted
 
 from cpreg import core, cpreg
-from cpreg.core.compiler.array_order import OrderedKernel
+from cpreg.core.compiler.jit import Kernel
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.likelihood.prais_winsten import Restart, add_heads
 from cpreg.core.partition.split_gains import running_scores
@@ -27,8 +27,8 @@ def test_every_kernel_checks_the_order():
     found = {}
     for module in pkgutil.walk_packages(core.__path__, "cpreg.core."):
         for name, value in vars(importlib.import_module(module.name)).items():
-            if is_jitted(value) or isinstance(value, OrderedKernel):
-                found[f"{module.name}.{name}"] = isinstance(value, OrderedKernel)
+            if is_jitted(value) or isinstance(value, Kernel):
+                found[f"{module.name}.{name}"] = isinstance(value, Kernel)
     assert found and [name for name, ordered in found.items() if not ordered] == []
 
 

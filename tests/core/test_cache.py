@@ -13,7 +13,7 @@ import pytest
 from llvmlite import binding
 
 import cpreg
-from cpreg.core.compiler import cache, cache_files, target
+from cpreg.core.compiler import cache
 from cpreg.core.compiler.cache import source_key
 from cpreg.core.compiler.jit import lean_kernel
 
@@ -113,7 +113,7 @@ def doubled(x):
 @pytest.fixture
 def folder(monkeypatch, tmp_path):
     (made := tmp_path / "kernels").mkdir()
-    monkeypatch.setattr(cache_files, "cache_folder", lambda: made)
+    monkeypatch.setattr(cache, "cache_folder", lambda: made)
     return made
 
 
@@ -190,11 +190,11 @@ def test_two_signatures_written_at_once_are_both_kept(folder, monkeypatch):
 
 def test_the_key_follows_the_features_of_the_processor(monkeypatch):
     monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
-    keys = {target.processor()}
+    keys = {cache.processor()}
     monkeypatch.setattr(binding, "get_host_cpu_features", lambda: binding.FeatureMap(other=True))
-    keys.add(target.processor())
+    keys.add(cache.processor())
     monkeypatch.setattr(numba.config, "CPU_FEATURES", "+chosen")
-    assert len(keys | {target.processor()}) == 3
+    assert len(keys | {cache.processor()}) == 3
 
 
 @pytest.mark.parametrize(
@@ -205,8 +205,8 @@ def test_code_is_kept_apart_by_the_settings_that_change_it(folder, monkeypatch, 
     is_loaded()
     with monkeypatch.context() as patch:
         patch.setattr(numba.config, name, 7, raising=False)
-        changed = target.settings()
-    monkeypatch.setattr(cache_files, "_SETTINGS", changed)
+        changed = cache.settings()
+    monkeypatch.setattr(cache, "_SETTINGS", changed)
     assert not is_loaded()
 
 

@@ -12,10 +12,9 @@ from support import TESTS
 from support import without_private_parts as script
 
 from cpreg import CpregWarning
-from cpreg.core.compiler import cache_files, dispatch
+from cpreg.core.compiler import cache, jit
 from cpreg.core.compiler.bare_arrays import bare
-from cpreg.core.compiler.dispatch import Mode
-from cpreg.core.compiler.jit import lean_kernel
+from cpreg.core.compiler.jit import Mode, lean_kernel
 from cpreg.core.compiler.private_numba import PARTS
 from cpreg.core.compiler.vectors import WIDTH, added, load
 
@@ -54,8 +53,8 @@ def test_the_import_and_a_fit_need_no_private_part_at_all(usual, tmp_path):
 
 @pytest.fixture
 def own_cache(monkeypatch, tmp_path):
-    monkeypatch.setattr(cache_files, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(dispatch, "_WARNED", threading.Event())
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(jit, "_WARNED", threading.Event())
 
 
 def total(values, index):
@@ -71,12 +70,16 @@ def counted_and_refused(counts):
     raise ZeroDivisionError
 
 
+def strided(values):
+    return bare(values[::2])[0]
+
+
 def sliced(values):
     return bare(values)[1:][0]
 
 
 def test_a_cache_that_numba_calls_differently_is_left_out(own_cache, monkeypatch):
-    monkeypatch.setattr(cache_files._KernelCache, "load_overload", lambda self: None)
+    monkeypatch.setattr(cache._KernelCache, "load_overload", lambda self: None)
     with pytest.warns(CpregWarning, match="TypeError"):
         assert lean_kernel(total)(np.arange(16.0), 1) == 36
 
@@ -95,10 +98,10 @@ def test_a_kernel_that_fails_while_running_is_not_run_again(own_cache):
     assert counts[0] == 1
 
 
-def test_wrong_arguments_do_not_change_the_mode(own_cache):
-    kernel = lean_kernel(total)
+def test_a_kernel_that_compiles_in_no_mode_keeps_its_mode(own_cache):
+    kernel = lean_kernel(strided)
     with pytest.raises(Exception, match="not C-ordered"):
-        kernel(np.arange(32.0)[::2], 0)
+        kernel(np.arange(32.0))
     assert kernel.mode is Mode.PRIVATE
 
 

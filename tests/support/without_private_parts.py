@@ -43,7 +43,7 @@ def with_each_fault_in_turn():
     """The search's kernel is made anew for each fault, and the other kernels stay compiled."""
     from cpreg.core.compiler import private_numba as private
     from cpreg.core.compiler.cache import cache_folder
-    from cpreg.core.compiler.dispatch import Compiled, Kernel, Mode
+    from cpreg.core.compiler.jit import Compiled, Kernel, Mode
     from cpreg.core.partition.programme import _advance
 
     answer()

@@ -9,8 +9,7 @@ from typing import Any
 
 from llvmlite import binding
 
-from cpreg.core.compiler.private_numba import private, replace_private
-from cpreg.core.compiler.target import setting
+from cpreg.core.compiler.private_numba import private, replace_private, setting
 
 
 def _keep_small(module: Any) -> None:
@@ -61,11 +60,13 @@ class _Part:
         return self._code
 
 
-def _pipeline(mixin: type) -> dict[str, Any]:
+def lean_pipeline(whole: bool) -> dict[str, Any]:
+    """The option of `numba.njit` that compiles a `whole` lean kernel, or a function it calls."""
     if setting("DEBUGINFO_DEFAULT"):
         # LLVM rejects a function that has debug information and no body, and a debugger or a
         # profiler needs the code of each function. NUMBA_ENABLE_PROFILING sets this too.
         return {}
+    mixin = _Whole if whole else _Part
     library_class = type(mixin.__name__, (mixin, private("numba.core.codegen:JITCodeLibrary")), {})
 
     def compile_extra(compiler: Any, function: Any) -> Any:
@@ -77,13 +78,3 @@ def _pipeline(mixin: type) -> dict[str, Any]:
 
     bases = (private("numba.core.compiler:Compiler"),)
     return {"pipeline_class": type("LeanCompiler", bases, {"compile_extra": compile_extra})}
-
-
-def kernel_pipeline() -> dict[str, Any]:
-    """The options of `numba.njit` that choose the compiler of a `lean_kernel`."""
-    return _pipeline(_Whole)
-
-
-def part_pipeline() -> dict[str, Any]:
-    """The options of `numba.njit` that choose the compiler of a function that only kernels call."""
-    return _pipeline(_Part)

@@ -2,11 +2,13 @@
 
 `numba`, `numba.extending` and `numba.types` are public, and any release may change the rest. The
 rest only saves time here. It is looked up when it is needed, by code that has a fallback for any
-error: `dispatch.py` compiles without it, and `cache_files.py` counts a miss.
+error: `jit.py` compiles without it, and `cache.py` counts a miss.
 """
 
 import pkgutil
 from typing import Any
+
+import numba
 
 PARTS = (
     # Options of `numba.njit`.
@@ -69,3 +71,8 @@ def private_options(**options: bool) -> dict[str, bool]:
     for name in options:
         private(f"numba.core.cpu:CPUTargetOptions.{name}")
     return options
+
+
+def setting(name: str) -> Any:
+    """One of numba's settings, or None if this numba does not have it."""
+    return getattr(getattr(numba, "config", None), name, None)

@@ -1,7 +1,8 @@
 """Vectors of `WIDTH` doubles for kernels, which LLVM maps to whatever the processor has.
 
-numba's own vectoriser guards each short loop with overlap checks and reference counts that cost
-several times the arithmetic. `+ - * /` work between two vectors; the rest is below.
+Each of a vector's places is a *lane*. numba's own vectoriser guards each short loop with overlap
+checks and reference counts that cost several times the arithmetic. `+ - * /` work between two
+vectors; the rest is below.
 """
 
 import math
@@ -23,7 +24,7 @@ from numba.extending import (
     type_callable,
 )
 
-from cpreg.core.compiler.lowering import (
+from cpreg.core.compiler.bare_arrays import (
     array_field,
     check_index,
     checks_bounds,
