@@ -82,16 +82,16 @@ def both(monkeypatch):
 
 @pytest.fixture
 def fits_made(monkeypatch):
-    """The number of segment fits of each walk."""
-    made, walk = [], passes.walk
+    """The number of segment fits of each pass."""
+    made, run_pass = [], passes.run_pass
 
     def counted(*arguments):
         made.append(0)
         at = len(made) - 1
-        for edges, made[at] in walk(*arguments):
-            yield edges, made[at]
+        for segments, made[at] in run_pass(*arguments):
+            yield segments, made[at]
 
-    monkeypatch.setattr(passes, "walk", counted)
+    monkeypatch.setattr(passes, "run_pass", counted)
     return made
 
 
@@ -369,10 +369,10 @@ def test_limits_that_leave_a_tiny_share_of_the_sum_need_no_warning(both):
     assert np.abs(chances[0] - chances[1]).max() < 1e-6
 
 
-def test_a_limit_leaves_most_blocks_asleep(monkeypatch):
-    made, new_strips = [], vector_fits.new_strips
+def test_a_limit_leaves_most_blocks_unbranched(monkeypatch):
+    made, new_batches = [], vector_fits.new_batches
     monkeypatch.setattr(
-        vector_fits, "new_strips", lambda n, *a: made.append(n) or new_strips(n, *a)
+        vector_fits, "new_batches", lambda n, *a: made.append(n) or new_batches(n, *a)
     )
     cpreg("y ~ 1", steps(50_000), n_breaks=1)
     assert max(made) < 500

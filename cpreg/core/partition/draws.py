@@ -1,8 +1,9 @@
-"""Drawing segmentations from the sums of a sweep, from the last row back to the first.
+"""Drawing segmentations from the dynamic programme's sums, by backward sampling.
 
-The draws that have reached one node with one number of segments left are a *group*. It has a lane
-whose segment grows backwards, and each draw stops at the start where the probability so far passes
-its uniform number.
+All draws go from the last row to the first together, and each start is drawn by inverting its
+distribution function. The draws that have reached one node with one number of segments left share
+that function, and are a *group*. Its segment grows backwards in a lane of `open_starts.py`, and
+each draw takes the start at which the probability so far passes its uniform number.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,6 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.threads import available_threads, side_by_side
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import LOW, helper, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, any_greater, exp, load, splat, store
@@ -22,6 +22,7 @@ from cpreg.core.partition.open_starts import (
     BLOCK,
     Lanes,
     close_lanes,
+    log_lengths,
     new_lanes,
     open_lane,
     push_all,
@@ -40,8 +41,8 @@ class Draws(NamedTuple):
     """The state of each draw. `uniforms` and `starts` have an entry for each of its segments."""
 
     left: Ints  # the segments still to draw
-    home: Ints  # where its segments begin in `uniforms` and `starts`
-    follower: Ints  # the next draw in the same queue, or -1
+    offset: Ints  # where its segments begin in `uniforms` and `starts`
+    next_draw: Ints  # the next draw in the same queue, or -1
     uniforms: Floats
     starts: Ints
 
@@ -52,28 +53,29 @@ class Groups(NamedTuple):
     node: Ints
     lane: Ints
     before: Ints  # the segments before the one that is being drawn
-    head: Ints  # the draw with the least uniform number
-    whole: Floats  # the log of the sum over all starts
+    head: Ints  # the waiting draw with the least uniform number
+    log_total: Floats  # the log of the sum over all starts
     needed: Floats  # the probability still to accumulate before the head draw gets its start
-    terms: Floats
+    terms: Floats  # the log weight of the start that has been reached
 
 
 @helper
 def _uniform(draws: Draws, draw: int) -> float:
-    return draws.uniforms[draws.home[draw] + draws.left[draw] - 1]
+    return draws.uniforms[draws.offset[draw] + draws.left[draw] - 1]
 
 
 @lean
-def _serve(
+def _assign_starts(
     groups: Groups, count: int, draws: Draws, waiting: Ints, lanes: Lanes, node: int, position: int
 ) -> int:
-    """Start at `node` the draws whose uniform number is passed; return how many groups are left.
+    """Give `node` as start to the draws whose uniform number is passed; return the groups left.
 
-    A lane's `expiry` counts its groups, from -1.
+    Here a lane's `expiry` is the number of its groups less one, so `close_lanes` drops it when none
+    is left.
     """
     for first in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
         needed = load(groups.needed, first) - exp(
-            load(groups.terms, first) - load(groups.whole, first)
+            load(groups.terms, first) - load(groups.log_total, first)
         )
         store(groups.needed, first, needed)
         if not any_greater(splat(0.0), needed):
@@ -81,23 +83,25 @@ def _serve(
         for g in range(min(first + WIDTH, count) - 1, first - 1, -1):
             while groups.needed[g] < 0 and groups.head[g] >= 0:
                 draw = groups.head[g]
-                groups.head[g] = following = draws.follower[draw]
+                groups.head[g] = following = draws.next_draw[draw]
                 if following >= 0:
                     groups.needed[g] += _uniform(draws, following) - _uniform(draws, draw)
                 draws.left[draw] -= 1
-                draws.starts[draws.home[draw] + draws.left[draw]] = position
-                draws.follower[draw], waiting[node] = waiting[node], draw
+                draws.starts[draws.offset[draw] + draws.left[draw]] = position
+                draws.next_draw[draw], waiting[node] = waiting[node], draw
             if groups.head[g] < 0:
                 count -= 1
                 lanes.expiry[groups.lane[g]] -= 1
                 groups.node[g], groups.lane[g] = groups.node[count], groups.lane[count]
                 groups.before[g], groups.head[g] = groups.before[count], groups.head[count]
-                groups.whole[g], groups.needed[g] = groups.whole[count], groups.needed[count]
+                groups.log_total[g], groups.needed[g] = (
+                    groups.log_total[count],
+                    groups.needed[count],
+                )
                 groups.needed[count], groups.terms[count] = np.inf, LOW
     return count
 
 
-@c_ordered
 @kernel
 def _step_back(
     graph: Graph,
@@ -123,18 +127,18 @@ def _step_back(
         size, draw = 0, waiting[node]
         while draw >= 0:
             queue[size], keys[size] = draw, draws.left[draw] + _uniform(draws, draw)
-            size, draw = size + 1, draws.follower[draw]
+            size, draw = size + 1, draws.next_draw[draw]
         if size:
             open_lane(lanes, n_lanes, node, -positions[node], -1, 0.0, graph.heads)
             order = np.argsort(keys[:size])
             for i in range(size):
                 earlier, draw = draw, queue[order[i]]
-                draws.follower[draw], left, g = -1, draws.left[draw], n_groups
+                draws.next_draw[draw], left, g = -1, draws.left[draw], n_groups
                 if i and left == draws.left[earlier]:
-                    draws.follower[earlier] = draw
+                    draws.next_draw[earlier] = draw
                     continue
                 groups.node[g], groups.lane[g], groups.before[g] = node, n_lanes, left - 1
-                groups.whole[g] = scores[begin[node] + left - first[node]] - graph.bonus[node]
+                groups.log_total[g] = scores[begin[node] + left - first[node]] - graph.bonus[node]
                 groups.head[g], groups.needed[g] = draw, _uniform(draws, draw)
                 lanes.expiry[n_lanes] += 1
                 n_groups += 1
@@ -150,7 +154,9 @@ def _step_back(
                 groups.terms[g] = by_count[groups.before[g]] + lanes.value[groups.lane[g]]
             for c in range(size):
                 by_count[first[node] + c] = LOW
-            n_groups = _serve(groups, n_groups, draws, waiting, lanes, node, positions[node])
+            n_groups = _assign_starts(
+                groups, n_groups, draws, waiting, lanes, node, positions[node]
+            )
         if node % _CLOSE_EVERY == 0:
             n_lanes = close_lanes(lanes, n_lanes, 0)
             for lane in range(n_lanes):
@@ -161,22 +167,19 @@ def _step_back(
 
 
 def _queue_again(groups: Groups, count: int, draws: Draws, waiting: Ints) -> int:
-    """Requeue draws with no start, scaling their uniforms to their group's total probability.
+    """Queue again the draws that found no start, and return the last node at which one waits.
 
-    That total is below one where terms are so nearly collinear that a segment's fit depends on the
-    order of its rows. Returns the last node at which a draw now waits.
+    Where terms are so nearly collinear that a segment's fit depends on the order of its rows, a
+    group's probabilities sum to less than one. Its uniform numbers are scaled to that sum.
     """
     waiting[:] = -1
     for node, draw, needed in zip(groups.node[:count], groups.head, groups.needed, strict=False):
         met = max(_uniform(draws, draw) - needed, 1e-200)
         while draw >= 0:
             rest = (_uniform(draws, draw) - met) / (1 - met)
-            draws.uniforms[draws.home[draw] + draws.left[draw] - 1] = rest * met * _CERTAIN
-            following, draws.follower[draw], waiting[node] = (
-                draws.follower[draw],
-                waiting[node],
-                draw,
-            )
+            draws.uniforms[draws.offset[draw] + draws.left[draw] - 1] = rest * met * _CERTAIN
+            following = draws.next_draw[draw]
+            draws.next_draw[draw], waiting[node] = waiting[node], draw
             draw = following
     groups.needed[:], groups.terms[:] = np.inf, LOW
     return int(groups.node[:count].max())
@@ -187,11 +190,11 @@ def _draw(
 ) -> None:
     n, size, width = draws.left.size, graph.positions.size, graph.rows.shape[1]
     node, lane, before, head = np.zeros((4, n), np.int64)
-    whole, needed, terms = (np.full(n + WIDTH, value) for value in (0.0, np.inf, LOW))
-    groups = Groups(node, lane, before, head, whole, needed, terms)
+    log_total, needed, terms = (np.full(n + WIDTH, value) for value in (0.0, np.inf, LOW))
+    groups = Groups(node, lane, before, head, log_total, needed, terms)
     lanes = new_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
     waiting, lane_of, queue = np.full(size, -1), np.zeros(size, np.int64), np.zeros(n, np.int64)
-    waiting[-1], log_n = n - 1, np.log(np.arange(graph.positions[-1] + 1.0).clip(min=1))
+    waiting[-1], log_n = n - 1, log_lengths(graph.positions[-1])
     spare = waiting, lane_of, queue, log_n, np.full(size + 1, LOW), np.empty((width + 1, BLOCK))
     state, keys = (size - 1, 0, 0), np.empty(n)
     while state[0] > 0:
@@ -205,12 +208,12 @@ def sample_starts(
     graph: Graph, scoring: Scoring, table: Table, n_segments: Ints, rng: np.random.Generator
 ) -> Ints:
     """The starts of the segments of each draw in turn, given how many segments each has."""
-    left, home = n_segments.astype(np.int64), (n_segments.cumsum() - n_segments).astype(np.int64)
+    left, offset = n_segments.astype(np.int64), (n_segments.cumsum() - n_segments).astype(np.int64)
     uniforms, starts = rng.random(left.sum()) * _CERTAIN, np.zeros(left.sum(), np.int64)
     # A draw depends on its own uniform numbers alone. Draws of like size share the most groups.
     halves = starts.size > _MANY and left.size > 1 and available_threads() > 1
     parts = [
-        Draws(left[own], home[own], np.arange(own.size) - 1, uniforms, starts)
+        Draws(left[own], offset[own], np.arange(own.size) - 1, uniforms, starts)
         for own in np.array_split(np.argsort(left), 1 + halves)
     ]
     side_by_side([partial(_draw, graph, scoring, table, part) for part in parts], lambda: None)

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import LOW, helper, kernel
 from cpreg.core.likelihood.gaussian import Scoring, segment_score
 from cpreg.core.linalg.givens import merge, push
+from cpreg.core.sampling import DREAM_SCALE
 
 
-@c_ordered
 @kernel
 def half_factors(rows: Floats, middles: Ints) -> Floats:
     """The Givens factors of the rows between each position p and the `middles` either side.
@@ -54,7 +53,6 @@ def _log_posterior(
     return total
 
 
-@c_ordered
 @kernel
 def advance_chains(
     chains: Ints,
@@ -84,7 +82,7 @@ def advance_chains(
                 spread = 0
                 for g in range(delta):
                     spread += chains[others[2 * g], i] - chains[others[2 * g + 1], i]
-                jump = 2.38 / math.sqrt(2 * delta * m) * spread + noise[step, j, i]
+                jump = DREAM_SCALE / math.sqrt(2 * delta * m) * spread + noise[step, j, i]
                 proposal[i] = chains[j, i] + round(jump)
             value = _log_posterior(proposal, halves, priors, bounds, size, scoring)
             if value > LOW and math.log(uniforms[step, j]) < value - current[j]:

@@ -11,6 +11,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.compiler.jit import LOW, helper
 from cpreg.core.compiler.vectors import WIDTH, exp, if_greater, larger, load, log, splat, store
+from cpreg.core.sampling import first_at_least
 
 
 @helper
@@ -63,11 +64,7 @@ def draw_edges(sums: Floats, min_size: int, edges: Ints, rng: np.random.Generato
     for j in range(edges.size - 2, 0, -1):
         latest = edges[j + 1] - min_size
         wanted = sums[j, latest] - rng.standard_exponential()
-        low, high = 0, latest
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if sums[j, middle] < wanted else (low, middle)
-        edges[j] = low
+        edges[j] = first_at_least(sums[j], latest, wanted)
 
 
 @helper

@@ -1,7 +1,8 @@
-"""Many Givens factors side by side, one SIMD lane for each segment start not yet pruned.
+"""The running regressions from all segment starts that are not yet pruned.
 
-`factors` has shape (blocks, entries, BLOCK): the upper triangle is packed along the middle axis
-and lanes run along the last, so that every inner loop is over lanes and vectorises for any K.
+Each start has a Givens factor in one lane of a vector. `factors` has shape (blocks, entries,
+BLOCK): the upper triangle is packed along the middle axis and lanes run along the last, so that
+every inner loop is over lanes and vectorises for any K.
 """
 
 from typing import NamedTuple
@@ -61,12 +62,19 @@ def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
     return lanes
 
 
+def log_lengths(longest: int) -> Floats:
+    """The table of ln n that `score_all` reads, with 0 for n = 0."""
+    return np.log(np.maximum(np.arange(longest + 1.0), 1.0))
+
+
 @lean
 def push_all(
     factors: Floats, count: int, rows: Floats, weights: Floats, first: int, last: int, work: Floats
 ) -> None:
-    """Add `rows[first:last]` to `count` lanes, as `givens.push` does to one.
+    """Add `rows[first:last]` to `count` lanes.
 
+    This repeats `givens.push` in vectors, for speed. Few rows go into many fits here; the bounded
+    search adds many rows to few fits, and so has the loops in another order (`vector_fits.rotate`).
     `work` is scratch of shape (K + 2, BLOCK): what is left of the row in each lane, and its weight.
     """
     width = rows.shape[1]
@@ -109,10 +117,7 @@ def push_all(
 def score_all(
     lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, log_n: Floats
 ) -> float:
-    """Fill in `fit` and `value`, as `segment_score` would, at `position`; return the best value.
-
-    `log_n` is the table of ln n.
-    """
+    """Fill in `fit` and `value`, as `segment_score` would, at `position`; return the best."""
     factors, _, start, _, base, fit, value = lanes
     entries = factors.shape[1]
     for lane in range(count):

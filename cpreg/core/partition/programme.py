@@ -1,10 +1,12 @@
 """The dynamic programme over segmentations: maxima or sums, by number of segments.
 
-A segmentation is a path through *nodes*, the positions at which a regime may end. For each node
-and number of segments, the sweep keeps the best (or the log of the summed) score of the paths that
-end there. Paths that fall more than `slack` behind are dropped, and with them every start that can
-never again come that close: that is the pruning. So an entry within `slack` of its node's best is
-exact, and with an infinite slack all are.
+This is optimal partitioning with the pruning of PELT. A segmentation is a path through *nodes*, the
+positions at which a regime may end. For each node and number of segments, the table has the best
+score of the paths that end there, or the log of their summed weights.
+
+Paths that fall more than `slack` behind a node's best are dropped, and so is every segment start
+that can never again come that close. So an entry within `slack` of its node's best is exact, and
+with an infinite slack all are. Each start that is not yet pruned has a lane (`open_starts.py`).
 """
 
 import math
@@ -14,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import LOW, inlined, lean, lean_kernel
 from cpreg.core.likelihood.gaussian import Scoring, segment_penalty
@@ -22,12 +23,13 @@ from cpreg.core.partition.open_starts import (
     BLOCK,
     Lanes,
     close_lanes,
+    log_lengths,
     new_lanes,
     open_lane,
     push_all,
     score_all,
 )
-from cpreg.core.partition.table import TIED, Table, enlarged, new_table
+from cpreg.core.partition.table import Table, close_node, enlarged, keep_better, new_table
 
 NO_PRUNING = 1e250  # a slack that drops nothing but the impossible
 _NEGLIGIBLE = 40.0  # a term this far below the largest does not change a sum of doubles
@@ -49,25 +51,28 @@ class Graph(NamedTuple):
     expiry: Ints  # the last position that a segment from each node may reach
     bonus: Floats  # the log prior of each node
     min_size: int
-    # If segments have heads (see `restart`): each node's head factor, and its body's first row.
+    # With autoregressive errors, a segment's first rows (its head) are transformed on their own.
+    # These are the factor of the head from each node, and the first row after that head.
     heads: Floats = np.zeros((0, 1, 1))
     bodies: Ints = np.zeros(0, np.int64)
 
 
+class _Sweep(NamedTuple):
+    """What a sweep keeps and drops, and its scratch."""
+
+    slack: float
+    summed: bool
+    delay: int  # rows after which a segment is long enough to be allowed, and not short
+    near: Ints  # the lanes within `slack` of the best
+    totals: Floats  # for each number of segments, the sum of weights over the largest one
+
+
 @lean
-def _collect(
-    graph: Graph,
-    table: Table,
-    lanes: Lanes,
-    count: int,
-    node: int,
-    cutoff: float,
-    summed: bool,
-    near: Ints,
-    totals: Floats,
+def _fill_node(
+    graph: Graph, table: Table, lanes: Lanes, count: int, node: int, cutoff: float, how: _Sweep
 ) -> tuple[float, int]:
     """Write the entries of `node` from the lanes above `cutoff`; return its score and the work."""
-    first, begin, scores, parents = table[:4]
+    (first, begin, scores, parents, _), (_, summed, _, near, totals) = table, how
     value, base, origin = lanes.value, lanes.base, lanes.node
     n_near, most = 0, graph.most[node]
     for lane in range(count):
@@ -89,87 +94,64 @@ def _collect(
             edge = value[near[i]] - base[near[i]]
             shift = begin[s] + low - first[s] - 1
             for c in range(max(0, begin[s] - shift), min(size, begin[s + 1] - shift)):
-                score, best = scores[shift + c] + edge, scores[at + c]
-                if summing:
-                    if score > max(cutoff, best - _NEGLIGIBLE):
-                        totals[c] += math.exp(score - best)
-                elif score > best - TIED:
-                    if score > best + TIED or s < parents[at + c]:
-                        parents[at + c] = s
-                    scores[at + c] = max(score, best)
-    while size > 0 and scores[at + size - 1] <= cutoff:
-        size -= 1
-    skip = 0
-    while skip < size and scores[at + skip] <= cutoff:
-        skip += 1
-    top = LOW
-    for c in range(skip, size):
+                score = scores[shift + c] + edge
+                if not summing:
+                    keep_better(table, at + c, score, s)
+                elif score > max(cutoff, scores[at + c] - _NEGLIGIBLE):
+                    totals[c] += math.exp(score - scores[at + c])
+    close_node(table, node, low, size, cutoff)
+    top, skipped = LOW, first[node] - low
+    for c in range(begin[node + 1] - at):
         score = scores[at + c] + graph.bonus[node]
-        if totals[c] > 0.0:
-            score += math.log(totals[c])
-        scores[at + c - skip], parents[at + c - skip] = score, parents[at + c]
-        top = max(top, score)
-    first[node], begin[node + 1] = low + skip, at + size - skip
-    return top, n_near * size * (8 if summed else 2)
+        if totals[skipped + c] > 0.0:
+            score += math.log(totals[skipped + c])
+        scores[at + c], top = score, max(top, score)
+    return top, n_near * (skipped + begin[node + 1] - at) * (8 if summed else 2)
 
 
 @inlined
-def _settle(
-    graph: Graph,
-    table: Table,
-    lanes: Lanes,
-    count: int,
-    node: int,
-    best: float,
-    slack: float,
-    delay: int,
-    summed: bool,
-    near: Ints,
-    totals: Floats,
+def _fill_and_prune(
+    graph: Graph, table: Table, lanes: Lanes, count: int, node: int, best: float, how: _Sweep
 ) -> tuple[int, int]:
-    """With the lanes scored, enter `node` and prune; return the lanes left and the work."""
-    position, cutoff = graph.positions[node], max(best - slack, LOW / 2)
-    top, effort = _collect(graph, table, lanes, count, node, cutoff, summed, near, totals)
+    """Fill in `node` from the scored lanes and prune them; return the lanes left and the work."""
+    position, cutoff = graph.positions[node], max(best - how.slack, LOW / 2)
+    top, effort = _fill_node(graph, table, lanes, count, node, cutoff, how)
     table.tops[node] = top
     if node % _PRUNE_EVERY == 0 or len(graph.rows) == 0:
-        # A split can only raise the likelihood, so a start that is behind now stays behind
-        # this node, once a segment from this node is long enough to be allowed and not short.
+        # PELT's rule. A split can only raise the likelihood, so a start that is behind now stays
+        # behind a break at this node, from `delay` rows on.
         for lane in range(count):
-            if lanes.fit[lane] < top - slack:
-                lanes.expiry[lane] = min(lanes.expiry[lane], position + delay - 1)
+            if lanes.fit[lane] < top - how.slack:
+                lanes.expiry[lane] = min(lanes.expiry[lane], position + how.delay - 1)
         count = close_lanes(lanes, count, position)
     return count, effort
 
 
-@c_ordered
 @lean_kernel
 def _advance(
     graph: Graph,
     scoring: Scoring,
     log_n: Floats,
-    slack: float,
-    summed: bool,
+    how: _Sweep,
     table: Table,
     lanes: Lanes,
     node: int,
     waiting: int,
     count: int,
-    spare: tuple[Floats, Ints, Floats],
+    work: Floats,
 ) -> tuple[int, int, int]:
     """Go on from `node` until the budget or the storage runs out; return (node, waiting, count).
 
     `waiting` is the first node whose lane has not been opened.
     """
-    graph, log_n, table, lanes, (work, near, totals) = bare((graph, log_n, table, lanes, spare))
+    graph, log_n, how, table, lanes, work = bare((graph, log_n, how, table, lanes, work))
     rows, weights, offsets, positions = graph[:4]
     width, min_size = rows.shape[1], graph.min_size
-    delay = max(min_size, int(scoring.short_below))
     bodies = graph.bodies if len(graph.heads) else offsets
     spent = 0
     while node < len(positions) and spent < _BUDGET:
-        if count + node - waiting > len(near) or table.begin[node] + len(totals) > len(
-            table.scores
-        ):
+        table_full = table.begin[node] + len(how.totals) > len(table.scores)
+        if table_full or count + node - waiting > len(how.near):
             break
         row = offsets[node - 1]
         while waiting < node and bodies[waiting] <= offsets[node]:
@@ -184,33 +166,20 @@ def _advance(
         push_all(lanes.factors, count, rows, weights, row, offsets[node], work)
         best = score_all(lanes, count, positions[node], min_size, scoring, log_n)
         spent += (count + 16) * (1 + offsets[node] - offsets[node - 1]) * width * width
-        count, effort = _settle(
-            graph, table, lanes, count, node, best, slack, delay, summed, near, totals
-        )
+        count, effort = _fill_and_prune(graph, table, lanes, count, node, best, how)
         spent += effort
         node += 1
     return node, waiting, count
 
 
-@c_ordered
 @lean_kernel
-def _enter(
-    graph: Graph,
-    table: Table,
-    lanes: Lanes,
-    count: int,
-    node: int,
-    slack: float,
-    delay: int,
-    summed: bool,
-    spare: tuple[Floats, Ints, Floats],
-) -> int:
-    """`_settle` lanes that a `Scorer` scored, and open the node's lane; return the lane count."""
-    graph, table, lanes, (_, near, totals) = bare((graph, table, lanes, spare))
+def _step(graph: Graph, table: Table, lanes: Lanes, count: int, node: int, how: _Sweep) -> int:
+    """One step of `_advance` for lanes that a `Scorer` has scored; return the lanes left."""
+    graph, table, lanes, how = bare((graph, table, lanes, how))
     best = LOW
     for lane in range(count):
         best = max(best, lanes.value[lane])
-    count = _settle(graph, table, lanes, count, node, best, slack, delay, summed, near, totals)[0]
+    count = _fill_and_prune(graph, table, lanes, count, node, best, how)[0]
     if table.tops[node] > LOW:
         start, expiry = graph.positions[node], graph.expiry[node]
         open_lane(lanes, count, node, start, expiry, table.tops[node], graph.heads)
@@ -218,7 +187,7 @@ def _enter(
     return count
 
 
-def _score_outside(
+def _score_by_scorer(
     graph: Graph, scoring: Scoring, scorer: Scorer, lanes: Lanes, count: int, node: int
 ) -> None:
     starts, stop = graph.positions[lanes.node[:count]], graph.positions[node]
@@ -248,29 +217,33 @@ def sweep(
     table = new_table(np.zeros(size), size, 4 * size + 2 * room)
     lanes = new_lanes(width, min(size // BLOCK + 1, 16))
     lanes.expiry[0] = graph.expiry[0]
-    log_n = np.log(np.maximum(np.arange(graph.positions[-1] + 1.0), 1.0))
+    log_n = log_lengths(graph.positions[-1])
     node, waiting, count = 1, 0, 0 if scorer is None else 1
     delay = max(graph.min_size, int(scoring.short_below))
+    totals, work = np.empty(room), np.empty((width + 1, BLOCK))
     while node < size:
         if count + node - waiting > lanes.node.size:
             lanes = new_lanes(width, 2 * len(lanes.factors), lanes)
         if table.begin[node] + room > table.scores.size:
             table = enlarged(table)
-        spare = np.empty((width + 1, BLOCK)), np.empty(lanes.node.size, np.int64), np.empty(room)
+        how = _Sweep(slack, summed, delay, np.empty(lanes.node.size, np.int64), totals)
         if scorer is None:
             node, waiting, count = _advance(
-                graph, scoring, log_n, slack, summed, table, lanes, node, waiting, count, spare
+                graph, scoring, log_n, how, table, lanes, node, waiting, count, work
             )
         else:
-            _score_outside(graph, scoring, scorer, lanes, count, node)
-            count = _enter(graph, table, lanes, count, node, slack, delay, summed, spare)
+            _score_by_scorer(graph, scoring, scorer, lanes, count, node)
+            count = _step(graph, table, lanes, count, node, how)
             node, waiting = node + 1, node
         report(int(graph.positions[node - 1]))
     return table
 
 
 def mirrored(graph: Graph, n_segments: int | None = None) -> Graph:
-    """The graph with time reversed. Give `n_segments` if each node is for one particular break."""
+    """The graph with time reversed.
+
+    Give `n_segments` if each node is a possible date of one particular break, which is its *layer*.
+    """
     end = graph.positions[-1]
     fewest, most, expiry = graph.fewest, graph.most, graph.expiry
     if n_segments is not None:

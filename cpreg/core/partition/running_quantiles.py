@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import inlined, lean_kernel
 from cpreg.core.compiler.vectors import WIDTH, load, store
@@ -23,6 +22,7 @@ def _rank(line: Floats, size: int, value: float) -> int:
 
 @inlined
 def _insert(line: Floats, size: int, value: float) -> None:
+    """Put a value in its place among `size` sorted entries."""
     at = _rank(line, size, value)
     kept = load(line, at - WIDTH)
     for source in range(size, at - WIDTH, -WIDTH):
@@ -31,12 +31,14 @@ def _insert(line: Floats, size: int, value: float) -> None:
     line[at] = value
 
 
-@c_ordered
 @lean_kernel
 def _lowest(
     who: Ints, values: Floats, ends: Ints, ranks: Floats, found: Floats, held: Floats, line: Floats
 ) -> None:
-    """The order statistic of fractional rank after each batch. `line` has the smallest, sorted."""
+    """The quantile of fractional rank `ranks[i]` after each batch i.
+
+    `held` has the n current values, and `line` the smallest of them in order.
+    """
     who, values, ends, ranks, found, held, line = bare(
         (who, values, ends, ranks, found, held, line)
     )
@@ -63,11 +65,11 @@ def _lowest(
         found[i] = low + share * (line[WIDTH + below + 1] - low) if share else low
 
 
-@c_ordered
 @lean_kernel
 def _totals(
     who: Ints, values: Floats, means: Floats, ends: Ints, counts: Ints, found: Floats, held: Floats
 ) -> None:
+    """After each batch: the sum of the current `means`, and how many `values` are not NaN."""
     who, values, means, ends = bare((who, values, means, ends))
     counts, found, held = bare((counts, found, held))
     start, count, total, size, peak = 0, 0, 0.0, 0.0, 0.0
@@ -88,11 +90,11 @@ def _totals(
 def running_summary(
     n: int, who: Ints, values: Floats, means: Floats, ends: Ints, tail: float
 ) -> Floats:
-    """The average of `means`, and the quantiles of `values` that leave `tail` either side, after
-    each of the batches of entries that end at `ends`.
+    """The average of `means` and the two `tail` quantiles of `values`, after each batch.
 
-    An entry replaces the one before with the same `who`, which is below n. It is quickest where
-    values rise with `who`. All three results are NaN where most values are NaN.
+    The batches of entries end at `ends`. An entry replaces the one before with the same `who`,
+    which is below n. It is quickest where values rise with `who`. All three results are NaN where
+    most values are NaN.
     """
     found, counts = np.empty((3, ends.size)), np.empty(ends.size, np.int64)
     _totals(who, values, means, ends, counts, found[0], np.zeros((n, 2)))

@@ -1,8 +1,8 @@
 """The score of a split at many dates, with the shared parameters re-estimated at each.
 
-Rows have K columns that break, then P that do not, then the response less the current fit of
-those P. Once a segment's own coefficients are fitted, its sum of squares is a quadratic form in a
-step of the P shared ones, and that form's matrix is called its *gram*.
+Rows have K columns that break, then P that do not, then the response less the current fit of those
+P. Once a segment's own coefficients are fitted, its sum of squares is a quadratic form in a step of
+the P shared ones. That form's matrix is the segment's Gram matrix, or `gram`.
 """
 
 import math
@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.likelihood.gaussian import Scoring, segment_penalty, segment_score, segment_variance
 from cpreg.core.likelihood.prais_winsten import Restart, push_head
@@ -18,6 +17,7 @@ from cpreg.core.linalg.cholesky import cholesky, solve_lower, solve_upper
 from cpreg.core.linalg.givens import push
 
 _STEPS = 3  # reweighting steps; dates need only be ranked, not fitted to the last digit
+_LEAST_SHARE = 1e-6  # of the other rows' sum of squares that a step leaves; keeps its log finite
 
 
 @helper
@@ -50,20 +50,18 @@ def _squares(gram: Floats, step: Floats) -> float:
 def _best_score(
     grams: Floats, sizes: Floats, scoring: Scoring, common: bool, matrix: Floats, step: Floats
 ) -> float:
-    """The best score of two segments and the other rows, taken as a third of any variance."""
+    """The score of two segments and the other rows, maximised over the shared coefficients.
+
+    The other rows count as a third segment, whose variance is free unless it is `common`.
+    """
     p = step.size
     step.fill(0.0)
     for _ in range(0 if p == 0 else 1 if common else _STEPS):
-        first, second, rest = (
-            _squares(grams[0], step),
-            _squares(grams[1], step),
-            _squares(grams[2], step),
-        )
         w0 = w1 = w2 = 1.0
         if not common:
-            w0 = 1 / segment_variance(first, sizes[0], scoring)
-            w1 = 1 / segment_variance(second, max(sizes[1], 1.0), scoring)
-            w2 = sizes[2] / max(rest, 1e-6 * grams[2, p, p] + 1e-30)
+            w0 = 1 / segment_variance(_squares(grams[0], step), sizes[0], scoring)
+            w1 = 1 / segment_variance(_squares(grams[1], step), max(sizes[1], 1.0), scoring)
+            w2 = sizes[2] / max(_squares(grams[2], step), _LEAST_SHARE * grams[2, p, p] + 1e-30)
         for a in range(p):
             step[a] = w0 * grams[0, p, a] + w1 * grams[1, p, a] + w2 * grams[2, p, a]
             for b in range(a + 1):
@@ -84,11 +82,10 @@ def _best_score(
         variance = max((squares + rest) / n, scoring.floor)
         return total - 0.5 * (n * math.log(variance) + (squares + rest) / variance)
     if grams[2, p, p] > 0:
-        total -= 0.5 * sizes[2] * math.log(max(rest / grams[2, p, p], 1e-6))
+        total -= 0.5 * sizes[2] * math.log(max(rest / grams[2, p, p], _LEAST_SHARE))
     return total
 
 
-@c_ordered
 @kernel
 def joint_scores(
     body: Floats,

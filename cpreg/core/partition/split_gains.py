@@ -3,7 +3,6 @@
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import LOW, kernel, lean_kernel
 from cpreg.core.compiler.vectors import WIDTH, lane_numbers, load, log, splat, store
@@ -11,7 +10,6 @@ from cpreg.core.likelihood.gaussian import Scoring, lane_score
 from cpreg.core.linalg.givens import assign, clear, merge, push_range
 
 
-@c_ordered
 @lean_kernel
 def _score_in_place(values: Floats, length: float, step: float, scoring: Scoring) -> None:
     """Turn sums of squares into scores. Entry i has `length + i * step` rows."""
@@ -20,7 +18,6 @@ def _score_in_place(values: Floats, length: float, step: float, scoring: Scoring
         store(values, i, lane_score(load(values, i), n, log(n), scoring))
 
 
-@c_ordered
 @lean_kernel
 def _running_squares(
     rows: Floats, start: int, stop: int, rss: Floats, origin: int, factor: Floats, work: Floats
@@ -53,7 +50,6 @@ def split_gains(rows: Floats, start: int, stop: int, min_size: int, scoring: Sco
     return gains
 
 
-@c_ordered
 @lean_kernel
 def _window_squares(
     rows: Floats, stride: int, count: int, rss: Floats, tails: Floats, spare: tuple[Floats, ...]
@@ -96,7 +92,6 @@ def window_gains(rows: Floats, radius: int, stride: int, scoring: Scoring) -> Fl
     return halves[:-steps] + halves[steps:] - window_scores(rows, 2 * radius, stride, scoring)
 
 
-@c_ordered
 @kernel
 def peaks(values: Floats, reach: int) -> Ints:
     """Indices whose value is the largest within `reach` either side; the first of a tie."""
@@ -131,7 +126,6 @@ def best_wild_split(rows: Floats, ends: Ints, min_size: int, scoring: Scoring) -
     return position, best
 
 
-@c_ordered
 @lean_kernel
 def _best_from(
     ahead: Floats, behind: Floats, ends: Ints, i: int, min_size: int
@@ -147,7 +141,6 @@ def _best_from(
     return rows, best
 
 
-@c_ordered
 @kernel
 def best_cusum_split(sums: Floats, ends: Ints, min_size: int) -> tuple[int, float]:
     """As `best_wild_split`, for the size of the CUSUM statistic (13); `sums` starts with 0."""

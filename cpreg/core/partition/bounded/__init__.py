@@ -1,17 +1,23 @@
-"""The programme over all positions in about T log T: old starts are bounded in blocks.
+"""The dynamic programme over all dates in about T log T steps, by branch and bound.
 
-L is the greatest log likelihood of some weighted rows, and F(s) the score of everything before s.
-Sharing rows out between two fits can only raise L. So take a block of starts s that ends at c, an
-anchor a after c, and let H be the rows from c to a at half weight. Then for every t from a on,
+PELT drops a segment start only after a break has been found, so it is quadratic if breaks are few.
+Here neighbouring starts form *blocks*, and one running regression bounds all starts of a block.
+
+Let L be the greatest log likelihood of some weighted rows, and F(s) the best score of the rows
+before s. Take a block of starts s that ends at c, and a later position a, its *anchor*. Let H be
+the rows from c to a at half weight. Sharing rows out between two fits can only raise L, so for
+every t from a on,
 
     F(s) + L(s..t) <= max over the block of [F(s) + L(s..c and H)] + L(H and a..t).
 
-The maximum is computed once, and one running fit bounds the whole block. The bound exceeds the
-truth by a unit or two, while a break costs 15 to 30, so a block nearly always *sleeps*. Where its
-bound comes near the best it is *opened* into eight smaller ones, down to single starts, which are
-*awake* and scored exactly. A sum over the block is bounded in the same way.
+The maximum does not depend on t, and is computed once. The last term is the running regression.
+A sum over the block is bounded in the same way.
 
-`tree.py` lays out the blocks, `strips.py` fits and scores them in vector lanes, `blocks.py` bounds
-them, `roster.py` opens them, and `ends.py` reads off each position's score. `walk.py` goes along
-the rows, and hands the segments that matter to `counts.py`. Searches call `passes.py`.
+The bound exceeds the truth by a unit or two, while a break costs 15 to 30. So it nearly always
+*holds*: it shows that no start of the block matters at t. Where it fails, the search *branches*
+into eight smaller blocks, down to single starts, which are scored exactly. When the bound holds
+again, it takes their place again. Only PELT's rule *prunes* a block, which is for good.
+
+A *pass* goes once along the rows, a *tile* of 16 at a time. Regressions are updated in *batches* of
+eight, one in each lane of a vector. Searches call `passes.py`.
 """

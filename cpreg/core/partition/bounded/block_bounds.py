@@ -1,4 +1,4 @@
-"""Bounding a block of starts, waking a tile of them, and dropping the lanes that are done."""
+"""Setting up a block's bound at a new anchor, and the exact fits from a tile of starts."""
 
 import math
 from collections.abc import Callable
@@ -24,81 +24,76 @@ from cpreg.core.likelihood.prais_winsten import Restart, add_heads
 from cpreg.core.linalg.givens import assign, clear, merge, push, push_range
 from cpreg.core.linalg.range_factors import TILE, add_span, build_pyramid
 from cpreg.core.partition.bounded import vector_fits as at
-from cpreg.core.partition.bounded.block_tree import (
-    ASLEEP,
-    COVERED,
-    DEAD,
-    EXPIRY,
-    KEPT_OPEN,
-    OPEN,
-    PARENT,
-    STATE,
-)
-
-_CLEAR = 0.2  # an open block is closed once its bound holds by so much
 
 
-class Source(NamedTuple):
-    """The rows, and scratch. `heads` has the factor of each start's first `order` rows, if any."""
+class PreparedRows(NamedTuple):
+    """The rows, with the Givens factors that every pass over them needs."""
 
     rows: Floats
-    pyramid: Floats
-    heads: Floats
+    pyramid: Floats  # the factors of ranges of tiles
+    heads: (
+        Floats  # with autoregressive errors, the factor of the first `order` rows from each start
+    )
     order: int
-    factors: Floats  # (3, K + 1, K + 1)
-    spanned: Ints  # the start and stop of the last of those
+    factors: Floats  # (3, K + 1, K + 1); this and the rest are scratch
+    spanned: Ints  # the start and stop of the rows in `factors[2]`
     line: Floats  # (2, K + 1)
     values: Floats  # (T,)
 
 
-def new_source(rows: Floats, restart: Restart, report: Callable[[int], None]) -> Source:
-    """For these rows. `report` is told the percentage done, if the work is long."""
+def prepare_rows(rows: Floats, restart: Restart, report: Callable[[int], None]) -> PreparedRows:
+    """Compute those factors. `report` is told the percentage done, if the work is long."""
     (n_rows, width), order = rows.shape, len(restart.filters)
     starts = np.arange(n_rows if order else 0)
     heads = np.zeros((starts.size, width, width))
     if order:
         add_heads(heads, restart, starts, np.minimum(starts + order, n_rows))
-    spare = (
-        np.zeros((3, width, width)),
-        np.zeros(2, np.int64),
-        np.empty((2, width)),
-        np.empty(n_rows),
-    )
-    return Source(rows, build_pyramid(rows, report), heads, order, *spare)
+    factors, line = np.zeros((3, width, width)), np.empty((2, width))
+    scratch = factors, np.zeros(2, np.int64), line, np.empty(n_rows)
+    return PreparedRows(rows, build_pyramid(rows, report), heads, order, *scratch)
 
 
 @lean
-def _after(source: Source, end: int) -> int:
+def _first_tile_after(data: PreparedRows, end: int) -> int:
     """The first whole tile that lies beyond the heads of the starts before `end`."""
-    return (end + source.order + TILE - 1) // TILE * TILE
+    return (end + data.order + TILE - 1) // TILE * TILE
 
 
 @lean
-def _span(source: Source, start: int, stop: int) -> Floats:
-    """The factor of some whole tiles. It is quickest for ever earlier starts."""
-    factor, known = source.factors[2], source.spanned
+def _factor_of(data: PreparedRows, start: int, stop: int) -> Floats:
+    """The factor of some whole tiles. It extends the last one if only `start` has moved back."""
+    factor, known = data.factors[2], data.spanned
     if stop != known[1] or start > known[0]:
         clear(factor)
         known[0] = known[1] = stop
-    add_span(factor, source.pyramid, start, known[0], source.line)
+    add_span(factor, data.pyramid, start, known[0], data.line)
     known[0] = start
     return factor
 
 
 @lean
-def anchor(source: Source, first: int, end: int, now: int, strip: Floats, lane: int) -> float:
-    """Start a lane at `now`, on the rows since the block at half weight; return its position.
+def fit_to_anchor(
+    data: PreparedRows, first: int, end: int, now: int, batch: Floats, lane: int
+) -> float:
+    """Anchor the block of starts `first:end` at `now`, and begin its running regression.
 
-    The sum of squares from each of the block's starts, with the other half, is left in `values`.
+    The lane gets H, the rows since the block at half weight. The sum of squares from each of the
+    block's starts, with the other half of H, is left in `values`. Returns the position from which
+    rows of full weight would weigh as much as H.
     """
-    rows, _, heads, order, factors, _, line, values = source
-    factor, other, last, middle = factors[0], factors[1], rows.shape[1] - 1, _after(source, end)
-    assign(factor, _span(source, middle, now))
-    entry = at.factor_line(len(strip), now)
+    rows, _, heads, order, factors, _, line, values = data
+    factor, other, last, middle = (
+        factors[0],
+        factors[1],
+        rows.shape[1] - 1,
+        _first_tile_after(data, end),
+    )
+    assign(factor, _factor_of(data, middle, now))
+    entry = at.factor_line(len(batch), now)
     for i in range(last + 1):
         factor[i, i] /= 2
         for j in range(i, last + 1):
-            strip[entry, lane] = factor[i, j]
+            batch[entry, lane] = factor[i, j]
             entry += 1
     push_range(factor, rows, middle, end + order if order else first, values, first, line)
     for s in range(end - 1, first - 1 if order else end, -1):
@@ -110,10 +105,13 @@ def anchor(source: Source, first: int, end: int, now: int, strip: Floats, lane: 
 
 
 @lean
-def bound(
+def block_constant(
     values: Floats, base: Floats, first: int, end: int, stop: float, scoring: Scoring, summed: bool
 ) -> float:
-    """The maximum or the log sum over a block, from what `anchor` gave."""
+    """The part of a block's bound that does not depend on t, from `fit_to_anchor`'s `values`.
+
+    It is the maximum, or the log sum, of F(s) + L(s..c and H) over the block's starts s.
+    """
     best = splat(LOW)
     for s in range(first, end, WIDTH):
         n = splat(stop - s) - lane_numbers()
@@ -129,70 +127,26 @@ def bound(
 
 
 @lean
-def wake(source: Source, first: int, now: int, work: Floats, awake: Floats, count: int) -> None:
-    """Put the tile of starts from `first`, fitted up to `now`, after `count` strips."""
-    rows, heads, order = source.rows, source.heads, source.order
-    width, common = rows.shape[1], min(now, _after(source, first + TILE))
+def begin_exact_fits(
+    data: PreparedRows, first: int, now: int, work: Floats, exact: Floats, count: int
+) -> None:
+    """Fit the tile of starts from `first` up to `now`, in the batches from `count` on."""
+    rows, heads, order = data.rows, data.heads, data.order
+    width, common = rows.shape[1], min(now, _first_tile_after(data, first + TILE))
     for g in range(TILE // WIDTH):
-        strip, start = awake[count + g], first + g * WIDTH
-        starts, entry = splat(start) + lane_numbers(), at.factor_line(len(strip), now)
-        store(strip, at.START * WIDTH, starts)
-        strip[at.FRESH, 0], own = 0.0, entry * WIDTH
+        batch, start = exact[count + g], first + g * WIDTH
+        starts, entry = splat(start) + lane_numbers(), at.factor_line(len(batch), now)
+        store(batch, at.START * WIDTH, starts)
+        batch[at.FITTED, 0], own = 0.0, entry * WIDTH
         for i in range(width):
             for j in range(i, width):
-                store(strip, entry * WIDTH, splat(0.0))
+                store(batch, entry * WIDTH, splat(0.0))
                 for lane in range(WIDTH if order else 0):
-                    strip[entry, lane] = heads[min(start + lane, len(heads) - 1), i, j]
+                    batch[entry, lane] = heads[min(start + lane, len(heads) - 1), i, j]
                 entry += 1
         for row in range(first, common, TILE):
-            at.spread(work, rows, row)
-            at.rotate(strip, own, own, work, TILE, starts + splat(order - row))
+            at.broadcast_rows(work, rows, row)
+            at.rotate(batch, own, own, work, TILE, starts + splat(order - row))
         if common < now:
-            at.spread_factor(work, _span(source, common, now))
-            at.rotate(strip, own, own, work, width, splat(0.0))
-
-
-@lean
-def review(blocks: Floats, count: int, tree: Ints, now: int, least: float, delay: int) -> int:
-    """After a tile, close the blocks whose bounds hold and drop lanes; return how many are left.
-
-    A block whose fit is below `least` stays behind a break at `now` for good: from `delay` rows on,
-    when a segment from there is allowed and not short.
-    """
-    for lane in range(count):
-        strip, own = blocks[lane // WIDTH], lane % WIDTH
-        block, strip[at.FRESH, 0] = tree[int(strip[at.BLOCK, own])], 0.0
-        if strip[at.LASTING, own] < least:
-            block[EXPIRY] = min(block[EXPIRY], now + delay - 1)
-        if block[EXPIRY] <= now or strip[at.FIT, own] < LOW / 2:
-            block[STATE] = DEAD
-        elif strip[at.EXCESS, own] < -_CLEAR and block[KEPT_OPEN] <= now:
-            block[STATE], strip[at.MUTE, own] = ASLEEP, 0.0
-    again = True
-    while again:  # a block that is covered covers its children
-        again = False
-        for lane in range(count - 1, -1, -1):
-            strip, own = blocks[lane // WIDTH], lane % WIDTH
-            block = tree[int(strip[at.BLOCK, own])]
-            if block[STATE] != DEAD:
-                if tree[block[PARENT], STATE] <= OPEN:
-                    continue
-                again, block[STATE] = again or block[STATE] == OPEN, COVERED
-            count -= 1
-            last = blocks[count // WIDTH]
-            for entry in range(at.START, len(strip)):
-                strip[entry, own] = last[entry, count % WIDTH]
-            last[at.BASE, count % WIDTH] = last[at.MUTE, count % WIDTH] = LOW
-    return count
-
-
-@lean
-def rest(awake: Floats, count: int, tree: Ints) -> int:
-    """Drop the strips of the tiles that are no longer open; return how many are left."""
-    for g in range(count - 1, -1, -1):
-        awake[g, at.FRESH, 0] = 0.0
-        if tree[int(awake[g, at.START, 0]) // TILE, STATE] > OPEN:
-            count -= 1
-            for entry in range(at.START * WIDTH, awake.shape[1] * WIDTH, WIDTH):
-                store(awake[g], entry, load(awake[count], entry))
-    return count
+            at.broadcast_factor(work, _factor_of(data, common, now))
+            at.rotate(batch, own, own, work, width, splat(0.0))
