@@ -39,6 +39,8 @@ MEANS = (
 VARIANCES = (
     np.array([11265, 17788, 26768, 40611, 62699, 98583, 157469, 254498, 416591, 733342]) / 1e5
 )
+_OFFSET = 1e-6  # added to a squared residual of unit scale, so that its log is finite
+_FEWEST_DRAWS, _MOST_DRAWS, _MOST_VALUES = 100, 1000, 20_000_000  # bound the memory of the paths
 
 
 @dataclass
@@ -59,7 +61,11 @@ class TvpOptions:
 
 @dataclass
 class State:
-    """The Gibbs state. Paths have T + 1 rows, the first being the start before any observation."""
+    """The Gibbs state. Paths have T + 1 rows, the first being the start before any observation.
+
+    `omega` has the standard deviations of the coefficients' steps, and `q` is the variance of the
+    log variance's steps.
+    """
 
     beta: Floats
     omega: Floats
@@ -70,8 +76,8 @@ class State:
 def _mixture(z: Floats) -> tuple[Floats, float]:
     """The components' cumulative densities at z, and the log of the true density over theirs."""
     densities = WEIGHTS / np.sqrt(VARIANCES) * np.exp(-0.5 * (z[:, None] - MEANS) ** 2 / VARIANCES)
-    odds = (densities + 1e-300).cumsum(axis=1)
-    return odds, float(np.sum((z - np.exp(z)) / 2 - np.log(odds[:, -1])))
+    cumulative = (densities + 1e-300).cumsum(axis=1)
+    return cumulative, float(np.sum((z - np.exp(z)) / 2 - np.log(cumulative[:, -1])))
 
 
 def gibbs_step(
@@ -92,13 +98,12 @@ def gibbs_step(
     state.beta, state.omega = start + omega * walks, np.abs(omega)
 
     logs = np.log((y - np.einsum("tk,tk->t", x, state.beta[1:])) ** 2 + offset)
-    odds, before = _mixture(logs - state.log_variance[1:])
-    part = (odds < rng.random((n, 1)) * odds[:, -1:]).sum(axis=1)
+    cumulative, before = _mixture(logs - state.log_variance[1:])
+    part = (cumulative < rng.random((n, 1)) * cumulative[:, -1:]).sum(axis=1)
     noise, ones = rng.standard_normal((n + 1, 2)), np.ones((n, 1))
-    path = draw_walks(logs - MEANS[part], ones, VARIANCES[part], 1.0, np.array([state.q]), noise)[
-        :, 0
-    ]
-    if rng.exponential() > before - _mixture(logs - path[1:])[1]:  # a Metropolis correction
+    drawn = draw_walks(logs - MEANS[part], ones, VARIANCES[part], 1.0, np.array([state.q]), noise)
+    path = drawn[:, 0]
+    if rng.exponential() > before - _mixture(logs - path[1:])[1]:  # corrects for the mixture
         state.log_variance = path
     shape, scale = options.volatility_prior
     state.q = (scale + np.sum(np.diff(state.log_variance) ** 2) / 2) / rng.gamma(shape + n / 2)
@@ -110,7 +115,7 @@ def run(name: str, design: Design, settings: Settings, options: TvpOptions) -> P
         raise CpregError("tvp has no breaks, so breaks, n_breaks and min_size do not apply.")
     data, rng = Standardised.of(design), np.random.default_rng(settings.seed)
     n, k = design.x.shape
-    kept = min(options.n_iter, 1000, max(20_000_000 // (n * (k + 1)), 100))
+    kept = min(options.n_iter, _MOST_DRAWS, max(_MOST_VALUES // (n * (k + 1)), _FEWEST_DRAWS))
     check_held(kept * n * (k + 1), "Lower n_iter below 100, or use fewer rows or terms.")
     state = State(np.zeros((n + 1, k)), np.full(k, 0.1 / math.sqrt(n)), np.zeros(n + 1), 0.01)
     paths, steps = np.empty((kept, n, k + 1)), np.empty((kept, k + 1))
@@ -118,12 +123,9 @@ def run(name: str, design: Design, settings: Settings, options: TvpOptions) -> P
     slots = {total - 1 - i * options.n_iter // kept: kept - 1 - i for i in range(kept)}
     with progress_bar(settings.progress, "Sampling", total) as report:
         for sweep in range(total):
-            gibbs_step(state, data.residuals, data.x, options, max(data.floor, 1e-6), rng)
+            gibbs_step(state, data.residuals, data.x, options, max(data.floor, _OFFSET), rng)
             if (slot := slots.get(sweep)) is not None:
-                paths[slot, :, :-1], paths[slot, :, -1] = (
-                    state.beta[1:],
-                    np.exp(state.log_variance[1:]),
-                )
+                paths[slot] = np.column_stack([state.beta[1:], np.exp(state.log_variance[1:])])
                 steps[slot] = *state.omega, math.sqrt(state.q)
             report(sweep + 1)
     paths[:, :, :-1] += data.estimates
@@ -137,8 +139,8 @@ class TvpPosterior(Posterior):
 
     def __init__(self, design: Design, data: Standardised, paths: Floats, steps: Floats) -> None:
         self._design, self._paths, self._steps = design, paths, steps
-        self._mixing = np.eye(steps.shape[1])
-        self._mixing[:-1, :-1] = data.matrix
+        self._step_matrix = np.eye(steps.shape[1])
+        self._step_matrix[:-1, :-1] = data.matrix
         self._perfect = data.perfect
 
     def models(self) -> list[Model]:
@@ -180,11 +182,11 @@ class TvpPosterior(Posterior):
 
     def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
         picks = np.arange(n) % len(self._paths)
-        return ForecastState(self._paths[picks, -1], drift=(self._steps[picks], self._mixing))
+        return ForecastState(self._paths[picks, -1], drift=(self._steps[picks], self._step_matrix))
 
     def diagnostics(self) -> list[Diagnostic]:
         names = [*self._design.terms, "sigma2"]
-        sizes = np.sqrt(self._steps**2 @ self._mixing.T**2).mean(axis=0)
+        sizes = np.sqrt(self._steps**2 @ self._step_matrix.T**2).mean(axis=0)
         effective = effective_size(self._steps[:, None])
         return [
             Diagnostic(statistic, name, value)

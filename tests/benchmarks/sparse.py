@@ -13,8 +13,7 @@ import pandas as pd
 from timing import data_file
 
 from cpreg import cpreg
-from cpreg.methods.sparse.particles import real_changes
-from cpreg.methods.sparse.smc import sample
+from cpreg.methods.sparse.smc import real_changes, sample
 
 sys.path.append(str(Path(__file__).parents[1]))
 from support.oracles import variance_breaks
@@ -43,19 +42,19 @@ for prior in ("2mu", "3mn"):
 fit = timed("T-bill rate", series("us_monthly.csv").tbill["1947-08":], 665)
 
 # The sum needs errors without a mean, and durations without memory.
-cloud, stay = fit._posterior._clouds[0], 0.99
+population, stay = fit._posterior._populations[0], 0.99
 errors = fit.augment().residual.to_numpy() / fit._posterior._units.scale[-1]
-target = cloud.target._replace(
+target = population.target._replace(
     rows=np.column_stack([0 * errors, errors]),
     durations=np.append(0, np.log(1 - stay) + np.log(stay) * np.arange(errors.size)),
     centre=np.zeros(1),
     whiten=np.eye(1),
-    **{name: getattr(cloud.target, name)[[0, -1]] for name in cloud.target._fields[-4:]},
+    **{name: getattr(population.target, name)[[0, -1]] for name in population.target._fields[-4:]},
 )
-m, n = cloud.n_breaks, len(cloud.edges)
-cloud = sample(target, cloud.options, m, None, 0, id)
-(_, counts, dates), real = variance_breaks(target, m, stay), real_changes(cloud)[:, :, -1]
-found = np.bincount(cloud.edges[:, 1:-1][real], None, errors.size) / n
+m, n = population.n_breaks, len(population.edges)
+population = sample(target, population.options, m, None, 0, id)
+(_, counts, dates), real = variance_breaks(target, m, stay), real_changes(population)[:, :, -1]
+found = np.bincount(population.edges[:, 1:-1][real], None, errors.size) / n
 counted = np.bincount(real.sum(axis=1), None, m + 1) / n
 print(
     f"Against the exact sum with {m} dates, the probabilities differ by up to "

@@ -11,8 +11,8 @@ from cpreg.core.chib.date_proposals import tabulate
 from cpreg.core.chib.gibbs import sweeps
 from cpreg.core.chib.model import Data, Prior, State
 from cpreg.inference.durations import log_durations
-from cpreg.methods.chib import chibs_method, date_cells, hierarchy
-from cpreg.methods.chib.sampler import NO_OFFERS, Sampler
+from cpreg.methods.chib import hierarchy, marginal_likelihood
+from cpreg.methods.chib.sampler import NO_PROPOSAL, Sampler
 
 POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
 STAY = (6.0, 1.5)
@@ -86,8 +86,8 @@ def test_sweeps_preserve_the_joint_distribution(cuts):
                 np.cumsum(rows[:, :, None] * rows[:, None], axis=0), ((1, 0), (0, 0), (0, 0))
             )
             data = Data(rows.T.copy(), moments, 0.0, 2)
-            offers = tabulate(data, prior, centre, np.array(cuts), rng) if cuts else NO_OFFERS
-            sweeps(data, prior, state, offers, True, True, out, rng)
+            proposal = tabulate(data, prior, centre, np.array(cuts), rng) if cuts else NO_PROPOSAL
+            sweeps(data, prior, state, proposal, True, True, out, rng)
         after.append(features(state))
     assert np.abs(stats.ttest_rel(after, before).statistic).max() < 3.7
 
@@ -253,10 +253,10 @@ def test_the_bill_rate_has_one_marginal_likelihood(data_dir):
     assert np.ptp([row[f"log_ml_{point}"] for point in POINTS]) < 0.5 and row.rhat < 1.05
 
 
-def test_coarse_cells_leave_the_evidence_and_the_dates_alone(monkeypatch):
+def test_coarse_bins_leave_the_evidence_and_the_dates_alone(monkeypatch):
     data = simulate({"Intercept": [0, 1.5, 0.7]}, 400, breaks=[150, 260])
     fine = cpreg("y ~ 1", data, "chib", max_breaks=4)
-    monkeypatch.setattr(date_cells, "_MOST", 48)
+    monkeypatch.setattr("cpreg.methods.chib.sampler._MOST_BINS", 48)
     coarse = cpreg("y ~ 1", data, "chib", max_breaks=4)
     a, b = (fit.models.set_index("n_breaks").sort_index() for fit in (fine, coarse))
     assert (abs(a.log_ml - b.log_ml) < 4 * np.hypot(a.log_ml_se, b.log_ml_se)).all()
@@ -267,14 +267,14 @@ def test_coarse_cells_leave_the_evidence_and_the_dates_alone(monkeypatch):
 
 def test_the_papers_gibbs_steps_alone_draw_one_break():
     fit = cpreg("y ~ 1", simulate({"Intercept": [0, 1.5]}, 100, breaks=[60]), "chib", n_breaks=1)
-    sampler = replace(fit._posterior._fits[0].sampler, jumps=False)
-    dates = sampler.chains([np.array([0, 30, 100])], NO_OFFERS).edges[:, 1]
+    sampler = replace(fit._posterior._fits[0].sampler, relocate=False)
+    dates = sampler.chains([np.array([0, 30, 100])], NO_PROPOSAL).edges[:, 1]
     found = np.bincount(dates - 1, minlength=100) / dates.size
     np.testing.assert_allclose(found, fit.break_probability().probability, atol=0.03)
 
 
 def test_stuck_chains_are_reported(monkeypatch):
-    monkeypatch.setattr(Sampler, "offers", lambda self, edges: NO_OFFERS)
+    monkeypatch.setattr(Sampler, "proposal", lambda self, edges: NO_PROPOSAL)
     with pytest.warns(CpregWarning) as said:
         cpreg("y ~ 1", simulate("chib-10"), "chib", n_breaks=14, n_iter=100, burn_in=0)
     assert any("not mixed" in str(warning.message) for warning in said)
@@ -282,7 +282,7 @@ def test_stuck_chains_are_reported(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:n_breaks")
 def test_an_estimate_at_a_point_between_arrangements_says_that_it_is_wrong(monkeypatch):
-    monkeypatch.setattr(chibs_method, "usual_arrangement", lambda draws: draws)
+    monkeypatch.setattr(marginal_likelihood, "usual_arrangement", lambda draws: draws)
     with pytest.warns(CpregWarning, match="not to be trusted for 5 breaks at the mean"):
         fit = cpreg("y ~ 1", two_arrangements(), "chib", n_breaks=5, evaluate_at=["mean", "bridge"])
     row = fit.models.iloc[0]

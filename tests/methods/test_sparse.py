@@ -7,10 +7,17 @@ from scipy import integrate, special, stats
 from support.oracles import segmentations, variance_breaks, variance_steps
 
 from cpreg import CpregWarning, backtest, combine, cpreg, search, simulate
-from cpreg.core.sparse import arma_errors, density, moves
-from cpreg.core.sparse.target import NORMALS, UNIFORMS, Room, Target
+from cpreg.core.sparse import moves
+from cpreg.core.sparse.model import (
+    NORMALS,
+    UNIFORMS,
+    Target,
+    Workspace,
+    chance_above,
+    invertible,
+    log_change_density,
+)
 from cpreg.methods.sparse import smc
-from cpreg.methods.sparse.particles import real_changes, redraw_states, survey
 from cpreg.methods.sparse.prior import (
     _draw_changes,
     draw_edges,
@@ -18,6 +25,7 @@ from cpreg.methods.sparse.prior import (
     mean_slab_weight,
     slab_weight,
 )
+from cpreg.methods.sparse.smc import log_densities, real_changes, redraw_states
 
 QUICK = {"n_particles": 500, "n_moves": 20}
 # Most fits here have few particles, to be quick. One test is of the warning that this brings.
@@ -31,10 +39,10 @@ def test_priors_integrate_to_one_and_give_the_penalty(kind, penalty):
     slab = float(slab_weight(kind, penalty, np.array(0.3), np.array(2.0)))
     sizes = np.array([[0.3], [2.0], [slab], [1.0]])
     target = Target(np.zeros((1, 1)), 0.0, 0, 1, None, kind, None, None, 1.0, *sizes)
-    heights = Room.of(target, 1).heights
+    heights = Workspace.of(target, 1).heights
 
     def f(change):
-        return np.exp(density.log_change_density(target, heights, 0, change))
+        return np.exp(log_change_density(target, heights, 0, change))
 
     def above(low):
         cuts = [c for c in (-1, -0.3, -0.15, 0, 0.15, 0.3, 1) if c > low]
@@ -43,7 +51,7 @@ def test_priors_integrate_to_one_and_give_the_penalty(kind, penalty):
     assert above(-30) == pytest.approx(1)
     assert np.log(f(0.3) / f(0)) == pytest.approx(penalty)
     for size in (0.02, 0.2, 0.7):
-        assert density.chance_above(kind, size, 0.3, 2.0, slab) == pytest.approx(above(-size))
+        assert chance_above(kind, size, 0.3, 2.0, slab) == pytest.approx(above(-size))
 
 
 @KINDS
@@ -64,14 +72,14 @@ def test_likelihood_is_the_conditional_arma_one(theta):
     model = SARIMAX(data.y, data.x, order=(0, 0, q))
     model.initialize_known(np.zeros(q + 1), 1.3 * np.outer([1, *theta], [1, *theta]))
     for split in (1, 13, 49):
-        target = fit._posterior._clouds[0].target._replace(rows=rows, floor=0.0, split=split)
-        late = survey(target, np.array([[0, 19, 22, 50]]), np.tile(levels, (1, 3, 1)))[1]
+        target = fit._posterior._populations[0].target._replace(rows=rows, floor=0.0, split=split)
+        late = log_densities(target, np.array([[0, 19, 22, 50]]), np.tile(levels, (1, 3, 1)))[1]
         assert late[0] == pytest.approx(model.loglikeobs(levels)[split:].sum())
 
 
 def by_integration(fit, y, size):
     """The evidence, and each date's and change's probability, by a grid and Sobol points."""
-    target, unit = fit._posterior._clouds[0].target, fit._posterior._units.scale[-1]
+    target, unit = fit._posterior._populations[0].target, fit._posterior._units.scale[-1]
     u = stats.qmc.Sobol(6, seed=0).random_base2(16).T.clip(1e-12)
     first = np.array([stats.norm.ppf(u[0], target.centre[0]), stats.truncnorm.ppf(u[1], -1, 1)])
     a, b, slab = (part[:2, None] for part in (target.threshold, target.width, target.slab))
@@ -81,13 +89,13 @@ def by_integration(fit, y, size):
         real = np.abs(steps) > a / 2
     else:
         steps, real = np.where(wide, np.sign(z) * a + b * z, a / 10 * z), wide
-    invertible = np.abs(first[1] + steps[1]) < 1
-    first, steps, real = first[:, invertible], steps[:, invertible], real[:, invertible]
+    inside = np.abs(first[1] + steps[1]) < 1
+    first, steps, real = first[:, inside], steps[:, inside], real[:, inside]
     grid, start, *tables = variance_steps(target, np.geomspace(2e-3, 50, 121))
     pairs, real_pairs = (start[:, None] * table for table in tables)
     dates = np.arange(size, len(y) - size + 1)
     prior = special.beta(100 + dates - 1, 2) / special.beta(100 + dates - 1, 2).sum()
-    masses = np.empty((2, dates.size, invertible.sum()))
+    masses = np.empty((2, dates.size, inside.sum()))
     for i, date in enumerate(dates):
         errors = [0.0]
         for t, value in enumerate(y / unit):
@@ -102,7 +110,7 @@ def by_integration(fit, y, size):
     total, probability = masses[0].sum(), np.zeros(len(y))
     probability[dates - 1] = np.where(real.any(axis=0), *masses).sum(axis=1) / total
     changes = np.append(real @ masses[0].sum(axis=0), masses[1].sum()) / total
-    return np.log(total / invertible.sum()), probability, changes
+    return np.log(total / inside.sum()), probability, changes
 
 
 @pytest.mark.parametrize("prior", ["2mu", "3mn"])
@@ -159,16 +167,16 @@ def test_without_shrinkage_the_evidence_is_a_sum_over_segmentations():
 def test_variance_breaks_equal_their_exact_sum(prior):
     data = simulate({}, 160, breaks=[30, 70, 90, 130], sigma=[0.4, 1, 2.5, 1.2, 0.6])
     options = {"prior": prior, "max_breaks": 5, "stay_prior": (0.97e8, 0.03e8), "penalty": -5}
-    cloud = cpreg("y ~ 1", data, "sparse", **options, **QUICK)._posterior._clouds[0]
-    target = cloud.target._replace(rows=cloud.target.rows * [0, 1])
-    cloud = smc.sample(target, replace(cloud.options, n_particles=4000), 5, None, 0, id)
+    population = cpreg("y ~ 1", data, "sparse", **options, **QUICK)._posterior._populations[0]
+    target = population.target._replace(rows=population.target.rows * [0, 1])
+    population = smc.sample(target, replace(population.options, n_particles=4000), 5, None, 0, id)
     evidence, counts, dates = variance_breaks(target, 5, 0.97)
-    real = real_changes(cloud)[:, :, -1]
+    real = real_changes(population)[:, :, -1]
     assert np.sort(counts)[-2] > 0.1  # so that there is something to agree on
     np.testing.assert_allclose(np.bincount(real.sum(axis=1), None, 6) / 4000, counts, atol=0.03)
-    found = np.bincount(cloud.edges[:, 1:-1][real], None, 160) / 4000
+    found = np.bincount(population.edges[:, 1:-1][real], None, 160) / 4000
     np.testing.assert_allclose(found.cumsum(), dates.cumsum(), atol=0.05)
-    assert cloud.log_ml == pytest.approx(evidence, abs=0.3)
+    assert population.log_ml == pytest.approx(evidence, abs=0.3)
 
 
 @pytest.mark.parametrize("prior", ["2mu", "3mn", "none"])
@@ -178,7 +186,7 @@ def test_moves_preserve_the_joint_distribution(prior, states):
     data, rng = simulate({"ma1": 0.2}, 30), np.random.default_rng(0)
     count = {"n_breaks": 3} if prior == "none" else {"max_breaks": 3, "penalty": -2.5}
     options = {"stay_prior": (4, 1), "n_particles": 50, "n_moves": 1, "prior": prior, **count}
-    target = cpreg("y ~ 1", data, "sparse", ma=1, **options)._posterior._clouds[0].target
+    target = cpreg("y ~ 1", data, "sparse", ma=1, **options)._posterior._populations[0].target
     target = target._replace(floor=0.0, rate=1.0)
     edges, levels = draw_edges(target, 3, 6000, rng), draw_levels(target, 3, 6000, rng)
     for r in range(1, 1 if prior == "none" else 4):
@@ -202,7 +210,7 @@ def test_moves_preserve_the_joint_distribution(prior, states):
         if states:
             edges[particle] = redraw_states(own, 1.0, edges[particle], levels[particle], rng)[0]
         else:
-            room = Room.of(own, 4)
+            room = Workspace.of(own, 4)
             moves.move(
                 own,
                 1.0,
@@ -329,7 +337,7 @@ def test_update_refits_the_other_methods(monthly, time):
 def test_invertibility_is_that_of_the_roots():
     levels = np.random.default_rng(0).normal(size=(300, 6)) * 0.5
     expected = [np.abs(np.roots([1, *row[1:-1]])).max() < 1 for row in levels]
-    assert [arma_errors.invertible(row, 1, np.zeros(4)) for row in levels] == expected
+    assert [invertible(row, 1, np.zeros(4)) for row in levels] == expected
 
 
 def test_min_size_pins_neither_true_nor_known_breaks():
@@ -348,10 +356,10 @@ def test_regimes_are_those_of_the_reported_dates():
         cpreg("y ~ 1", data, "sparse", breaks=breaks, **own)._posterior
         for breaks in ([60, 100], [100, 220])
     )
-    a, b = first._clouds[0], second._clouds[0]
+    a, b = first._populations[0], second._populations[0]
     edges, levels = np.vstack([a.edges, b.edges[:200]]), np.vstack([a.levels, b.levels[:200]])
-    cloud = replace(a, dated=False, edges=edges, levels=levels)
-    mixed = type(first)(first._design, first._units, [cloud], [], None)
+    population = replace(a, known_dates=False, edges=edges, levels=levels)
+    mixed = type(first)(first._design, first._units, [population], [], None)
     assert mixed.breaks == (60, 100)
     variances = [part.var() for part in np.split(data.y.to_numpy(), [60, 100])]
     np.testing.assert_allclose(mixed.regimes(0.95).estimate[:, -1], variances, rtol=0.1)
@@ -375,8 +383,8 @@ def test_a_brief_swing_fits_the_slab():
 
 def test_regimes_at_given_dates_start_inside_the_prior():
     data = simulate({"Intercept": [0, 2]}, 100, breaks=[50])
-    cloud = cpreg("y ~ 1", data, "sparse", breaks=[50], **QUICK)._posterior._clouds[0]
-    levels = cloud.levels.copy()
-    levels[::2, 1, 0] += 10 * cloud.target.width[0]
-    found = smc.at_dates(cloud, (50,), levels).levels
-    np.testing.assert_allclose(found.mean(axis=0), cloud.levels.mean(axis=0), atol=0.03)
+    population = cpreg("y ~ 1", data, "sparse", breaks=[50], **QUICK)._posterior._populations[0]
+    levels = population.levels.copy()
+    levels[::2, 1, 0] += 10 * population.target.width[0]
+    found = smc.at_dates(population, (50,), levels).levels
+    np.testing.assert_allclose(found.mean(axis=0), population.levels.mean(axis=0), atol=0.03)

@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chib.date_proposals import Offers, excess, offer
+from cpreg.core.chib.date_proposals import (
+    DRAWN,
+    DateProposal,
+    Given,
+    log_weight,
+    propose,
+    regime_weight,
+)
 from cpreg.core.chib.model import (
     Data,
     Prior,
@@ -18,44 +25,39 @@ from cpreg.core.chib.model import (
     log_density_of_v0_and_h,
     segment_rss,
 )
-from cpreg.core.chib.regime_weights import DRAWN, weigh
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
 from cpreg.core.linalg.cholesky import cholesky, solve_upper
 from cpreg.core.partition.markov_chain import draw_edges, forward
+from cpreg.core.sampling import random_below
 
-_OFFERS, _JUMPS = 3, 2  # tried in each sweep
-# A short regime and the hierarchy hold each other back, and cost little beside the dates.
+# These decide how fast the chains mix, and not what they converge to.
+_PROPOSALS, _RELOCATIONS = 3, 2  # of all dates and of one break, in each sweep
+# The parameters of a short regime and the hyperparameters depend strongly on each other, and cost
+# little beside the dates. So each sweep draws them this many times.
 _ROUNDS = 3
+_V0_STEPS, _V0_STEP_SD = 3, 1.5  # the random walk of ln v0
 
 
 @lean
-def _adopt(state: State, edges: Ints, h: Floats) -> None:
+def _accept(state: State, edges: Ints, h: Floats) -> None:
     for j in range(h.size):
         state.edges[j], state.h[j] = edges[j], h[j]
 
 
 @lean
-def _jump(
-    data: Data,
-    prior: Prior,
-    state: State,
-    new: Ints,
-    h: Floats,
-    room: Floats,
-    rng: np.random.Generator,
-) -> None:
-    """Propose to drop a break and add one anywhere, also where the offers do not reach."""
+def _relocate_break(given: Given, new: Ints, h: Floats, rng: np.random.Generator) -> None:
+    """A Metropolis step that moves one break to any date, even one that is never proposed."""
+    state = given.state
     old, n_regimes = state.edges, state.h.size
     for j in range(n_regimes):
         new[j], h[j] = old[j], DRAWN
-    slot, date = 1 + int(rng.random() * (n_regimes - 1)), 1 + int(rng.random() * (old[-1] - 1))
+    slot, date = 1 + random_below(n_regimes - 1, rng), 1 + random_below(old[-1] - 1, rng)
     while date < new[slot - 1]:
         new[slot], slot = new[slot - 1], slot - 1
     while date > new[slot + 1]:
         new[slot], slot = new[slot + 1], slot + 1
     new[slot] = date
-    if min(date - new[slot - 1], new[slot + 1] - date) < data.min_size:
+    if min(date - new[slot - 1], new[slot + 1] - date) < given.data.min_size:
         return
     ratio = 0.0
     for j in range(n_regimes):
@@ -64,42 +66,33 @@ def _jump(
             if new[i] == old[j] and new[i + 1] == old[j + 1]:
                 kept, h[i] = True, state.h[j]
         if not kept:
-            ratio -= weigh(data, prior, state, old[j], old[j + 1], state.h[j], room, rng)[0]
+            ratio -= regime_weight(given, old[j], old[j + 1], state.h[j], rng)[0]
     for j in range(n_regimes):
         if h[j] == DRAWN:
-            gain, h[j] = weigh(data, prior, state, new[j], new[j + 1], DRAWN, room, rng)
+            gain, h[j] = regime_weight(given, new[j], new[j + 1], DRAWN, rng)
             ratio += gain
     if ratio > -rng.standard_exponential():
-        _adopt(state, new, h)
+        _accept(state, new, h)
 
 
 @lean
-def _redraw(
-    data: Data,
-    prior: Prior,
-    state: State,
-    offers: Offers,
-    new: Ints,
-    h: Floats,
-    room: Floats,
-    rng: np.random.Generator,
+def _redraw_dates(
+    given: Given, proposal: DateProposal, new: Ints, h: Floats, rng: np.random.Generator
 ) -> None:
-    """Propose all dates and all h afresh."""
-    current = excess(data, prior, state, offers, state.edges, state.h, room, rng)
-    for _ in range(_OFFERS):
-        proposed = offer(data, prior, state, offers, new, h, room, rng)
+    """Independence Metropolis steps that propose all dates and all h afresh."""
+    current = log_weight(given, proposal, given.state.edges, given.state.h, rng)
+    for _ in range(_PROPOSALS):
+        proposed = propose(given, proposal, new, h, rng)
         if proposed - current > -rng.standard_exponential():
-            _adopt(state, new, h)
+            _accept(given.state, new, h)
             current = proposed
 
 
 @lean
-def _draw_regimes(
-    data: Data, prior: Prior, state: State, room: Floats, rng: np.random.Generator
-) -> None:
-    """Each regime's chance of staying, coefficients and h; and the likelihood given the dates."""
-    edges, beta, h, stay, b0, precision, scalars = state
-    lower, whitened = room[: b0.size], room[b0.size]
+def _draw_regimes(given: Given, rng: np.random.Generator) -> None:
+    """Draw each regime's chance of staying, coefficients and h, and note the log likelihood."""
+    data, prior, (edges, beta, h, stay, b0, precision, scalars), scratch = given
+    lower, whitened = scratch[: b0.size], scratch[b0.size]
     scalars[2] = 0.0
     for j in range(h.size):
         start, stop = edges[j], edges[j + 1]
@@ -118,6 +111,7 @@ def _draw_regimes(
 
 @helper
 def _draw_hierarchy(prior: Prior, state: State, rng: np.random.Generator) -> None:
+    """Draw b0, B0, v0 and d0 given the regimes."""
     beta, h, b0, precision, scalars = state.beta, state.h, state.b0, state.precision, state.scalars
     n_regimes, k = beta.shape
     lower, whitened, root = np.empty((k, k)), np.empty(k), np.zeros((k, k))
@@ -144,8 +138,8 @@ def _draw_hierarchy(prior: Prior, state: State, rng: np.random.Generator) -> Non
     for value in h:
         total, logs = total + value, logs + math.log(value)
     current = log_density_of_v0_and_h(scalars[0], n_regimes, total, logs, prior)
-    for _ in range(3):
-        v0 = scalars[0] * math.exp(1.5 * rng.standard_normal())
+    for _ in range(_V0_STEPS):
+        v0 = scalars[0] * math.exp(_V0_STEP_SD * rng.standard_normal())
         proposed = log_density_of_v0_and_h(v0, n_regimes, total, logs, prior)
         if proposed - current > -rng.standard_exponential():
             scalars[0], current = v0, proposed
@@ -160,34 +154,37 @@ def _copy(source: Floats, target: Floats) -> None:
         into[i] = flat[i]
 
 
-@c_ordered
 @kernel
 def sweeps(
     data: Data,
     prior: Prior,
     state: State,
-    offers: Offers,
+    proposal: DateProposal,
     move_edges: bool,
-    jumps: bool,
+    relocate: bool,
     out: State,
     rng: np.random.Generator,
 ) -> None:
     """Move `state` in place, once for each draw that `out` has room for.
 
-    Without `jumps` and with empty `offers`, this is the paper's sampler.
+    Without `relocate` and with an empty `proposal`, this is the paper's sampler.
     """
     edges, beta, h, stay, b0, precision, scalars = state
     (n_regimes, k), n = beta.shape, data.columns.shape[1]
     densities, sums = np.empty((n_regimes, n)), np.empty((n_regimes, n + 1))
-    new_edges, new_h, room = edges.copy(), h.copy(), np.empty((k + 1, k))
+    new_edges, new_h, given = (
+        edges.copy(),
+        h.copy(),
+        Given(data, prior, state, np.empty((k + 1, k))),
+    )
     move_edges = move_edges and n_regimes > 1
     for sweep in range(len(out.h)):
-        if len(offers.scores):
-            _redraw(data, prior, state, offers, new_edges, new_h, room, rng)
-        for _ in range(_JUMPS * (move_edges and jumps)):
-            _jump(data, prior, state, new_edges, new_h, room, rng)
+        if len(proposal.scores):
+            _redraw_dates(given, proposal, new_edges, new_h, rng)
+        for _ in range(_RELOCATIONS * (move_edges and relocate)):
+            _relocate_break(given, new_edges, new_h, rng)
         for _ in range(_ROUNDS if move_edges and not prior.conjugate else 1):
-            _draw_regimes(data, prior, state, room, rng)
+            _draw_regimes(given, rng)
             if not prior.conjugate:
                 _draw_hierarchy(prior, state, rng)
         if move_edges:

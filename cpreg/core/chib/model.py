@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
 from cpreg.core.linalg.cholesky import cholesky, solve_lower, solve_upper
 from cpreg.core.partition.markov_chain import forward, memberships
-
-LOG_2PI = math.log(2 * math.pi)
+from cpreg.core.sampling import LOG_2PI
 
 
 class Data(NamedTuple):
@@ -27,9 +25,10 @@ class Data(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """(3), (7), (8), (12) and (13). If `conjugate`, the hyperparameters are fixed instead.
+    """The priors (3), (7), (8), (12) and (13).
 
-    They are then the state's own, and the coefficients' prior precision is h times `precision`.
+    If `conjugate`, the hyperparameters are instead fixed at the state's, and the coefficients'
+    prior precision is h times the state's `precision`.
     """
 
     conjugate: bool
@@ -72,7 +71,6 @@ def fill_densities(data: Data, beta: Floats, h: Floats, densities: Floats) -> No
             densities[j, t] = constant - half * densities[j, t] ** 2
 
 
-@c_ordered
 @kernel
 def smooth(data: Data, beta: Floats, h: Floats, stay: Floats) -> tuple[float, Floats]:
     """The log likelihood (27), ending in the last regime, and the rows' memberships (R, T)."""
@@ -166,7 +164,6 @@ def draw_normal(lower: Floats, whitened: Floats, out: Floats, rng: np.random.Gen
     solve_upper(lower, out)
 
 
-@c_ordered
 @kernel
 def log_density_of_v0_and_h(v0: float, n: int, total: float, logs: float, prior: Prior) -> float:
     """The joint prior density of ln v0 and n values of h, with d0 integrated out.

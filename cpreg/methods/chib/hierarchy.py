@@ -1,4 +1,7 @@
-"""The prior density of the regimes' coefficients (G, R, K) and precisions h (G, R), for G draws."""
+"""The prior density of the regimes' parameters, with the hyperparameters integrated out.
+
+For G draws, the coefficients have shape (G, R, K) and the precisions h have (G, R).
+"""
 
 import math
 
@@ -6,7 +9,8 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.common.lazy import special
-from cpreg.core.chib.model import LOG_2PI, Prior, State, log_density_of_v0_and_h
+from cpreg.core.chib.model import Prior, State, log_density_of_v0_and_h
+from cpreg.core.sampling import LOG_2PI
 
 
 def given_hyperparameters(prior: Prior, state: State, beta: Floats, h: Floats) -> Floats:
@@ -20,6 +24,7 @@ def given_hyperparameters(prior: Prior, state: State, beta: Floats, h: Floats) -
 
 
 def _log_integral(logs: Floats, step: float) -> Floats:
+    """The log of the integral of exp(logs) along each row, on a grid with this step."""
     top = logs.max(axis=1)
     return np.asarray(top + np.log(step * np.exp(logs - top[:, None]).sum(axis=1)))
 

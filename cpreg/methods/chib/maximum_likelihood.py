@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chib.model import LOG_2PI, Data, State, smooth
+from cpreg.core.chib.model import Data, State, smooth
+from cpreg.core.sampling import LOG_2PI
 
+# Every start gets a few EM steps, and the best few are run to convergence. More would take longer,
+# and miss the highest maximum less often. That maximum gives `bic`, and the chains' starts.
 _TRIAL_STEPS, _MOST_STEPS, _FINALISTS = 5, 300, 3
+_CONVERGED = 1e-5  # a gain in log likelihood far below any difference of `bic` that matters
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     """A log likelihood, and the rows' memberships (R, T) at the parameters that reach it."""
 
     loglik: float
@@ -51,14 +55,15 @@ def weighted_fits(data: Data, member: Floats) -> tuple[Floats, Floats]:
     return beta.astype(np.float64), 1 / (rss / member.sum(axis=1) + data.floor)
 
 
-def _ascend(data: Data, member: Floats, steps: int) -> Peak:
-    peak = Peak(-math.inf, member)
+def _ascend(data: Data, member: Floats, steps: int) -> Maximum:
+    maximum = Maximum(-math.inf, member)
     for _ in range(steps):
-        stay = (1 - 1 / peak.member.sum(axis=1)[:-1]).clip(1e-9, 1 - 1e-15)
-        before, peak = peak.loglik, Peak(*smooth(data, *weighted_fits(data, peak.member), stay))
-        if peak.loglik - before < 1e-5:
+        stay = (1 - 1 / maximum.member.sum(axis=1)[:-1]).clip(1e-9, 1 - 1e-15)
+        before = maximum.loglik
+        maximum = Maximum(*smooth(data, *weighted_fits(data, maximum.member), stay))
+        if maximum.loglik - before < _CONVERGED:
             break
-    return peak
+    return maximum
 
 
 def random_edges(n_rows: int, n_breaks: int, size: int, rng: np.random.Generator) -> Ints:
@@ -68,9 +73,9 @@ def random_edges(n_rows: int, n_breaks: int, size: int, rng: np.random.Generator
     return np.array([0, *(spare + size * np.arange(1, n_breaks + 1)), n_rows], np.int64)
 
 
-def peaks(data: Data, starts: list[Ints]) -> list[Peak]:
+def local_maxima(data: Data, starts: list[Ints]) -> list[Maximum]:
     """Local maxima, highest first: a few EM steps from every start, then a full run of the best."""
     trials = [_ascend(data, members_of(edges), _TRIAL_STEPS) for edges in starts]
-    trials.sort(key=lambda peak: -peak.loglik)
-    finished = [_ascend(data, peak.member, _MOST_STEPS) for peak in trials[:_FINALISTS]]
-    return sorted(finished, key=lambda peak: -peak.loglik)
+    trials.sort(key=lambda maximum: -maximum.loglik)
+    finished = [_ascend(data, maximum.member, _MOST_STEPS) for maximum in trials[:_FINALISTS]]
+    return sorted(finished, key=lambda maximum: -maximum.loglik)

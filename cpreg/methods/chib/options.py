@@ -19,7 +19,9 @@ from cpreg.inference.durations import log_durations
 from cpreg.methods.scaling import Standardised
 
 POINTS = ["bridge", "mode", "mean", "median", "q25", "q75"]
-COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}  # prior odds per break: T^-value
+# The prior odds of each further break are T^-value. In simulations only "sparing" kept false breaks
+# under 6% with errors that are not quite normal and independent, at a cost in power.
+COUNT_PRIORS = {"sparing": 1.0, "moderate": 0.5, "flat": 0.0}
 
 
 @dataclass
@@ -68,11 +70,10 @@ class ChibOptions:
             )
             if mean.size not in (1, k):
                 raise CpregError(f"coef_mean must be one number, or one for each of {k} terms.")
-        df = (
-            k + 2.0
-            if self.wishart_df is None
-            else check_between("wishart_df", self.wishart_df, k - 1)
-        )
+        df = k + 2.0  # the fewest whole degrees of freedom with which B0 has a mean
+        if self.wishart_df is not None:
+            df = check_between("wishart_df", self.wishart_df, k - 1)
+        # By default, the mean chance of staying is that of regimes of equal length.
         stay = self.stay_prior or (max(n_rows / (n_breaks + 1) - 1, 1.0), 1.0)
         numbers = self.coef_variance, df, self.coef_spread, self.v0_prior, self.d0_prior, stay
         durations = log_durations(n_rows, stay)

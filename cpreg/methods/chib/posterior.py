@@ -16,12 +16,18 @@ from cpreg.inference.mixture import normalised
 from cpreg.inference.posterior import Diagnostic, Model, perfect_fit
 from cpreg.inference.sampled import AT_CAP, Group, SampledPosterior
 from cpreg.inference.stationarity import keep_stationary
-from cpreg.methods.chib.bridge_sampling import bridged
-from cpreg.methods.chib.sampler import NO_OFFERS, Sampler, take
+from cpreg.methods.chib.marginal_likelihood import bridge_estimate
+from cpreg.methods.chib.sampler import NO_PROPOSAL, Sampler, take
 from cpreg.methods.scaling import Standardised
 
-_WIDEST = 100.0  # a future variance is at most this times the largest past one
+# A future variance is at most this times the largest past one. Some cap is needed, because it has
+# no mean under the hierarchical prior; the value is a judgement.
+_WIDEST = 100.0
 _UNSURE = 0.5  # an error of a log marginal likelihood that can turn even odds into 3 to 1
+_IN_CONTENTION = 3.0  # a model this far below the best in logs has a twentieth of its weight
+_UNMIXED = 1.1  # the customary limit of R-hat
+_NOTABLE_WEIGHT = 0.1  # a judgement: poor mixing of a lighter model is not worth a warning
+_AT_FLOOR = 1.5  # a variance within this factor of the floor is mostly the floor itself
 
 
 @dataclass(frozen=True)
@@ -78,8 +84,8 @@ class ChibPosterior(SampledPosterior):
     def _given(self, breaks: tuple[int, ...]) -> tuple[Sampler, State]:
         """Draws with the dates held fixed."""
         best = self._fits[0].sampler
-        sampler = replace(best, dated=True, rng=np.random.default_rng([best.seed, *breaks]))
-        return sampler, sampler.chains([np.array([0, *breaks, self.n_rows])], NO_OFFERS)
+        sampler = replace(best, known_dates=True, rng=np.random.default_rng([best.seed, *breaks]))
+        return sampler, sampler.chains([np.array([0, *breaks, self.n_rows])], NO_PROPOSAL)
 
     @cached_property
     def _at_best_dates(self) -> State:
@@ -115,7 +121,9 @@ class ChibPosterior(SampledPosterior):
     def log_bf(self) -> Floats:
         breaks = self.breaks
         sets = [breaks, *(breaks[:i] + breaks[i + 1 :] for i in range(len(breaks)))]
-        evidence = np.array([bridged(*self._given(b), NO_OFFERS)[0] for b in sets if breaks])
+        evidence = np.array(
+            [bridge_estimate(*self._given(b), NO_PROPOSAL)[0] for b in sets if breaks]
+        )
         return evidence[:1] - evidence[1:]
 
     def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> NextBreak:
@@ -157,7 +165,7 @@ class ChibPosterior(SampledPosterior):
             for fit in self._fits
             for kind, error in fit.errors.items()
             if error > _UNSURE
-            and (kind != "bridge" or fit.score + 2 * error > self._fits[0].score - 3)
+            and (kind != "bridge" or fit.score + 2 * error > self._fits[0].score - _IN_CONTENTION)
         ]
         if not unsure:
             return []
@@ -177,12 +185,14 @@ class ChibPosterior(SampledPosterior):
                 f"{self._worst(i)['rhat']:.2f}), so that model's weight is unsure. Raise n_iter."
             )
             for i, group in enumerate(self.groups)
-            if group.weight > 0.1 and self._worst(i)["rhat"] > 1.1
+            if group.weight > _NOTABLE_WEIGHT and self._worst(i)["rhat"] > _UNMIXED
         ]
         found += map(ConvergenceWarning, self._unsure())
         if self._at_cap:
             found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2
-        if (np.median(self.groups[0].values[:, :, -1], axis=0) < 1.5 * floor).any():
-            found.append(perfect_fit("in some regime"))
+        if (np.median(self.groups[0].values[:, :, -1], axis=0) < _AT_FLOOR * floor).any():
+            found.append(
+                perfect_fit("in some regime")
+            )
         return found

@@ -10,12 +10,11 @@ from cpreg.common.errors import check_held
 from cpreg.common.progress import progress_bar
 from cpreg.core.chib.model import Data
 from cpreg.design import Design
-from cpreg.methods.chib.bridge_sampling import bridged
-from cpreg.methods.chib.chibs_method import at_points
+from cpreg.methods.chib.marginal_likelihood import at_points, bridge_estimate
 from cpreg.methods.chib.maximum_likelihood import (
     dated_loglik,
+    local_maxima,
     members_of,
-    peaks,
     random_edges,
     weighted_fits,
 )
@@ -26,12 +25,14 @@ from cpreg.methods.mdl.run import mdl_breaks
 from cpreg.methods.scaling import Standardised
 from cpreg.methods.settings import Method, Settings
 
-_SPARE_BREAKS = 2  # beyond MDL's count, by default
-_START_SIZE = 30
+# By default this many more breaks than MDL finds are tried. Each is one more model to sample, and
+# the call warns if the best model has the most.
+_SPARE_BREAKS = 2
+_START_SIZE = 30  # the fewest rows of a regime in a random start of EM, if there is room
 
 
 def maximise(design: Design, sampler: Sampler, n_breaks: int) -> tuple[float, list[Ints]]:
-    """The greatest log likelihood, and the dates of the highest peaks.
+    """The greatest log likelihood, and the dates of the highest local maxima.
 
     An exactly fitted regime has an unbounded likelihood, so each gets 2 K + 2 rows if it can.
     """
@@ -41,8 +42,8 @@ def maximise(design: Design, sampler: Sampler, n_breaks: int) -> tuple[float, li
     starts = [random_edges(n, n_breaks, max(size, _START_SIZE), rng) for _ in range(count + 1)]
     if n_breaks and size > k:
         starts[0] = np.array([0, *mdl_breaks(design, Settings(size, n_breaks=n_breaks)), n])
-    found = peaks(sampler.data._replace(min_size=size), starts)
-    return found[0].loglik if size > k else math.nan, [peak.edges() for peak in found]
+    found = local_maxima(sampler.data._replace(min_size=size), starts)
+    return found[0].loglik if size > k else math.nan, [maximum.edges() for maximum in found]
 
 
 def _fit(
@@ -55,9 +56,9 @@ def _fit(
         starts = [np.array([0, *known, n])]
         beta, h = weighted_fits(sampler.data, members_of(starts[0]))
         loglik = dated_loglik(sampler.data, sampler.start(starts[0])._replace(beta=beta, h=h))
-    offers, kinds = sampler.offers(starts[0]), sampler.options.evaluate_at
-    draws, jacobian = sampler.chains(starts, offers), n * math.log(unit)
-    estimates = at_points(sampler, draws, kinds, bridged(sampler, draws, offers))
+    proposal, kinds = sampler.proposal(starts[0]), sampler.options.evaluate_at
+    draws, jacobian = sampler.chains(starts, proposal), n * math.log(unit)
+    estimates = at_points(sampler, draws, kinds, bridge_estimate(sampler, draws, proposal))
     log_ml, error = estimates[kinds[0]]
     n_parameters = (n_breaks + 1) * (k + 1) + n_breaks * (known is None)
     columns = {"log_ml_se": error, "bic": loglik - jacobian - n_parameters / 2 * math.log(n)}
@@ -91,10 +92,7 @@ def run(name: str, design: Design, settings: Settings, options: ChibOptions) -> 
     data, fits = Data(np.ascontiguousarray(rows.T), moments, floor, limits.min_size), []
     with progress_bar(settings.progress, "Sampling", sum(counts) + len(counts)) as report:
         for m in counts:
-            prior, rng = (
-                options.prior_for(units, m),
-                np.random.default_rng([settings.seed, m]),
-            )
+            prior, rng = options.prior_for(units, m), np.random.default_rng([settings.seed, m])
             sampler = Sampler(data, prior, options, settings.known is not None, settings.seed, rng)
             fits.append(_fit(design, sampler, settings.known, m, units.unit))
             report(sum(count + 1 for count in counts if count <= m))

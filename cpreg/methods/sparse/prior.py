@@ -7,7 +7,7 @@ import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
-from cpreg.core.sparse.target import NONE, UNIFORMS, Target
+from cpreg.core.sparse.model import NONE, UNIFORMS, Target
 from cpreg.design import Design
 from cpreg.inference.durations import log_durations
 from cpreg.inference.stationarity import explosive
@@ -15,9 +15,15 @@ from cpreg.methods.scaling import Standardised, least_squares_residuals
 
 # The paper's rate of 1 adds 2 to the first regime's RSS, which inflates a calm regime's variance.
 _RATE = 0.1
-_SIMULATED = 50_000
-_WINDOW = 24  # rows in the moving window whose largest swing sets the slabs' widths
-_BRIEF = (3, 8)  # shorter windows, for brief changes
+_SIMULATED = 50_000  # draws that estimate the prior probability of invertible moving averages
+# The paper's penalty of a change is normal around P_BIC = -ln(19 T), where 19 is odds of 95 to 5.
+_PENALTY_ODDS, _PENALTY_VARIANCE = 19, 0.5
+_PAPER_WIDTH, _PAPER_VARIANCE_WIDTH = 5.0, 10.0  # of the slab of 2MU, for errors of unit scale
+# No change can exceed half the slab of 2MU, so slabs widen to hold what the data show: the range of
+# a moving average over 24 rows or, less its noise, over a few. The lengths are judgements. A wider
+# slab allows larger changes, but gives each size less prior density.
+_WINDOW, _BRIEF = 24, (3, 8)
+_SLAB_MARGIN = 3  # times that range, so that half the slab is 1.5 times the range
 _AUXILIARY = math.sqrt(0.5) / 5  # a change's standard deviation at power 0, in slab widths
 
 
@@ -37,7 +43,9 @@ def mean_slab_weight(kind: int, n_rows: int, threshold: Floats, width: Floats) -
     weight integrates the penalties out exactly.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(20)
-    penalties = (-math.log(19 * n_rows) + math.sqrt(0.5) * nodes).clip(max=0.0)
+    penalties = np.minimum(
+        math.sqrt(_PENALTY_VARIANCE) * nodes - math.log(_PENALTY_ODDS * n_rows), 0
+    )
     return weights @ slab_weight(kind, penalties[:, None], threshold, width) / weights.sum()
 
 
@@ -82,29 +90,30 @@ def plain_target(
 
 
 def _widths(rows: Floats, lags: tuple[int, ...], n_ma: int) -> Floats:
-    """The paper's widths of 2MU, or three times the largest swing of a parameter in these rows."""
+    """The paper's widths of 2MU, or wider ones if a parameter moves more in these rows."""
 
     def means(values: Floats, size: int) -> Floats:
         size = min(size, len(values))
         return np.convolve(values, np.full(size, 1 / size), "valid")
 
-    residuals, width = least_squares_residuals(rows), np.full(len(lags) + n_ma + 1, 5.0)
+    residuals, width = least_squares_residuals(rows), np.full(len(lags) + n_ma + 1, _PAPER_WIDTH)
     for j in np.flatnonzero(np.array(lags) == 0):
         scores = residuals * rows[:, j]
         # Over a few rows, much of the range is noise.
-        noise = (
-            3 * np.median(np.abs(scores - np.median(scores))) * math.sqrt(2 * math.log(len(rows)))
-        )
+        deviation = np.median(np.abs(scores - np.median(scores)))  # about 2/3 of a standard one
+        noise = 3 * deviation * math.sqrt(2 * math.log(len(rows)))  # the range of T normals
         brief = [np.ptp(means(scores, size)) - noise / math.sqrt(size) for size in _BRIEF]
-        width[j] = max(5.0, 3 * max(np.ptp(means(scores, _WINDOW)), *brief))
-    width[-1] = max(10.0, 3 * means(residuals**2, _WINDOW).max())
+        width[j] = max(_PAPER_WIDTH, _SLAB_MARGIN * max(np.ptp(means(scores, _WINDOW)), *brief))
+    width[-1] = max(_PAPER_VARIANCE_WIDTH, _SLAB_MARGIN * means(residuals**2, _WINDOW).max())
     return width
 
 
-def outgrown(target: Target, rows: Floats, lags: tuple[int, ...]) -> bool:
+def exceeds_slabs(target: Target, rows: Floats, lags: tuple[int, ...]) -> bool:
     """Whether these longer rows need a larger change than the target's slabs allow."""
     needed = _widths(rows, lags, target.threshold.size - len(lags) - 1)
-    return target.kind != NONE and bool((needed > 1.5 * target.auxiliary / _AUXILIARY).any())
+    return target.kind != NONE and bool(
+        (needed > _SLAB_MARGIN / 2 * target.auxiliary / _AUXILIARY).any()
+    )
 
 
 def shrunk_target(
@@ -112,15 +121,14 @@ def shrunk_target(
 ) -> Target:
     """The model with a shrinkage prior."""
     width = _widths(plain.rows, design.lags, threshold.size - len(design.lags) - 1)
-    width = np.maximum(width, 4 * threshold)
+    width = np.maximum(width, 4 * threshold)  # a slab must reach well beyond its spike
     auxiliary = width * _AUXILIARY
-    if kind != UNIFORMS:
+    if kind != UNIFORMS:  # the slabs of 3MN are given by their standard deviations
         width = np.append(width[:-1] / 10, width[-1] / 5)
-    slab = (
-        mean_slab_weight(kind, len(plain.rows), threshold, width)
-        if penalty is None
-        else slab_weight(kind, penalty, threshold, width)
-    )
+    if penalty is None:
+        slab = mean_slab_weight(kind, len(plain.rows), threshold, width)
+    else:
+        slab = slab_weight(kind, penalty, threshold, width)
     return plain._replace(
         kind=kind, threshold=threshold, width=width, slab=slab, auxiliary=auxiliary
     )

@@ -1,4 +1,4 @@
-"""The method "sparse"."""
+"""The method "sparse": choosing the number of dates and the prior, and running the sampler."""
 
 from dataclasses import replace
 
@@ -15,31 +15,33 @@ from cpreg.common.errors import (
     warn,
 )
 from cpreg.common.progress import progress_bar
-from cpreg.core.sparse.target import Target
+from cpreg.core.sparse.model import Target
 from cpreg.design import Design
 from cpreg.inference.posterior import perfect_fit
 from cpreg.methods.mdl.run import mdl_breaks
 from cpreg.methods.settings import Method, Settings
 from cpreg.methods.sparse.options import PRIORS, SparseOptions
-from cpreg.methods.sparse.particles import Cloud
 from cpreg.methods.sparse.posterior import SparsePosterior
 from cpreg.methods.sparse.prior import plain_target, shrunk_target
-from cpreg.methods.sparse.smc import sample
+from cpreg.methods.sparse.smc import Population, sample
 
+# By default there are at least five dates, and three more than MDL finds. A spare date costs time,
+# but need hold no change. The call warns if the best model uses them all.
 _USUAL_BREAKS, _SPARE_BREAKS = 5, 3
+_SPARE_MODELS = 2  # without shrinkage each further break is one more model to sample, so fewer
 _FAR = 20.0  # standard deviations from zero, beyond which a regressor's slope mimics the intercept
 
 
 def thresholds(plain: Target, options: SparseOptions) -> Floats:
-    """The spike widths (section 2.4.2): each parameter's median less a low quantile, no breaks.
+    """The spike widths (section 2.4.2): each parameter's median less a low quantile.
 
-    They are part of the prior, so this fit has a seed and a size of its own.
+    These are of the posterior without breaks. They are part of the prior, so that fit has a seed
+    and a size of its own.
     """
     own = replace(options, n_particles=1000, n_moves=100)
     levels = sample(plain, own, 0, None, 0, lambda power: None).levels[:, 0]
-    return np.asarray(
-        np.diff(np.quantile(levels, [options.threshold_quantile, 0.5], axis=0), axis=0)[0]
-    )
+    low, median = np.quantile(levels, [options.threshold_quantile, 0.5], axis=0)
+    return np.asarray(median - low)
 
 
 def _notes(design: Design, plain: Target, shrunk: bool) -> list[CpregWarning]:
@@ -72,7 +74,9 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
     most = limits.most
     if capped := (settings.known, settings.n_breaks, settings.max_breaks) == (None, None, None):
         found = len(mdl_breaks(design, Settings()))
-        most = min(most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + 2)
+        most = min(
+            most, max(_USUAL_BREAKS, found + _SPARE_BREAKS) if shrunk else found + _SPARE_MODELS
+        )
     size = limits.min_size if settings.known is None else 1
     if shrunk and size > 1 and most > (room := max(n // (2 * size) - 1, 1)):
         # Unused dates need their min_size rows too, and would keep the real breaks from moving.
@@ -90,16 +94,16 @@ def run(name: str, design: Design, settings: Settings, options: SparseOptions) -
     if shrunk and most:
         kind = PRIORS.index(options.prior)
         target = shrunk_target(target, design, kind, thresholds(target, options), options.penalty)
-    clouds: list[Cloud] = []
+    populations: list[Population] = []
     with progress_bar(settings.progress, "Tempering", 100 * len(counts)) as report:
 
         def tell(power: float) -> None:
-            report(100 * len(clouds) + int(100 * power**0.3))  # most steps are at low powers
+            report(100 * len(populations) + int(100 * power**0.3))  # most steps are at low powers
 
         for m in counts:
-            clouds.append(sample(target, options, m, settings.known, settings.seed, tell))
+            populations.append(sample(target, options, m, settings.known, settings.seed, tell))
     cap = most if capped and most < limits.most else None
-    return SparsePosterior(design, units, clouds, _notes(design, target, shrunk), cap)
+    return SparsePosterior(design, units, populations, _notes(design, target, shrunk), cap)
 
 
 METHOD = Method(run, SparseOptions, "sparse", online=True)

@@ -158,7 +158,7 @@ class Forecast:
         design, rng, break_step = self.design, self.rng, None
         if self.future_break:
             if renewal := next_regime(design, self.posterior, outlook, rng):
-                outlook = outlook._replace(renewal=renewal, conjugate=None)
+                outlook = outlook._replace(next_break=renewal, conjugate=None)
                 break_step = rng.geometric(renewal.hazard)
             else:
                 warn(f"{FEW_BREAKS} The forecast assumes that no break comes.", DataWarning)
