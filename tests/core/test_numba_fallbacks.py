@@ -107,7 +107,7 @@ def test_a_kernel_that_compiles_in_no_mode_keeps_its_mode(own_cache):
 
 def test_bounds_are_checked_in_both_modes(tmp_path):
     code = f"""
-import numpy as np, pytest, test_numba_fallbacks as t
+import numpy as np, pytest, core.test_numba_fallbacks as t
 for mode in (t.Mode.PRIVATE, t.Mode.PUBLIC):
     for function, last in ((t.total, {16 - WIDTH}), (t.entry, 15)):
         kernel = t.lean_kernel(function)

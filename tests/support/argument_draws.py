@@ -38,7 +38,7 @@ LOWERED: dict[str, Any] = {
     "common.threads.MANY_ROWS": 40,
     "core.partition.draws._MANY": 40,
     "core.partition.bounded.count_table._MOST_SCORES": 100,
-    "core.partition.bounded.row_loop._LISTED": 1024,
+    "core.partition.bounded.passes._LISTED": 1024,
     "core.likelihood.glm._ROWS_AT_ONCE": 500,
     "core.likelihood.pooled_variance._TILE": 30,
     "inference.draws._MANY": 40,

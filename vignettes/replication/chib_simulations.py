@@ -8,9 +8,9 @@ from chib_applications import PAPER_PRIORS
 from common import Report, averaged, beside, records, size
 
 from cpreg import cpreg, simulate
-from cpreg.methods.chib.chibs_method import chibs_estimate, point_of
+from cpreg.methods.chib.marginal_likelihood import chibs_estimate, point_of
 from cpreg.methods.chib.run import maximise
-from cpreg.methods.chib.sampler import NO_OFFERS
+from cpreg.methods.chib.sampler import NO_PROPOSAL
 
 POINTS = ["mean", "mode", "median", "q25", "q75"]
 CRITERIA = ["bic", *POINTS, "bridge", "Gibbs alone", "Beta(0.5, 0.5)", "default"]
@@ -26,8 +26,8 @@ STUDIES = {
 def gibbs_alone(fit, m):
     """The paper's procedure: Gibbs steps from the maximum, and Chib's estimate at the median."""
     sampler = fit._posterior._fits[0].sampler
-    sampler = replace(sampler, jumps=False, options=replace(sampler.options, n_chains=1))
-    draws = sampler.chains(maximise(fit._posterior._design, sampler, m)[1], NO_OFFERS)
+    sampler = replace(sampler, relocate=False, options=replace(sampler.options, n_chains=1))
+    draws = sampler.chains(maximise(fit._posterior._design, sampler, m)[1], NO_PROPOSAL)
     return chibs_estimate(sampler, draws, point_of(sampler, draws, "median"))[0]
 
 

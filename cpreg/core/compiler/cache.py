@@ -73,9 +73,9 @@ def processor() -> str:
     return repr((binding.get_process_triple(), name, features))
 
 
-def source_key(sources: Path, compiler: str) -> str:
+def source_key(sources: Path, toolchain: str) -> str:
     """A name that changes with any Python file under `sources`, and with the compiler."""
-    digest = hashlib.sha256(compiler.encode())
+    digest = hashlib.sha256(toolchain.encode())
     for path in sorted(sources.rglob("*.py")):
         digest.update(path.relative_to(sources).as_posix().encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:16]

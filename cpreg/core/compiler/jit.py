@@ -117,7 +117,7 @@ def _copied(value: Any, copies: dict[int, tuple[Any, Any]]) -> Any:
     """`value` with C-ordered arrays. `copies` gains each original and its copy."""
     if isinstance(value, tuple):
         parts = [_copied(part, copies) for part in value]
-        return getattr(value, "_make", tuple)(parts)
+        return tuple(parts) if type(value) is tuple else type(value)(*parts)
     if not isinstance(value, np.ndarray) or value.flags.c_contiguous:
         return value
     if id(value) not in copies:

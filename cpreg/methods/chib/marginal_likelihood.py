@@ -77,7 +77,9 @@ def bridge_estimate(sampler: Sampler, draws: State, proposal: DateProposal) -> t
     lengths = np.diff(centre.edges)[:-1]
     if sampler.known_dates:
         return total - float(prior.durations[lengths].sum()), error
-    return total - log_all_in_sample(data.columns.shape[1], lengths.size, data.min_size, prior.stay), error
+    return total - log_all_in_sample(
+        data.columns.shape[1], lengths.size, data.min_size, prior.stay
+    ), error
 
 
 def _overlaps(edges: Ints, others: Ints) -> Floats:

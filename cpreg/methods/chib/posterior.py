@@ -192,7 +192,5 @@ class ChibPosterior(SampledPosterior):
             found.append(AT_CAP)
         floor = self._units.floor * self._units.unit**2
         if (np.median(self.groups[0].values[:, :, -1], axis=0) < _AT_FLOOR * floor).any():
-            found.append(
-                perfect_fit("in some regime")
-            )
+            found.append(perfect_fit("in some regime"))
         return found

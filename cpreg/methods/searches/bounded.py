@@ -11,8 +11,8 @@ from cpreg.common.progress import progress_bar
 from cpreg.common.threads import side_by_side
 from cpreg.core.compiler.jit import LOW
 from cpreg.core.likelihood.prais_winsten import Restart
-from cpreg.core.partition.bounded.block_bounds import new_source
-from cpreg.core.partition.bounded.passes import Course, Report
+from cpreg.core.partition.bounded.block_bounds import prepare_rows
+from cpreg.core.partition.bounded.passes import BoundedSearch, Report
 from cpreg.core.partition.table import Table, best_path, entries
 from cpreg.methods.searches.date_relevance import log_count, too_many_pairs
 from cpreg.methods.searches.problem import Problem
@@ -42,7 +42,7 @@ def pays_in_layers(problem: Problem) -> bool:
     return problem.n_rows >= _LONG_IN_LAYERS
 
 
-def course(problem: Problem, backward: bool = False) -> Course:
+def course(problem: Problem, backward: bool = False) -> BoundedSearch:
     """The input of a walk. `backward` reverses the rows, and needs errors that do not restart."""
     rows, scoring, restart = problem.model.score.least_squares
     if backward:
@@ -50,7 +50,7 @@ def course(problem: Problem, backward: bool = False) -> Course:
         restart = Restart.none(rows)
     size = max(problem.limits.min_size, problem.model.dates.least_rows)
     with progress_bar(problem.settings.progress, "Preparing", 100) as report:
-        return Course(new_source(rows, restart, report), scoring, size)
+        return BoundedSearch(prepare_rows(rows, restart, report), scoring, size)
 
 
 @contextmanager
@@ -115,7 +115,7 @@ def _table(problem: Problem, margin: float) -> Table:
     return table
 
 
-def layers(own: Course, count: int, report: Report) -> Iterator[tuple[Floats, Ints]]:
+def layers(own: BoundedSearch, count: int, report: Report) -> Iterator[tuple[Floats, Ints]]:
     """The best scores with 1, ..., `count` segments, and their last starts."""
     base = own.origin()
     for _ in range(count):

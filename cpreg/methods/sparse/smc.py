@@ -18,7 +18,7 @@ from cpreg.core.compiler.jit import LOW
 from cpreg.core.sparse import moves
 from cpreg.core.sparse.model import NONE, UNIFORMS, Target, Workspace, fill_log_densities
 from cpreg.core.sparse.moves import propose_states
-from cpreg.inference.durations import log_durations, log_all_in_sample
+from cpreg.inference.durations import log_all_in_sample, log_durations
 from cpreg.methods.sparse.options import SparseOptions
 from cpreg.methods.sparse.prior import draw_edges, draw_levels, log_constants
 
