@@ -14,10 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.chib.model import Data, Prior, State, beta_conditional, distance, segment_rss
+from cpreg.core.chib.model import (
+    Data,
+    Prior,
+    State,
+    beta_conditional,
+    distance,
+    log_gamma_density,
+    segment_rss,
+)
 from cpreg.core.compiler.jit import LOW, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, added, any_greater, exp, larger, largest, load, splat
-from cpreg.core.linalg.cholesky import log_gamma_density, solve_upper
+from cpreg.core.linalg.cholesky import solve_upper
 from cpreg.core.sampling import LOG_2PI, first_at_least, random_below
 
 DRAWN, TYPICAL = 0.0, -1.0  # in place of an h: draw it, or take the mean of its proposal

@@ -6,9 +6,17 @@ import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.core.chib.date_proposals import DateProposal, Given, log_weight, propose
-from cpreg.core.chib.model import Data, Prior, State, beta_conditional, draw_normal, h_conditional
+from cpreg.core.chib.model import (
+    Data,
+    Prior,
+    State,
+    beta_conditional,
+    draw_normal,
+    h_conditional,
+    log_beta,
+    log_gamma_density,
+)
 from cpreg.core.compiler.jit import LOW, kernel, lean
-from cpreg.core.linalg.cholesky import log_beta, log_gamma_density
 from cpreg.core.sampling import LOG_2PI
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, fit, new_lines
@@ -28,7 +27,6 @@ def _joins(x: Floats, lines: Lines, knots: Floats, cuts: Ints, free: Ints, steps
     return True
 
 
-@c_ordered
 @lean_kernel
 def _exhaust(
     rows: Rows, lines: Lines, tuples: Ints, least: float, best: Floats, spare: tuple[Any, ...]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import helper, lean, lean_kernel
 from cpreg.core.knots.lines import Lines, Rows, solve
@@ -139,7 +138,6 @@ def scan(
     return best, knot, cut, jump, jump_cut
 
 
-@c_ordered
 @lean_kernel
 def scan_segment(
     rows: Rows, lines: Lines, room: Scan, segment: int, size: int

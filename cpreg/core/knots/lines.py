@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean, lean_kernel
 from cpreg.core.linalg.cholesky import OWN_DIAGONAL, factorise, solve_lower, solve_upper
@@ -132,7 +131,6 @@ def fit(rows: Rows, lines: Lines, knots: Floats, cuts: Ints, free: Ints, skipped
     return total
 
 
-@c_ordered
 @lean_kernel
 def fit_lines(
     rows: Rows, lines: Lines, knots: Floats, cuts: Ints, free: Ints, skipped: int

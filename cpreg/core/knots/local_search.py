@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean, lean_kernel
 from cpreg.core.knots.knot_gains import APART, Scan, new_scan, scan
@@ -50,7 +49,6 @@ def to_crossings(lines: Lines, free: Ints, steps: Floats) -> None:
         steps[j] = (beta[old + 1] - beta[new]) / bend if free[j] and bend != 0 else 0.0
 
 
-@c_ordered
 @lean_kernel
 def _polish(
     rows: Rows,

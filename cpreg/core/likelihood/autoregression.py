@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.linalg.givens import push
 
@@ -61,7 +60,6 @@ def fill_filters(partials: Floats, order: int, season: int, filters: Floats) -> 
         filters[i - 1, p + 1] = filters[i, p + 1] - math.log(rest)
 
 
-@c_ordered
 @kernel
 def lag_squares(residuals: Floats, weights: Floats, ages: Ints, most: int) -> Floats:
     """The weighted mean square left by 0, ..., `most` lags, on the rows that have them all."""
@@ -81,7 +79,6 @@ def lag_squares(residuals: Floats, weights: Floats, ages: Ints, most: int) -> Fl
     return squares
 
 
-@c_ordered
 @kernel
 def lag_correlations(residuals: Floats, weights: Floats, ages: Ints, longest: int) -> Floats:
     """The correlations at lags up to `longest`, once the first lag is filtered out."""

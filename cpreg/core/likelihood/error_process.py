@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import helper, inlined, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, load, splat, store
@@ -49,7 +48,6 @@ def places(law: Law) -> tuple[int, int, int, int]:
     return garch, student, student + law.student, student + law.student + law.common
 
 
-@c_ordered
 @kernel
 def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
     """The filters and, if asked, after them their derivative in each autocorrelation."""
@@ -94,7 +92,6 @@ def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
             store(products[a], b, load(products[a], b) + splat(line[a]) * right)
 
 
-@c_ordered
 @kernel
 def walk(
     rows: Floats,
@@ -250,7 +247,6 @@ def _walk(
     return total
 
 
-@c_ordered
 @kernel
 def later_logliks(
     rows: Floats,

@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.likelihood.error_process import ALL, NOTHING, OWN, Law, filters_of, places, walk
 from cpreg.core.likelihood.gaussian import PRIOR_ROWS, Scoring, segment_variance, variance_rows
@@ -113,7 +112,6 @@ def _starting_values(
             own[s, k] = shared[-1]
 
 
-@c_ordered
 @kernel
 def maximise(
     rows: Floats,
@@ -182,7 +180,6 @@ def maximise(
     return best_logliks, best_own
 
 
-@c_ordered
 @kernel
 def maximise_each(
     rows: Floats,

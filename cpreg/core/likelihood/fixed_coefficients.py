@@ -7,7 +7,6 @@ the P fixed terms and the response.
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.likelihood.gaussian import Scoring, segment_score, segment_variance, variance_rows
 from cpreg.core.linalg.givens import merge, solve_back
@@ -59,7 +58,6 @@ def _reweighted(
     return score
 
 
-@c_ordered
 @kernel
 def fixed_coefficients(
     tails: Floats, sizes: Floats, scoring: Scoring, common: bool

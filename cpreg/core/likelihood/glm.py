@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import inlined, lean, lean_kernel
 from cpreg.core.compiler.vectors import (
@@ -162,7 +161,6 @@ def _first_level(data: Counts, start: int, stop: int, added_events: float) -> fl
     return math.log(hits / misses) - added(offset) / (stop - start)
 
 
-@c_ordered
 @lean_kernel
 def _fit(
     data: Counts,

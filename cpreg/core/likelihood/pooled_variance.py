@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean_kernel
 from cpreg.core.linalg.givens import clear, push_range
@@ -18,7 +17,6 @@ from cpreg.core.linalg.givens import clear, push_range
 _TILE = 500
 
 
-@c_ordered
 @lean_kernel
 def _window_variances(
     rows: Floats, size: int, variances: Floats, spare: tuple[Floats, ...]
@@ -35,7 +33,6 @@ def _window_variances(
         variances[i] = factor[last, last] / free
 
 
-@c_ordered
 @lean_kernel
 def _splits(
     rows: Floats, n_tiles: int, tile: int, least: float, found: Floats, spare: tuple[Floats, ...]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.linalg.givens import push
 from cpreg.core.linalg.segment_factors import segment_factors
@@ -42,7 +41,6 @@ def push_head(factor: Floats, restart: Restart, start: int, stop: int, work: Flo
         push(factor, work, 2, 1.0, work)
 
 
-@c_ordered
 @kernel
 def add_heads(factors: Floats, restart: Restart, starts: Ints, stops: Ints) -> None:
     """Add each segment's head to its factor."""

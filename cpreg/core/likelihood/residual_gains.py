@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import inlined, lean_kernel
 
@@ -32,7 +31,6 @@ def _square(x: float) -> float:
     return x * x
 
 
-@c_ordered
 @lean_kernel
 def _gains(
     rows: Floats, coefficients: Floats, stops: Ints, variances: Floats, z: Floats, found: Floats

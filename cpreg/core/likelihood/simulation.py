@@ -3,11 +3,9 @@
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import kernel
 
 
-@c_ordered
 @kernel
 def autoregress(shocks: Floats, lags: Ints, coefficients: Floats) -> Floats:
     """y[t] = shocks[t] + sum of coefficients[t, j] * y[t - lags[j]], from a past of zeros."""
@@ -19,7 +17,6 @@ def autoregress(shocks: Floats, lags: Ints, coefficients: Floats) -> Floats:
     return y
 
 
-@c_ordered
 @kernel
 def garch(noise: Floats, alpha: float, beta: float) -> Floats:
     """`noise` with a GARCH(1, 1) variance whose start and long-run mean are 1."""

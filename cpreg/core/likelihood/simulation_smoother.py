@@ -3,11 +3,9 @@
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import kernel
 
 
-@c_ordered
 @kernel
 def draw_walks(
     y: Floats, x: Floats, variance: Floats, first: float, steps: Floats, noise: Floats

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean, lean_kernel
 from cpreg.core.linalg.givens import merge, push_range
@@ -14,7 +13,6 @@ TILE = 16  # rows under each factor of the lowest level
 _BUDGET = 1_000_000_000  # multiplications per kernel call; Python sees Ctrl-C only between calls
 
 
-@c_ordered
 @lean_kernel
 def _fill(pyramid: Floats, rows: Floats, first: int, last: int, none: Floats, work: Floats) -> None:
     """Complete the entries from `last - 1` down to `first`, and merge each into its parent."""

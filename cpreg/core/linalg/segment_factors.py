@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean_kernel
 from cpreg.core.linalg.givens import assign, clear, push, push_range, solve_back
 
 
-@c_ordered
 @lean_kernel
 def _condense(
     rows: Floats,
@@ -53,7 +51,6 @@ def condense(rows: Floats, cuts: Ints) -> tuple[Floats, Floats, Ints]:
     return short, weights, offsets
 
 
-@c_ordered
 @lean_kernel
 def _factors(
     rows: Floats,
@@ -87,7 +84,6 @@ def segment_factors(rows: Floats, starts: Ints, stops: Ints) -> Floats:
     return factors
 
 
-@c_ordered
 @lean_kernel
 def _solve(factors: Floats, coefficients: Floats, roots: Floats) -> None:
     factors, coefficients, roots = bare((factors, coefficients, roots))

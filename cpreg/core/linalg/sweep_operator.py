@@ -9,12 +9,10 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Flags, Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import LOW, helper, kernel
 from cpreg.core.linalg.cholesky import DEPENDENT
 
 
-@c_ordered
 @kernel
 def tail_sums(left: Floats, right: Floats, dates: Ints) -> Floats:
     """`left[date:].T @ right[date:]` for each of the sorted `dates`."""
@@ -59,7 +57,6 @@ def _swept(gram: Floats, subset: Flags) -> Floats:
     return swept
 
 
-@c_ordered
 @kernel
 def subset_rss(gram: Floats, subsets: Flags) -> Floats:
     """Each subset's residual sum of squares; infinite if its columns are dependent.
@@ -88,7 +85,6 @@ def subset_rss(gram: Floats, subsets: Flags) -> Floats:
     return rss
 
 
-@c_ordered
 @kernel
 def flipped_rss(gram: Floats, subsets: Flags) -> Floats:
     """(S, p + 1): the residual sum of squares with each flag flipped, and last with none.
@@ -106,7 +102,6 @@ def flipped_rss(gram: Floats, subsets: Flags) -> Floats:
     return rss
 
 
-@c_ordered
 @kernel
 def climb(
     gram: Floats, subset: Flags, n_terms: int, share: Floats, offset: Floats, power: float
@@ -154,7 +149,6 @@ def climb(
                 subset[j] = not subset[j]
 
 
-@c_ordered
 @kernel
 def lasso_supports(gram: Floats, penalties: Floats) -> Flags:
     """The lasso's nonzero columns at each of the decreasing `penalties`, by coordinate descent."""

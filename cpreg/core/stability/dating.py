@@ -1,13 +1,11 @@
 """Dynamic programmes that date breaks in many series at once: bootstrap draws and random walks."""
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import LOW, lean_kernel
 from cpreg.core.compiler.vectors import WIDTH, larger, load, splat, store
 
 
-@c_ordered
 @lean_kernel
 def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Ints) -> None:
     """For B series: back[b, r, i] is the best start of regime r, given that it stops at place i.
@@ -34,7 +32,6 @@ def fill_dates(sums: Floats, spans: Ints, roots: Floats, best: Floats, back: Int
                     best[r, stop], back[b, r, stop] = total, start
 
 
-@c_ordered
 @lean_kernel
 def fill_gains(walks: Floats, size: int, best: Floats, gains: Floats) -> None:
     """The largest fall in the sum of squares from fitting r + 1 means, as best[r, N].

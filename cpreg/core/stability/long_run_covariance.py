@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
 from cpreg.core.compiler.vectors import WIDTH, load, splat, store
 from cpreg.core.linalg.cholesky import factorise, solve_lower, solve_upper
@@ -121,7 +120,6 @@ def long_run(scores: Floats, start: int, stop: int, spent: int) -> Floats:
     return out
 
 
-@c_ordered
 @kernel
 def long_runs(scores: Floats, spent: int, out: Floats) -> None:
     """Write `long_run` of each of `scores` (B, d, T) to `out` (B, d, d)."""

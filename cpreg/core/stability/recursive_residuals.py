@@ -3,13 +3,11 @@
 import math
 
 from cpreg.common.arrays import Floats
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.bare_arrays import bare
 from cpreg.core.compiler.jit import lean_kernel
 from cpreg.core.linalg.givens import clear, push
 
 
-@c_ordered
 @lean_kernel
 def fill_recursive(rows: Floats, e: Floats, factor: Floats, work: Floats, out: Floats) -> None:
     """The recursive residuals of B series `e`. The last column of `rows` is scratch.

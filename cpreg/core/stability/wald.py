@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.array_order import c_ordered
 from cpreg.core.compiler.jit import helper, kernel, lean
 from cpreg.core.linalg.cholesky import factorise, solve_lower, solve_upper
 from cpreg.core.linalg.products import add_products, add_sandwich, trace
@@ -67,7 +66,6 @@ def _deviation(residuals: Floats, start: int, stop: int, q: int, vcov: int) -> f
     return math.sqrt(max(total[0, 0], 0.0) / (stop - start))
 
 
-@c_ordered
 @kernel
 def at_dates(
     x: Floats, q: int, e: Floats, edges: Ints, vcov: int, residuals: Floats, scores: Floats
@@ -161,14 +159,12 @@ def _scan(x: Floats, q: int, e: Floats, scores: Floats, robust: bool, out: Float
     return rank
 
 
-@c_ordered
 @kernel
 def least_rank(x: Floats, q: int, size: int) -> int:
     """The fewest changes that one break can estimate, with at least `size` rows on each side."""
     return _scan(x, q, x[0], x, False, np.empty(x.shape[1] - 2 * size + 1))
 
 
-@c_ordered
 @kernel
 def at_many_dates(
     x: Floats, q: int, e: Floats, edges: Ints, vcov: int, residuals: Floats, out: Floats
@@ -179,7 +175,6 @@ def at_many_dates(
         out[b] = at_dates(x, q, e[b], edges[b], vcov, residuals[b], scores)[0]
 
 
-@c_ordered
 @kernel
 def at_every_date(
     x: Floats, q: int, e: Floats, vcov: int, residuals: Floats, out: Floats, best: Ints

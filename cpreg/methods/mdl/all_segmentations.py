@@ -10,10 +10,9 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.errors import ConvergenceWarning, warn
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.core.partition.draws import sample_starts
-from cpreg.core.partition.programme import NO_PRUNING, Graph, mirrored
+from cpreg.core.partition.programme import Graph, mirrored
 from cpreg.core.partition.table import Table, through_nodes
-from cpreg.inference.mixture import normalised
-from cpreg.inference.mixture import tally
+from cpreg.inference.mixture import normalised, tally
 from cpreg.methods.mdl.bounded_sums import backward_sums, bounded_sums, dates_to_sum
 from cpreg.methods.searches.bounded import is_long
 from cpreg.methods.searches.date_relevance import Runs
