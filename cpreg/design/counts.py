@@ -1,4 +1,4 @@
-"""Checking that a response suits its family, and noticing counts fitted without a family."""
+"""Checking that a response suits its family."""
 
 from dataclasses import replace
 
@@ -9,9 +9,8 @@ from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.common.lazy import special
 from cpreg.design.design import Design
 
-_LARGEST = 1e12
+_LARGEST = 1e12  # beyond this, rounding errors in a log likelihood are no longer negligible
 _ROUNDED = 0.01  # how far from a whole number a share times its trials may be
-_MANY_ZEROS = 0.05
 _ON_THE_LINK = "An offset is on the scale of the link: write offset(log(exposure))."
 
 
@@ -24,7 +23,8 @@ def _refuse(design: Design, wrong: Flags, values: Floats, what: str, remedy: str
         )
 
 
-def _fractional(values: Floats) -> Flags:
+def fractional(values: Floats) -> Flags:
+    """Which values are not whole numbers, beyond rounding."""
     return np.abs(values - values.round()) > 1e-9 + 1e-14 * np.abs(values)
 
 
@@ -57,10 +57,10 @@ def _checked_binomial(design: Design) -> Design:
         remedy = "For successes or shares among several trials, name the trials with weights=."
         _refuse(design, (y != 0) & (y != 1), y, f"zeros and ones in {name}", remedy)
         return design
-    _refuse(design, _fractional(trials), trials, "whole numbers of trials as its weights", "")
+    _refuse(design, fractional(trials), trials, "whole numbers of trials as its weights", "")
     if _are_successes(design, trials):
         remedy = "A share is from 0 to 1, and not in percent."
-        _refuse(design, _fractional(y), y, f"whole successes or shares in {name}", remedy)
+        _refuse(design, fractional(y), y, f"whole successes or shares in {name}", remedy)
         _refuse(design, y > trials, y, f"no more successes in {name} than trials", "")
         (source,), layout = design.sources, replace(design.layout, successes=True)
         return replace(design, sources=(replace(source, layout=layout),))
@@ -81,7 +81,8 @@ def checked_counts(design: Design) -> Design:
     if design.layout.family == "binomial":
         return _checked_binomial(design)
     remedy = "For a rate, fit the counts with + offset(log(exposure))."
-    _refuse(design, _fractional(y), y, f"whole counts in {name}, and no fractional ones", remedy)
+    _refuse(design, fractional(y), y, f"whole counts in {name}, and no fractional ones", remedy)
+    # A positive, widely varying offset that fits ten times better as the exposure itself.
     if (
         offset.min() > 0
         and np.ptp(offset) > 2
@@ -89,24 +90,3 @@ def checked_counts(design: Design) -> Design:
     ):
         warn(f"The offset looks like an exposure that was not logged. {_ON_THE_LINK}", DataWarning)
     return design
-
-
-def family_advice(design: Design) -> str | None:
-    """The warning for a Gaussian fit to rare counts or to zeros and ones."""
-    y = design.observed
-    if y.min() != 0 or np.count_nonzero(y == 0) < _MANY_ZEROS * y.size or _fractional(y).any():
-        return None
-    if np.count_nonzero(np.diff(y)) < 2 or np.count_nonzero(np.diff(y, 2)) < min(
-        5, y.size // 50 + 1
-    ):
-        return None  # a constant, or a clean step or line
-    if y.max() == 1:
-        what, family = "zeros and ones", 'family="binomial"'
-    else:
-        what, family = "counts with many zeros", 'family="poisson" or "negbin"'
-        family += " and without weights" * (design.weights is not None)
-    return (
-        f"{design.response} holds {what}, in which a Gaussian fit finds false breaks. Fit it with "
-        f'{family}.{design.layout.method_advice("family")} Or pass family="gaussian" to keep this '
-        "fit."
-    )

@@ -1,22 +1,32 @@
-"""Warnings for counts that are overdispersed or autocorrelated."""
+"""Warnings for counts that are overdispersed, autocorrelated, or fitted without a family."""
 
-import math
-import re
 from typing import cast
 
 import numpy as np
 
-from cpreg.common.arrays import Breaks, Floats
-from cpreg.common.errors import either
+from cpreg.common.arrays import Breaks
+from cpreg.common.errors import CpregWarning, DoubtfulErrorsWarning, either
 from cpreg.design import Design
-from cpreg.diagnostics.residuals import DOUBT
+from cpreg.design.counts import fractional
+from cpreg.diagnostics.advice import (
+    FALSE_BREAKS,
+    ar_advice,
+    has_trend,
+    log_lag_advice,
+    season_advice,
+)
+from cpreg.diagnostics.residuals import positive_autocorrelation
 from cpreg.methods.models.counts.model import count_model
 from cpreg.methods.models.counts.score import Glm
 from cpreg.methods.searches.problem import Problem
 
-_CLEAR = 3.5  # standard errors; well-specified series reach this about once in a thousand
+# Dean's statistic is skewed, so it needs this many standard errors for a level of about 0.001.
+_CRITICAL = 3.5
+# These trade missed false breaks against needless warnings, and have no derivation.
 _SHORT = 50  # rows; breaks that make a regime this short may have absorbed the overdispersion
-_NEARLY = 2.0  # the log Bayes factor by which a rival must win
+_MARGIN = 2.0  # the log Bayes factor by which a negative binomial with fewer breaks must win
+_CLIP = 3.0  # Pearson residuals of rare events are so skewed that a few would decide the test
+_MANY_ZEROS = 0.05  # the share of zeros from which counts are too rare for a Gaussian fit
 
 
 def _model(problem: Problem) -> Glm:
@@ -26,7 +36,7 @@ def _model(problem: Problem) -> Glm:
 def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
     """The dispersion ratio (the variance over the family's), if it is clearly above 1."""
     ratio, z = _model(problem).dispersion(breaks)
-    if z > _CLEAR:
+    if z > _CRITICAL:
         return ratio
     lengths = np.diff([0, *breaks, problem.n_rows])
     if not breaks or lengths.min() >= _SHORT or problem.design.layout.family != "poisson":
@@ -35,34 +45,17 @@ def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
     strongest, rival = np.array(breaks)[np.argsort(-problem.log_bf(breaks))], problem.under(wider)
     for count in sorted({0, 1, 2, len(breaks) // 2} & set(range(len(breaks)))):
         fewer = tuple(sorted(strongest[:count].tolist()))
-        if rival.refit(fewer).score(fewer) > problem.score(breaks) + _NEARLY:
+        if rival.refit(fewer).score(fewer) > problem.score(breaks) + _MARGIN:
             return _model(problem.refit(fewer)).dispersion(fewer)[0]
     return None
 
 
-def _autocorrelation(residuals: Floats) -> float:
-    """The lag-1 autocorrelation, shrunk to 0 for tiny residuals, as in a regime of zeros."""
-    bounded = residuals.clip(-3, 3) - residuals.clip(-3, 3).mean()
-    return float(bounded[1:] @ bounded[:-1] / max(bounded @ bounded, bounded.size / 4))
-
-
-def _next_lag(design: Design) -> str:
-    """The first lag of the logged counts that the formula lacks."""
-    written = re.sub(r"[\s`]|\bk=", "", design.formula).replace(",1)", ")")
-    name, lag = design.response, 1
-    while True:
-        term = f"log1p(lag({name}, {lag}))".replace(", 1)", ")")
-        if re.sub(r"[\s`]", "", term) not in written:
-            return term
-        lag += 1
-
-
-def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None:
-    """The warning, if there is cause for one."""
-    family, doubted = problem.design.layout.family, searched and breaks
-    opening = (
-        f"{DOUBT}, and the intervals are too narrow" if doubted else "The intervals are too narrow"
-    )
+def check_counts(problem: Problem, breaks: Breaks, count_chosen: bool) -> str | None:
+    """The warning for a fit with a family, if there is cause for one."""
+    design, family = problem.design, problem.design.layout.family
+    opening = "The intervals are too narrow"
+    if count_chosen and breaks:
+        opening = f"{FALSE_BREAKS}, and the intervals are too narrow"
     if ratio := _overdispersed(problem, breaks):
         remedy = 'Fit again with family="negbin".'
         if family == "binomial":
@@ -71,12 +64,32 @@ def count_doubts(problem: Problem, breaks: Breaks, searched: bool) -> str | None
             f"{opening}: the counts are overdispersed, with {ratio:.3g} times the variance of "
             f"family={family!r}. {remedy}"
         )
-    if problem.design.cuts is not None:
+    if design.cuts is not None:
         return None
-    rho = _autocorrelation(_model(problem).residuals(breaks))
-    if rho * math.sqrt(problem.n_rows) < _CLEAR or rho < 0.1:
+    z = _model(problem).residuals(breaks).clip(-_CLIP, _CLIP)
+    if not (rho := positive_autocorrelation(z - z.mean(), robust=True)):
         return None
-    design = problem.design
-    term = design.ar_advice() if family == "binomial" else f"the term {_next_lag(design)}"
-    terms = either([term, *design.season_advice(), *["trend()"] * (not design.has_trend)])
+    term = ar_advice(design) if family == "binomial" else log_lag_advice(design)
+    terms = either([term, *season_advice(design), *["trend()"] * (not has_trend(design))])
     return f"{opening}: the counts are autocorrelated ({rho:.2f}). Add {terms}."
+
+
+def wrong_family(design: Design) -> list[CpregWarning]:
+    """The warning for a Gaussian fit to rare counts or to zeros and ones."""
+    y = design.observed
+    if y.min() != 0 or np.count_nonzero(y == 0) < _MANY_ZEROS * y.size or fractional(y).any():
+        return []
+    steps, bends = np.count_nonzero(np.diff(y)), np.count_nonzero(np.diff(y, 2))
+    if steps < 2 or bends < min(5, y.size // 50 + 1):
+        return []  # a constant, or a step or line without noise
+    if y.max() == 1:
+        what, family = "zeros and ones", 'family="binomial"'
+    else:
+        what, family = "counts with many zeros", 'family="poisson" or "negbin"'
+        family += " and without weights" * (design.weights is not None)
+    message = (
+        f"{design.response} holds {what}, in which a Gaussian fit finds false breaks. Fit it with "
+        f'{family}.{design.layout.method_advice("family")} Or pass family="gaussian" to keep this '
+        "fit."
+    )
+    return [DoubtfulErrorsWarning(message)]

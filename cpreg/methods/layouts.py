@@ -1,10 +1,9 @@
-"""What a layout (family, ties, continuous, panel) needs: option checks, a search and warnings."""
+"""What a layout (family, ties, continuous, panel) needs: checks of options, and a search."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from cpreg.common.errors import CpregError, either, held_warnings
+from cpreg.common.errors import CpregError, either
 from cpreg.design import Design
 from cpreg.design.layout import Layout
 from cpreg.inference.posterior import Posterior
@@ -12,7 +11,6 @@ from cpreg.methods.settings import Settings
 from cpreg.methods.table import METHODS
 
 Run = Callable[[str, Design, Settings, Any], Posterior]
-_STRONG = 3.0  # the log Bayes factor by which an answer beyond a limit must be better
 
 
 def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, formula: str) -> None:
@@ -69,37 +67,3 @@ def own_search(layout: Layout) -> Run | None:
 
         return fit_panel
     return None
-
-
-def beyond_limits(
-    run: Callable[[Settings], Posterior], settings: Settings, found: Posterior
-) -> list[str]:
-    """The warnings for limits that decide the answer, found by refitting without each in turn."""
-    if settings.known is not None or 0 in (settings.max_breaks, settings.n_breaks):
-        return []
-    if found.no_room:
-        remedy = "Terms that vary only over time need many: drop them, or name them in fixed=."
-        if found.criterion != "mdl_panel":  # joined lines hold their other terms fixed already
-            remedy = "Use fewer terms or more rows."
-        return [
-            "No break was looked for: the data has too few times for two regimes of this model. "
-            + remedy
-        ]
-    told, quiet = [], replace(settings, progress=False)
-    lifted = {
-        "min_size": replace(quiet, min_size=None),
-        "max_breaks": replace(quiet, max_breaks=None),
-    }
-    for name, without in lifted.items():
-        if (value := getattr(settings, name)) is None:
-            continue
-        with held_warnings():
-            free = run(without)
-        gain, too_long = free.log_ml - found.log_ml, name == "min_size"
-        if gain > _STRONG if too_long else gain > 0 and len(free.breaks) > value:
-            told.append(
-                f"{name}={value} decides the answer: the breaks without it fit better, by "
-                f"{gain:.1f} in log marginal likelihood. {'Lower' if too_long else 'Raise'} "
-                f"{name}, or leave it out."
-            )
-    return told

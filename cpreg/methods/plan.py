@@ -1,19 +1,13 @@
 """Checking a choice of methods and options, running it, and weighting what it finds."""
 
 from dataclasses import dataclass, fields
-from functools import partial
 from typing import Any
 
 from cpreg.common.errors import CpregError, as_list, check_choice, listing, nearest
 from cpreg.design import Design
 from cpreg.design.layout import Layout
-from cpreg.diagnostics.counts import count_doubts
-from cpreg.diagnostics.limits import limit_cautions
-from cpreg.diagnostics.residuals import doubts
-from cpreg.diagnostics.shared_times import tie_doubts
-from cpreg.diagnostics.swings import swing_doubts
 from cpreg.inference.posterior import Posterior
-from cpreg.methods.layouts import beyond_limits, check_ties, own_search
+from cpreg.methods.layouts import check_ties, own_search
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.settings import Settings
@@ -59,11 +53,8 @@ class Plan:
                 )
         for part in as_list(options.get("errors", [])):
             check_choice("errors", part, [*MODELS, "auto"])
-        if len(parts := set(as_list(options.get("errors", []))) - {"normal"}) > 1 and not parts <= {
-            "ar",
-            "garch",
-            "student",
-        }:
+        parts = set(as_list(options.get("errors", []))) - {"normal"}
+        if len(parts) > 1 and not parts <= {"ar", "garch", "student"}:
             raise CpregError("A list of errors can combine only 'ar', 'garch' and 'student'.")
         steps = {
             name: METHODS[name].options(**{key: options[key] for key in options if key in own})
@@ -108,36 +99,15 @@ class Plan:
         if not others and (share := METHODS[first].share):
             share(posteriors)
 
-    def cautions(self, design: Design, settings: Settings, posterior: Posterior) -> list[str]:
-        """The warnings about the limits of a fit by these methods."""
-        if own_search(design.layout):
-            return beyond_limits(partial(self.run, design), settings, posterior)
-        variance_breaks = any(METHODS[name].variance_breaks for name in self.steps)
-        return limit_cautions(design, settings, posterior, variance_breaks)
+    @property
+    def variance_breaks(self) -> bool:
+        """Whether any method chooses its breaks by a criterion in which the variance breaks too."""
+        return any(METHODS[name].variance_breaks for name in self.steps)
 
     @property
     def models_errors(self) -> bool:
         """Whether the errors were given a model other than the independent normal one."""
         return any(getattr(own, "errors", "normal") != "normal" for own in self.steps.values())
-
-    def doubts(self, settings: Settings, posterior: Posterior, searched: bool) -> list[str]:
-        """Any warning that the errors are not as assumed. `searched`: the dates were not given."""
-        counted = searched and settings.n_breaks is None
-        chosen = any(METHODS[name].variance_breaks for name in self.steps)  # the criterion chose
-        plain = not self.models_errors  # only the check for slow swings holds under other errors
-        if not isinstance(posterior, MdlPosterior):
-            doubt = posterior.doubt() if counted and plain else None
-        elif posterior.family is not None:
-            doubt = count_doubts(posterior.best.problem, posterior.breaks, counted)
-        elif not (chosen and counted):
-            doubt = None
-        elif posterior.design.cuts is not None:
-            doubt = tie_doubts(posterior.best.problem, posterior.breaks) if plain else None
-        else:
-            found = posterior.best.problem, posterior.breaks
-            doubt = doubts(*found, posterior.log_ml) if plain else None
-            doubt = doubt or swing_doubts(*found)
-        return [doubt] if doubt else []
 
     def run(self, design: Design, settings: Settings) -> Posterior:
         """Run each method, and weight the results if there are several."""
@@ -181,4 +151,6 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
     places = {(p.design.terms, p.settings.known, p.settings.fixed, p.limits) for p in problems}
     searched = {(p.method, p.exact) for p in posteriors}
     exact = searched == {("gmdl", True)} or (len(places) == 1 and ("gmdl", True) in searched)
-    return MixturePosterior(label, design, members, exact)
+    mixture = MixturePosterior(label, design, members, exact)
+    mixture.persistence = max(posterior.persistence for posterior in posteriors)
+    return mixture

@@ -11,8 +11,6 @@ from cpreg.common.arrays import Breaks
 from cpreg.common.errors import (
     CpregError,
     CpregWarning,
-    DoubtfulErrorsWarning,
-    LimitWarning,
     as_list,
     check_between,
     check_whole,
@@ -21,14 +19,19 @@ from cpreg.common.errors import (
 from cpreg.common.progress import check_progress, time_shown
 from cpreg.design import Design, as_frame, build_design
 from cpreg.design.build import read_lags
-from cpreg.design.counts import family_advice
 from cpreg.design.design import looks_back
 from cpreg.design.knot_variable import given_knots
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.new_rows.append import extend
 from cpreg.design.time.labels import locate
-from cpreg.diagnostics.limits import no_room
-from cpreg.diagnostics.slow_factor import slow_factor
+from cpreg.diagnostics import (
+    error_warnings,
+    limit_warnings,
+    near_random_walk,
+    no_room,
+    slow_factor,
+    wrong_family,
+)
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.layouts import check_layout
 from cpreg.methods.plan import Plan
@@ -164,36 +167,33 @@ class Call:
     ) -> Fit:
         """The result, of running the methods unless that is done, with its warnings."""
         settings = self._settings(design)
-        if posterior is None and (hint := slow_factor(design, settings)):
-            warn(hint, LimitWarning)
+        for warning in slow_factor(design, settings) if posterior is None else []:
+            warn(warning)
         with time_shown(settings.progress, "Fitting"):
             posterior = posterior or self.posterior(design)
             doubts = self.doubts(design, posterior)
-            limiting = [
-                *doubts,
-                *map(LimitWarning, self.plan.cautions(design, settings, posterior)),
-            ]
-        for caution in limiting + posterior.cautions():
-            warn(caution)
+            noted = doubts + limit_warnings(design, settings, self.plan, posterior)
+        for warning in noted + posterior.cautions():
+            warn(warning)
         searched = settings.known is None
-        cramped = searched and no_room(posterior, len(design.y))
-        one_count = settings.n_breaks is not None or settings.max_breaks == 0 or cramped
+        too_short = searched and no_room(posterior, len(design.y))
+        one_count = settings.n_breaks is not None or settings.max_breaks == 0 or too_short
         chooses = not searched and posterior.tests_given_breaks
         asked = Asked(
             dates_given=not searched,
             count_given=one_count or not (searched or chooses),
-            notes=tuple(map(str, limiting)),
+            notes=tuple(map(str, noted)),
             doubted=bool(doubts),
         )
         return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
 
     def doubts(self, design: Design, posterior: Posterior) -> list[CpregWarning]:
-        """The warning, if any, that the breaks rest on a wrong model of the errors."""
-        if self.checks_family and (advice := family_advice(design)):
-            return [DoubtfulErrorsWarning(advice)]
-        searched = self.breaks is None and self.break_times is None
-        found = self.plan.doubts(self.settings, posterior, searched) if self.checks_errors else []
-        return list(map(DoubtfulErrorsWarning, found))
+        """The warnings that the breaks rest on a wrong model of the errors."""
+        found = wrong_family(design) if self.checks_family else []
+        if self.checks_errors and not found:
+            given = (self.breaks, self.break_times, self.settings.n_breaks)
+            found = error_warnings(design, self.plan, posterior, all(v is None for v in given))
+        return near_random_walk(posterior.persistence, design) + found
 
     def knots(self, design: Design) -> tuple[float, ...] | None:
         """The user's breaks as values of a regressor, if they are such."""

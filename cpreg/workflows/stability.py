@@ -147,8 +147,8 @@ def monitor(
         >>> print(watch.update(data[25:]).alarm_time)
         1904
     """
+    from cpreg.diagnostics.stability import warnings_on_history
     from cpreg.methods.stability.monitor_boundary import Detector
-    from cpreg.workflows.testing import doubts_of_history
 
     options = StabilityOptions(vcov, alpha=alpha, seed=seed)
     call = Call.of(formula, time=time, ar=ar, weights=weights).refusing("ties", "panel", "by")
@@ -156,14 +156,14 @@ def monitor(
     (n, k), feed = design.x.shape, Feed.of(design)
     if n < (needed := max(2 * k + 4, 10)):
         raise CpregError(f"Too few rows: this history needs {needed}, and {n} are complete.")
-    doubts = doubts_of_history(design, options.vcov, options.seed)
+    said = warnings_on_history(design, options.vcov, options.seed)
     detector = Detector.of(design, options.vcov, options.alpha)
-    for doubt in doubts:
-        warn(doubt)
+    for warning in said:
+        warn(warning)
     widened = (
         'The boundary is widened for autocorrelation and for the history\'s length. vcov="iid" has '
         "the textbook's, which alarms sooner, and falsely more often."
     )
     return Monitor(
-        feed, detector.follow, options.alpha, list(map(str, doubts)) + [widened] * (vcov == "hac")
+        feed, detector.follow, options.alpha, list(map(str, said)) + [widened] * (vcov == "hac")
     )

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cpreg.common.arrays import Breaks
-from cpreg.common.errors import warn
 from cpreg.design.fixed import read_fixed
 from cpreg.methods.mdl.from_search import given
 from cpreg.methods.mdl.posterior import MdlPosterior
@@ -25,10 +24,9 @@ def _regression(problem: Problem, options: BpOptions) -> "Regression":
     return Regression.of(problem.design, fixed, options.for_tests().vcov)
 
 
-def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
-    """The first number of breaks that is not rejected against one more."""
+def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float, float]:
+    """The first breaks not rejected against one more, their RSS, and the errors' persistence."""
     from cpreg.methods.stability.bootstrap import sieve_of
-    from cpreg.methods.stability.cautions import near_random_walk
     from cpreg.methods.stability.sequential import count_breaks
 
     limits = problem.limits
@@ -39,10 +37,7 @@ def _by_tests(problem: Problem, options: BpOptions) -> tuple[Breaks, float]:
         found = each_count(problem.limited(replace(limits, most=most)))
         chosen = found[count_breaks(regression, [b for b, _ in found], limits.min_size, tests)]
         if len(chosen[0]) < most or most == limits.most:
-            sieve = sieve_of(regression, [b for b, _ in found])
-            for caution in near_random_walk(sieve, problem.design):
-                warn(caution)
-            return chosen
+            return *chosen, sieve_of(regression, [b for b, _ in found]).persistence
         limits = replace(limits, fewest=most)
 
 
@@ -50,7 +45,7 @@ def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPos
     """The posterior of the least-squares breaks."""
     tried: list[tuple[Breaks, float]] = []
     if tested := options.ic == "sequential" and problem.limits.fewest < problem.limits.most:
-        breaks, rss = _by_tests(problem, options)
+        breaks, rss, persistence = _by_tests(problem, options)
     else:
         ic = "lwz" if options.ic == "lwz" else "bic"
         tried = candidates_for(problem, ic)
@@ -65,6 +60,7 @@ def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPos
         {"n_breaks": count, **measures_of(problem, *least[count])} for count in sorted(least)
     )
     if tested:
+        posterior.persistence = persistence
         posterior.chosen_by = (
             f"The number of breaks is the first that sup F did not reject against one more, at "
             f"{100 * options.for_tests().alpha:g}%. That can stop early: see break_tests."
