@@ -25,6 +25,7 @@ _LONG_FOR_SWINGS = 1000  # rows; in a shorter series the check at short lags see
 # These trade missed false breaks against needless warnings, and have no derivation.
 _FEWEST_ROWS = 20  # for a check of independent errors
 _SHORT_REGIME = 5  # rows per parameter; so short a regime may be there to hold an outlier
+_ABSORBED_TAILS = 2.0  # the critical gain of heavy tails in a fit with a short regime
 _LEAST_INFLATION = 3.0  # of a break's evidence, once any violation is found
 _PERSISTENT = 0.8  # the autocorrelation without breaks at which a trend is suggested too
 _FEW_TIMES = 4  # in a regime; several regimes this short may only be shared shocks
@@ -77,11 +78,13 @@ def _not_independent(problem: Problem, breaks: Breaks, z: Floats, log_ml: float)
     # GARCH is not tried, since it can mimic true breaks of the variance.
     lead = log_ml - whole.score(()) + math.log(n) / 2
     if not (found := violations(without[:2], lead)):
+        if has_short := problem.short(breaks).any():  # such a regime absorbs most of an outlier
+            within[1] = within[1]._replace(critical=_ABSORBED_TAILS)
         if not (found := violations(within)):
             return None
         inflation = max(_LEAST_INFLATION, *(own.inflation for own in within))
         weakest = problem.log_bf(breaks).min() if problem.plain else lead
-        around_outlier = within[1] in found and problem.short(breaks).any()
+        around_outlier = has_short and within[1] in found
         if _survives(problem, breaks, weakest, inflation) and not around_outlier:
             return None
     autocorrelated = found[0] in (within[0], without[0])

@@ -30,7 +30,7 @@ CASES = [
     (DoubtfulErrorsWarning, WALK, {}),
     (DoubtfulErrorsWarning, 1.0 * (ar(N, 0) > 0), {}),
     (DoubtfulErrorsWarning, WALK.cumsum(), {"method": "bp", "ic": "sequential"}),
-    (LimitWarning, SHIFT + 8 * (np.arange(N) >= 90), {"max_breaks": 1}),
+    (LimitWarning, SHIFT + 8 * (np.arange(N) >= 90), {"max_breaks": 1, "errors": "normal"}),
     (ConvergenceWarning, SHIFT, {"sampler": "dream", "n_iter": 10}),
     (DataWarning, GAP, {}),
 ]
