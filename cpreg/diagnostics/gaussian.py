@@ -78,13 +78,13 @@ def _not_independent(problem: Problem, breaks: Breaks, z: Floats, log_ml: float)
     # GARCH is not tried, since it can mimic true breaks of the variance.
     lead = log_ml - whole.score(()) + math.log(n) / 2
     if not (found := violations(without[:2], lead)):
-        if has_short := problem.short(breaks).any():  # such a regime absorbs most of an outlier
+        # A short regime around an outlier absorbs most of it, so less evidence is asked for.
+        if around_outlier := within[1].gain > _ABSORBED_TAILS and problem.short(breaks).any():
             within[1] = within[1]._replace(critical=_ABSORBED_TAILS)
         if not (found := violations(within)):
             return None
         inflation = max(_LEAST_INFLATION, *(own.inflation for own in within))
         weakest = problem.log_bf(breaks).min() if problem.plain else lead
-        around_outlier = has_short and within[1] in found
         if _survives(problem, breaks, weakest, inflation) and not around_outlier:
             return None
     autocorrelated = found[0] in (within[0], without[0])
