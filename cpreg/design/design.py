@@ -109,31 +109,6 @@ class Design:
         """Whether any term depends on earlier rows."""
         return any(self.lags) or any(map(looks_back, (self.response, *self.terms)))
 
-    @property
-    def has_trend(self) -> bool:
-        """Whether the formula has trend(), a term of `time`, or a regressor that counts rows."""
-        if "trend()" in self.formula or self.time_terms:
-            return True
-        slopes = np.diff(self.x, axis=0) / np.diff(self.positions)[:, None]
-        return bool((np.ptp(slopes, axis=0) < 1e-7 * np.abs(slopes[0])).any())
-
-    def season_advice(self) -> list[str]:
-        """The term that adds a season, unless the formula has one."""
-        if "season(" in self.formula:
-            return []
-        try:
-            Clock(self.times).season()
-        except CpregError:
-            return ["season(k) for a period of k rows"]
-        return ["season()"]
-
-    def ar_advice(self, lag: int = 1) -> str:
-        """The argument that gives the lags up to `lag`, or up to the next one that is absent."""
-        while lag in self.lags:
-            lag += 1
-        lags = sorted({*self.lags, *range(lag + 1)} - {0})
-        return f"ar={lags[-1] if lags[-1] == len(lags) else lags}"
-
     def labels(self, rows: Ints) -> pd.Index:
         """The time labels of fitted rows."""
         return self.times[self.positions[rows] - 1]

@@ -9,6 +9,7 @@ from cpreg.diagnostics.advice import ar_advice
 from cpreg.inference.posterior import Posterior, bounds
 
 _FEWEST_ROWS = 30  # the usual rule of thumb for a normal approximation
+_NOTABLE_KURTOSIS = 1.0  # that of t(10); with less, one wild row matters little among so many
 _LAGS = (1, 2, 3, *residuals.SEASONS)  # among which a note names the largest autocorrelation
 
 
@@ -29,13 +30,16 @@ def residual_notes(design: Design, posterior: Posterior, fitted: Floats) -> list
     if (z := _standardised(design, posterior, fitted)).size < _FEWEST_ROWS:
         return notes
     z = (z - z.mean()) / z.std()
-    if posterior.errors == "normal" and residuals.violations([residuals.tails_and_clusters(z)[0]]):
+    kurtosis, tails = np.mean(z**4) - 3, [residuals.tails_and_clusters(z)[0]]
+    if kurtosis > _NOTABLE_KURTOSIS:
+        tails.append(residuals.outlier(z))
+    if posterior.errors == "normal" and residuals.violations(tails):
         notes.append(
-            f"The residuals are heavy-tailed (excess kurtosis {np.mean(z**4) - 3:.1f}), so "
+            f"The residuals are heavy-tailed (excess kurtosis {kurtosis:.1f}), so "
             'outliers may pass for breaks. errors="student" guards against that.'
             + layout.method_advice("fixed")  # the same methods take both
         )
-    dependence = [residuals.autoregression(z), *residuals.slow_swings(z)]
+    dependence = [residuals.autoregression(z), residuals.ljung_box(z)]
     if "ar" in posterior.errors.split("+") or not residuals.violations(dependence):
         return notes
     correlations = {lag: z[lag:] @ z[:-lag] / z.size for lag in _LAGS}

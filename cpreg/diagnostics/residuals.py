@@ -53,6 +53,18 @@ def _inflation(rho: float) -> float:
     return ((1 + rho) / (1 - rho)) ** 2 if rho > 0 else 1.0
 
 
+def _gain_of(p_value: float) -> float:
+    """The gain of a one-sided normal test with this p-value."""
+    return float(special.ndtri(min(p_value, 0.5)) ** 2 / 2)
+
+
+def ljung_box(z: Floats) -> Alternative:
+    """Autocorrelation that is spread over the first four lags, by Ljung and Box's statistic."""
+    n, lags = z.size, range(1, 5)
+    statistic = n * (n + 2) * sum((z[k:] @ z[:-k] / (z @ z)) ** 2 / (n - k) for k in lags)
+    return Alternative("are autocorrelated", _gain_of(special.chdtrc(len(lags), statistic)))
+
+
 def autoregression(z: Floats) -> Alternative:
     """An AR(1) by its exact likelihood, with a second lag and seasonal lags where BIC keeps them.
 
@@ -104,6 +116,12 @@ def tails_and_clusters(z: Floats) -> tuple[Alternative, Alternative]:
     )
 
 
+def outlier(z: Floats) -> Alternative:
+    """A single wild row, by the largest residual and Bonferroni's rule."""
+    p_value = 2 * z.size * special.ndtr(-np.abs(z).max())
+    return Alternative("have heavy tails or outliers", _gain_of(p_value))
+
+
 def slow_swings(z: Floats) -> list[Alternative]:
     """Positive autocorrelation of the means of blocks of 1, 4, 16, ... rows.
 
@@ -135,4 +153,4 @@ def shared_shocks(z: Floats, firsts: Ints, n_regimes: int) -> Alternative | None
     if within <= 1e-9 * among or among == 0:
         return None
     p = special.fdtrc(*dfs, among / dfs[0] / (within / dfs[1])) if dfs[0] > 0 else 1.0
-    return Alternative("are shared by the rows of one time", special.ndtri(min(p, 0.5)) ** 2 / 2)
+    return Alternative("are shared by the rows of one time", _gain_of(p))

@@ -50,6 +50,7 @@ class Posterior(ABC):
     min_size: int
     errors: str = "normal"
     error_share: float = 1.0  # the errors' variance divided by `sigma2`, that of innovations
+    takes_n_breaks: bool = True  # whether its method has that argument, so that advice may name it
     tests_given_breaks: bool = False  # whether it tests each parameter's change at given breaks
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
@@ -58,6 +59,7 @@ class Posterior(ABC):
     no_renewal: str | None = None  # the argument that rules out simulating future breaks
     chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
     judged_by: str = ""  # the criterion behind `any_break`, if another one chose the breaks
+    persistence: float = 0.0  # the sum of the errors' AR coefficients, if tests chose the breaks
     by_count: tuple[dict[str, float], ...] = ()  # least squares for each number of breaks
 
     @abstractmethod
@@ -163,10 +165,6 @@ class Posterior(ABC):
 
     def explanation(self) -> str | None:
         """What model of the errors was chosen, and why."""
-        return None
-
-    def doubt(self) -> str | None:
-        """A warning if the breaks seem to rest on a misspecified error model; otherwise None."""
         return None
 
     def cautions(self) -> list[CpregWarning]:

@@ -24,7 +24,6 @@ from cpreg.results.fitted_model import Asked, FittedModel
 from cpreg.results.forecasts.forecast import Forecast, after_break_frame, observed_rows
 from cpreg.results.keywords import members_check_keywords
 from cpreg.results.ols import segment_result
-from cpreg.results.residuals import residual_notes
 from cpreg.results.text.summary import Summary, summarise
 from cpreg.results.text.verdict import verdict
 
@@ -276,8 +275,7 @@ class Fit:
 
     def summary(self) -> Summary:
         """The fit as a report that prints as text, and as tables in a notebook."""
-        notes = [] if self._asked.doubted else residual_notes(self)
-        return summarise(self._model, self._breaks, self._changes, notes)
+        return summarise(self._model, self._breaks, self._changes)
 
     def plot(self, kind: str = "series", **options: Any) -> "Figure":
         """A matplotlib figure, which pyplot holds until you call `pyplot.close(figure)`.

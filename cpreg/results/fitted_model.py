@@ -1,5 +1,6 @@
 """The values of a fitted model, from which its frames, summary, figures and forecasts are made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,12 +16,13 @@ from cpreg.inference.regimes import Estimates
 
 
 class Asked(NamedTuple):
-    """What the user's arguments fixed, and so was not estimated."""
+    """What the user's arguments fixed, and what the summary should say beside the estimates."""
 
     dates_given: bool = False
     count_given: bool = False
     notes: tuple[str, ...] = ()  # on the limits that decided the answer
-    doubted: bool = False  # whether the notes say that the errors are not as assumed
+    # Gives further notes from the fitted values. It runs only if the summary is wanted.
+    check: Callable[[Design, Posterior, Floats], list[str]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +78,6 @@ class FittedModel:
     def drifts(self) -> bool:
         """Whether the coefficients drift. Such a model has no breaks and no marginal likelihood."""
         return bool(np.isnan(self.posterior.log_ml))
-
-    @property
-    def takes_n_breaks(self) -> bool:
-        """Whether the method has the argument `n_breaks`, so that advice may name it."""
-        return self.posterior.criterion != "sparse"
 
     @cached_property
     def any_break(self) -> float:

@@ -29,6 +29,7 @@ from cpreg.diagnostics import (
     limit_warnings,
     near_random_walk,
     no_room,
+    residual_notes,
     slow_factor,
     wrong_family,
 )
@@ -183,7 +184,7 @@ class Call:
             dates_given=not searched,
             count_given=one_count or not (searched or chooses),
             notes=tuple(map(str, noted)),
-            doubted=bool(doubts),
+            check=None if doubts else residual_notes,
         )
         return Fit(design, posterior, self.level, settings.seed, update or self._update, asked)
 

@@ -12,6 +12,7 @@ from cpreg.design.build import read_lags
 from cpreg.design.fixed import Fixed, read_fixed
 from cpreg.design.formula.scope import caller_names
 from cpreg.design.new_rows.append import extend
+from cpreg.diagnostics import residual_notes
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.layouts import own_search
 from cpreg.methods.plan import weigh
@@ -56,6 +57,7 @@ def combine(fits: Iterable[Fit]) -> Fit:
     asked = Asked(
         all(f._asked.dates_given for f in fits),
         all(f._asked.count_given for f in fits) and len({len(f.positions) for f in fits}) == 1,
+        check=residual_notes,
     )
     return Fit(design, posterior, fits[0].level, fits[0]._seed, partial(_update_each, fits), asked)
 

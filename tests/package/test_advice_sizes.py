@@ -22,7 +22,7 @@ CASES = [
         Attempt("y ~ x + C(k)", LEVELS, method="pgmdl", max_breaks=1),
         [Remedy("by=", formula="y ~ x", by="k")],
         each_group_breaks,
-        patch={"cpreg.diagnostics.slow_factor.AFFORDABLE": 1e-3},
+        patch={"cpreg.diagnostics.limits.AFFORDABLE": 1e-3},
     ),
     Case(
         "Lower n_iter, n_chains or max_breaks",

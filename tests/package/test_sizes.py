@@ -15,7 +15,7 @@ from cpreg import CpregWarning, break_tests, cpreg, simulate
 from cpreg.common import progress
 from cpreg.common.errors import MOST_HELD
 from cpreg.core.linalg import range_factors
-from cpreg.diagnostics import slow_factor
+from cpreg.diagnostics import limits
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.models.counts import dates
 from cpreg.methods.panel.posterior import CommonBreaks
@@ -108,7 +108,7 @@ def test_counts_too_long_for_the_exact_search_say_so(monkeypatch):
 @pytest.fixture
 def factor(monkeypatch):
     """A factor of 25 levels, and a limit on time that its search exceeds."""
-    monkeypatch.setattr(slow_factor, "AFFORDABLE", bounded.usual_seconds(1500, 20))
+    monkeypatch.setattr(limits, "AFFORDABLE", bounded.usual_seconds(1500, 20))
     rng, level = np.random.default_rng(0), np.arange(1500) % 25
     x, e = rng.normal(size=(2, 1500))
     y = np.where(np.arange(1500) < 900, x, 4 * x) + rng.normal(size=25)[level] + 0.3 * e

@@ -48,12 +48,12 @@ LOWERED: dict[str, Any] = {
     "methods.joined.knot_search._RESTART_WORK": 300,
     "methods.mdl.dates._MOST_DATES": 10,
     "methods.mdl.dates._MOST_REFITTED": 10,
-    "diagnostics.residuals._LONG": 40,
+    "diagnostics.gaussian._LONG": 40,
     "methods.mdl.any_break._DATES_TRIED": 10,
     "methods.mdl.any_break._MOST_SUMMED": 40,
     "methods.mdl.posterior._PIECE": 1000,
     "methods.mdl.shared_sums._ROWS_PER_ORIGIN": 5,
-    "diagnostics.swings._LONG": 60,
+    "diagnostics.gaussian._LONG_FOR_SWINGS": 60,
     "methods.models.counts.dates._AFFORDABLE": (1e5, 1e4),
     "methods.models.break_moves._COARSE": 15,
     "methods.models.break_moves._MOST_VALUES": 500,
@@ -79,7 +79,7 @@ LOWERED: dict[str, Any] = {
     "results.forecasts.series._SHARED_MIXTURES": 1,
     "results.plots.series._FAN_VALUES": 1000,
     "core.linalg.range_factors._BUDGET": 200,
-    "diagnostics.slow_factor._MANY_LEVELS": 2,
+    "diagnostics.limits._MANY_LEVELS": 2,
     "results.plots.series._MANY_POINTS": 40,
     "workflows.backtesting._RUN": 2,
     "workflows.grouped._BATCHES": 1,
@@ -92,7 +92,7 @@ ROW_SWITCHES = [
     "core.likelihood.pooled_variance._TILE",
     "methods.searches.bounded._LONG",
     "methods.searches.error_selection._SHORT",
-    "diagnostics.swings._LONG",
+    "diagnostics.gaussian._LONG_FOR_SWINGS",
     "methods.searches.bounded._LONG_IN_LAYERS",
     "results.plots.series._MANY_POINTS",
 ]
@@ -103,7 +103,7 @@ LARGE_ROW_SWITCHES = [
     "methods.stability.bootstrap.LONGEST",
     "methods.searches.date_relevance._ALWAYS",
     "common.threads.MANY_ROWS",
-    "diagnostics.residuals._LONG",
+    "diagnostics.gaussian._LONG",
 ]
 OWN_METHODS = [name for name in METHODS if name != "wbsts"]  # that one runs in R
 ORDERS = ["C", "Fortran", "strided", "read-only"]

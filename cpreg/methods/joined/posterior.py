@@ -16,7 +16,6 @@ from cpreg.inference.forecast_state import Errors, ForecastState
 from cpreg.inference.joint_regimes import JointComponent, JointMixture, JointRegimes
 from cpreg.inference.posterior import Diagnostic, perfect_fit
 from cpreg.methods.joined.ar_errors import filters_from
-from cpreg.methods.joined.doubts import joined_doubts
 from cpreg.methods.joined.model import JoinedLines, Solution
 
 # A knot's density is integrated over the rows, an even grid between the knot's neighbours, and a
@@ -251,9 +250,6 @@ class JoinedPosterior(JointMixture[Knots]):
             return None
         value = f" ({ar[0]:.2f})" * (ar.size == 1)
         return f"The errors are autoregressive of order {ar.size}{value}."
-
-    def doubt(self) -> str | None:
-        return joined_doubts(self.best.model, self.best.solution, self.log_bf())
 
     def cautions(self) -> list[CpregWarning]:
         model = self.best.model

@@ -106,6 +106,7 @@ class SparsePosterior(SampledPosterior):
     """The posterior of one population or, without shrinkage, one for each number of breaks."""
 
     method = criterion = "sparse"
+    takes_n_breaks = False
 
     def __init__(
         self,

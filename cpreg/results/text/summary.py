@@ -158,7 +158,7 @@ def _notes(model: FittedModel) -> list[str]:
             "The best single model has no break, and yet one is probable: a weak break can lie in "
             "many places, each a little probable."
             + advice
-            * (model.takes_n_breaks and not asked.dates_given)
+            * (posterior.takes_n_breaks and not asked.dates_given)
         )
     breaking = set(model.terms) - {*model.held, *model.absent}
     if posterior.breaks and {"Intercept", "trend()"} <= breaking and not model.knots:
@@ -167,14 +167,14 @@ def _notes(model: FittedModel) -> list[str]:
             'the break. To measure a shift of the level alone, fit with fixed="trend()".'
             + model.design.layout.method_advice("fixed")
         )
+    if asked.check:
+        notes += asked.check(model.design, posterior, model.fitted)
     return notes
 
 
-def summarise(
-    model: FittedModel, breaks: pd.DataFrame, changes: pd.DataFrame, residual_notes: list[str]
-) -> Summary:
+def summarise(model: FittedModel, breaks: pd.DataFrame, changes: pd.DataFrame) -> Summary:
     """The summary of a fit, given its costly frames."""
-    sections, notes = [], _notes(model) + residual_notes
+    sections, notes = [], _notes(model)
     if len(breaks):
         table, title = _breaks_table(breaks, model.level), "Breaks"
         if model.asked.dates_given:

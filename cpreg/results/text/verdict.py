@@ -32,4 +32,4 @@ def verdict(model: FittedModel) -> str:
     if count > 1:
         return "The breaks were given, not estimated."
     advice = " To ask for a number of breaks, use n_breaks."
-    return "The break was given, not estimated." + advice * model.takes_n_breaks
+    return "The break was given, not estimated." + advice * model.posterior.takes_n_breaks
