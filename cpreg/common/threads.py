@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 MANY_ROWS = 50_000  # rows above which one pass over them is worth a thread
-CROWDED: ContextVar[bool] = ContextVar("crowded", default=False)
+IN_WORKER: ContextVar[bool] = ContextVar("crowded", default=False)
 _CAPS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")  # joblib and Dask set these in their workers
 
 
 def available_threads() -> int:
     """The default number of threads. It respects a container's quota and the process's affinity."""
-    if CROWDED.get():
+    if IN_WORKER.get():
         return 1
     import joblib
 

@@ -22,7 +22,7 @@ from cpreg.design.design import Design, looks_back
 from cpreg.design.formula.matrix import build_matrices, offset_of
 from cpreg.design.formula.size_limit import check_width
 from cpreg.design.formula.source import Source, Values, read_source, with_unit_column
-from cpreg.design.formula.variables import evaluate_variables, hidden_gaps, missing
+from cpreg.design.formula.variables import evaluate_variables, hidden_missing, missing
 from cpreg.design.frames.file_layout import warn_of_total
 from cpreg.design.layout import USUAL, Layout
 from cpreg.design.shared_times import ACROSS_ROWS, check_lags, clock_of, in_unit_order
@@ -91,7 +91,7 @@ def evaluate_design(source: Source, lags: tuple[int, ...], times: pd.Index, time
     if layout.panel is not None or (layout.pooled and not times.is_unique):
         check_lags(source, lags)
     clock = clock_of(source, times)
-    variables, hidden = evaluate_variables(source, clock), hidden_gaps(source, clock)
+    variables, hidden = evaluate_variables(source, clock), hidden_missing(source, clock)
     names = [formula.readable(code) for code in formula.variables]
     for name, values in [*source.columns.items(), *zip(names, variables, strict=True)]:
         _check_finite(name, values, times)

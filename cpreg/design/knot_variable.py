@@ -9,7 +9,7 @@ from cpreg.common.errors import CpregError
 from cpreg.design.design import Design
 
 
-def along(design: Design) -> int:
+def knot_column(design: Design) -> int:
     """The column that lines join along: `time`, `trend()`, or an increasing function of `time`."""
     if not design.intercept:
         raise CpregError("continuous=True needs an intercept. Drop the 0 or -1 from the formula.")
@@ -30,7 +30,7 @@ def along(design: Design) -> int:
 
 def given_knots(design: Design, labels: list[Any]) -> tuple[float, ...] | None:
     """`break_times` as knots, if they are values of the regressor and so may lie between rows."""
-    j = along(design)
+    j = knot_column(design)
     if design.terms[j] != str(design.time) or design.times.dtype.kind not in "iuf":
         return None
     if not all(isinstance(label, numbers.Real) for label in labels):

@@ -83,7 +83,7 @@ class JointMixture(ModelMixture[J]):
         self.design, self.n_rows, self._held = design, len(design.y), held
         self.listed, self.best = listed, listed[0]
         self.breaks, self.log_ml = self.best.breaks, self.best.log_ml
-        self.no_renewal = design.layout.argument
+        self.no_future_break = design.layout.argument
 
     def regimes(self, level: float) -> Estimates:
         return self.best.regimes.estimates(level)

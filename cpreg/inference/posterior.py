@@ -56,7 +56,7 @@ class Posterior(ABC):
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
     family: Family | None = None  # with one, coefficients are on the link's scale and `sigma2` is 1
     no_room: bool = False  # whether the limits allowed no break, even if `min_size` leaves room
-    no_renewal: str | None = None  # the argument that rules out simulating future breaks
+    no_future_break: str | None = None  # the argument that rules out simulating future breaks
     chosen_by: str | None = None  # what chose the number of breaks, if no criterion did
     judged_by: str = ""  # the criterion behind `any_break`, if another one chose the breaks
     persistence: float = 0.0  # the sum of the errors' AR coefficients, if tests chose the breaks
@@ -99,7 +99,7 @@ class Posterior(ABC):
         """`n` joint draws of breaks and parameters."""
 
     @abstractmethod
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         """`n` draws of the state after the last row, from which to forecast."""
 
     def paths(self, level: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:

@@ -180,7 +180,7 @@ class TvpPosterior(Posterior):
         estimate, _, lower, upper = Estimates.of(self._paths, level)
         return estimate, lower, upper
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         picks = np.arange(n) % len(self._paths)
         return ForecastState(self._paths[picks, -1], drift=(self._steps[picks], self._step_matrix))
 

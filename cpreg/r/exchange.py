@@ -37,9 +37,8 @@ from cpreg.results.fit import Fit, fitted_model
 from cpreg.results.keywords import checks_keywords
 from cpreg.results.monitor import Monitor
 from cpreg.results.plots.curves import fitted_curves, observed_values
+from cpreg.results.summary import reworded, verdict
 from cpreg.results.tests import BreakTests, GroupedTests
-from cpreg.results.text.summary import reworded
-from cpreg.results.text.verdict import verdict
 from cpreg.workflows.backtest_origins import RELEARN
 from cpreg.workflows.backtesting import Backtest
 

@@ -24,8 +24,7 @@ from cpreg.results.fitted_model import Asked, FittedModel
 from cpreg.results.forecasts.forecast import Forecast, after_break_frame, observed_rows
 from cpreg.results.keywords import members_check_keywords
 from cpreg.results.ols import segment_result
-from cpreg.results.text.summary import Summary, summarise
-from cpreg.results.text.verdict import verdict
+from cpreg.results.summary import Summary, summarise, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

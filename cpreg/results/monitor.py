@@ -9,7 +9,7 @@ import pandas as pd
 from cpreg.common.arrays import Floats, Ints
 from cpreg.design.new_rows.monitor_feed import Feed
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.text.summary import ShownAsSummary, Summary, spelt
+from cpreg.results.summary import ShownAsSummary, Summary, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

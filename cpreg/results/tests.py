@@ -11,8 +11,7 @@ from cpreg.design import Design
 from cpreg.results.collection import Groups, with_keys
 from cpreg.results.frames import text
 from cpreg.results.keywords import members_check_keywords
-from cpreg.results.text.summary import ShownAsSummary, Summary, spelt
-from cpreg.results.text.verdict import count_breaks
+from cpreg.results.summary import ShownAsSummary, Summary, count_breaks, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

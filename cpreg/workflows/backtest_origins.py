@@ -11,7 +11,7 @@ from cpreg.common.arrays import Floats
 from cpreg.common.errors import CpregError, DataWarning, held_warnings, warn
 from cpreg.design import Design
 from cpreg.design.build import evaluate_design
-from cpreg.design.formula.matrix import ForgetfulTermError
+from cpreg.design.formula.matrix import UnforecastableTermError
 from cpreg.design.formula.source import Source
 from cpreg.design.new_rows.forecast_design import Future, future_regressors
 from cpreg.inference.distributions import tails
@@ -111,7 +111,7 @@ class Contender:
             given = {name: values for name, values in future.items() if name not in unknown}
             try:
                 return future_regressors(design, self.times[origin : origin + horizon], given)
-            except ForgetfulTermError as error:
+            except UnforecastableTermError as error:
                 raise CpregError(f"Model {self.name!r}: {error}") from None
             except CpregError as error:
                 warn(f"Model {self.name!r} has no forecast from some origins. {error}", DataWarning)

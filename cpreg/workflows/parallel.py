@@ -17,7 +17,7 @@ from cpreg.common.errors import (
     warn,
 )
 from cpreg.common.progress import Progress, progress_bar
-from cpreg.common.threads import CROWDED
+from cpreg.common.threads import IN_WORKER
 from cpreg.workflows.worker_warnings import Raised, caught_warnings, raise_again
 
 Result = TypeVar("Result")
@@ -41,14 +41,14 @@ def _attempt(
     work: Callable[..., Result], task: tuple[Any, ...], caller: tuple[str, int, int]
 ) -> tuple[Result, list[CpregWarning], list[Raised]]:
     here = _place()
-    token = CROWDED.set(here != caller or CROWDED.get())
+    token = IN_WORKER.set(here != caller or IN_WORKER.get())
     # In the caller's own process, other libraries' warnings reach its filters by themselves.
     relay: Any = caught_warnings() if here[:2] != caller[:2] else nullcontext([])
     try:
         with relay as others, held_warnings() as messages:
             return work(*task), messages, others
     finally:
-        CROWDED.reset(token)
+        IN_WORKER.reset(token)
 
 
 def run_tasks(

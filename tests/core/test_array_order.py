@@ -10,7 +10,7 @@ from numba.extending import is_jitted
 from cpreg import core, cpreg
 from cpreg.core.compiler.jit import Kernel
 from cpreg.core.likelihood.gaussian import Scoring
-from cpreg.core.likelihood.prais_winsten import Restart, add_heads
+from cpreg.core.likelihood.prais_winsten import PraisWinsten, add_heads
 from cpreg.core.partition.split_gains import running_scores
 
 
@@ -44,7 +44,7 @@ def test_arrays_in_tuples_are_ordered_and_output_is_written_back():
     raw, filters = np.random.default_rng(0).normal(size=(10, 3)), np.tri(2)
     starts, stops = np.array([0, 5]), np.array([5, 10])
     expected, found = np.zeros((2, 3, 3)), np.zeros((2, 3, 3), order="F")
-    add_heads(expected, Restart(raw, filters), starts, stops)
-    add_heads(found, Restart(np.asfortranarray(raw), filters), starts, stops)
+    add_heads(expected, PraisWinsten(raw, filters), starts, stops)
+    add_heads(found, PraisWinsten(np.asfortranarray(raw), filters), starts, stops)
     assert expected.any()
     np.testing.assert_array_equal(found, expected)

@@ -174,7 +174,7 @@ def test_a_coarse_sum_leaves_out_no_more_than_its_bound(level):
     own = cpreg("y ~ a", steps(3000, 0.3))._posterior.best.problem
 
     def total(level):
-        table, bound = bounded_sums._walk(own, False, level, lambda *_: None)
+        table, bound = bounded_sums._summed_pass(own, False, level, lambda *_: None)
         return np.logaddexp.reduce(table.scores[table.begin[-2] :]), bound
 
     (coarse, bound), (whole, _) = total(level), total(-60.0)

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, stats
 from support.series import ar
 
+from cpreg import cpreg
 from cpreg.diagnostics import residuals
 
 
@@ -39,3 +40,11 @@ def test_rare_events_seem_autocorrelated_only_to_the_test_for_normal_residuals()
         for robust in (False, True)
     )
     assert robust <= 2 * residuals.LEVEL < plain
+
+
+def test_one_wild_row_among_many_is_noted():
+    for seed in range(20):
+        y = np.random.default_rng(seed).normal(size=500)
+        assert "heavy-tailed" not in str(cpreg("y ~ 1", y, n_breaks=0).summary())
+        y[250] = 8
+        assert "heavy-tailed" in str(cpreg("y ~ 1", y, n_breaks=0).summary())

@@ -14,8 +14,8 @@ from support.oracles import random_regression
 from cpreg import CpregError, CpregWarning, break_tests, cpreg, simulate
 from cpreg.design.fixed import Fixed
 from cpreg.methods.stability import asymptotic_distributions as asymptotic
-from cpreg.methods.stability import intervals
-from cpreg.methods.stability.dates import Dating
+from cpreg.methods.stability import date_intervals
+from cpreg.methods.stability.bootstrap_dates import Dating
 from cpreg.methods.stability.null_distributions import Quantiles
 from cpreg.methods.stability.regression import Regression
 from cpreg.methods.stability.sieve import Sieve
@@ -338,7 +338,7 @@ def test_the_law_of_a_date_is_that_of_a_two_sided_random_walk():
     ]
     where = np.where(sides[0].max(axis=1) > sides[1].max(axis=1), sides[0].argmax(axis=1), -1)
     for rows in (20, 100, 500):
-        assert intervals.beyond(np.array(rows), own, other) == pytest.approx(
+        assert date_intervals.beyond(np.array(rows), own, other) == pytest.approx(
             np.mean(where >= rows), abs=0.025
         )
 

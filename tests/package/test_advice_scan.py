@@ -43,8 +43,11 @@ NO_REMEDIES = [
     "lacks a value in the by= columns",
     "<div class=",
 ]
-# Remedies whose tests read a file or need a series with gaps: test_files.py and test_gaps.py.
+# Remedies whose tests read a file or need a series with gaps or a process of their own:
+# test_files.py, test_gaps.py and test_numba_settings.py.
 FOLLOWED_ELSEWHERE = [
+    "with data.iloc[:-",
+    "Unset NUMBA_DISABLE_JIT",
     "ead the file with",
     ".str.replace(",
     "cannot be read as times: see",

@@ -89,7 +89,8 @@ def test_searches_know_no_segment_model():
         if own[:2] in (["methods", "searches"], ["methods", "mdl"]) and other[1:2] == ["models"]:
             assert other[2] in ("base", "sample", "table"), (own, other)
     for path in [*PACKAGE.glob("methods/searches/*.py"), *PACKAGE.glob("results/**/*.py")]:
-        asks = r"isinstance\([\w.]*(model|score|posterior)\b|layout\.(panel|continuous|family)\b"
+        asks = r"isinstance\([\w.]*(model|score|posterior)\b|layout\.(continuous|family)\b"
+        asks += r"|(?<!str\(design\.)layout\.panel"  # which may only name the column of units
         assert not re.search(asks, path.read_text(encoding="utf-8")), path
 
 

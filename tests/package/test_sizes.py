@@ -152,14 +152,14 @@ def terminal(monkeypatch):
 
 
 def test_work_before_the_search_shows_the_time_and_then_a_bar(monkeypatch):
-    console, course = terminal(monkeypatch), bounded.course
+    console, bounded_search = terminal(monkeypatch), bounded.bounded_search
     monkeypatch.setattr(range_factors, "_BUDGET", 200)
 
     def waiting(*arguments):
         assert console.shown.wait(60)
-        return course(*arguments)
+        return bounded_search(*arguments)
 
-    monkeypatch.setattr(bounded, "course", waiting)
+    monkeypatch.setattr(bounded, "bounded_search", waiting)
     data = simulate({"Intercept": [0, 5]}, n=1000, breaks=[400])
     assert cpreg("y ~ 1", data).positions == (400,)
     assert "Preparing" in console.getvalue()
@@ -173,10 +173,10 @@ def test_without_progress_a_terminal_shows_nothing(monkeypatch):
 
 def test_the_pyramid_is_the_same_in_pieces(monkeypatch):
     rows, reported = np.random.default_rng(0).normal(size=(200, 3)), []
-    whole = range_factors.build_pyramid(rows, reported.append)
+    whole = range_factors.build_factor_tree(rows, reported.append)
     assert not reported and math.isclose(whole[1, 0, 0], rows[:192, 0] @ rows[:192, 0])
     monkeypatch.setattr(range_factors, "_BUDGET", 1000)
-    np.testing.assert_array_equal(range_factors.build_pyramid(rows, reported.append), whole)
+    np.testing.assert_array_equal(range_factors.build_factor_tree(rows, reported.append), whole)
     assert len(reported) > 2 and reported == sorted(reported)
 
 

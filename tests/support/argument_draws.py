@@ -28,7 +28,7 @@ import pandas as pd
 
 import cpreg
 from cpreg.methods.table import METHODS, SHORTHANDS
-from cpreg.workflows.paper_processes import PROCESSES
+from cpreg.workflows.simulation import PROCESSES
 
 Arguments = dict[str, Any]
 
@@ -73,7 +73,7 @@ LOWERED: dict[str, Any] = {
     "methods.stability.bootstrap.LONGEST": 60,
     "methods.stability.bootstrap._AMPLE": 3,
     "methods.stability.bootstrap._VALUES": 500,
-    "methods.stability.dates._PLACES": 30,
+    "methods.stability.bootstrap_dates._PLACES": 30,
     "results.forecasts.forecast._PANEL_DRAWS": 1000,
     "results.forecasts.forecast._BLOCK": 10_000,
     "results.forecasts.series._SHARED_MIXTURES": 1,
@@ -87,7 +87,7 @@ LOWERED: dict[str, Any] = {
 # The switches that count rows. Some draws lie just below or above their real values.
 ROW_SWITCHES = [
     "methods.searches.error_selection._ENOUGH_ROWS",
-    "methods.stability.dates._PLACES",
+    "methods.stability.bootstrap_dates._PLACES",
     "methods.models.break_moves._COARSE",
     "core.likelihood.pooled_variance._TILE",
     "methods.searches.bounded._LONG",

@@ -36,9 +36,9 @@ def backend(name):
 @pytest.mark.parametrize("name", ["loky", "threading", "dask"])
 def test_a_worker_runs_one_thread_and_its_warnings_reach_the_caller(name):
     def crowded():
-        from cpreg.common.threads import CROWDED
+        from cpreg.common.threads import IN_WORKER
 
-        return CROWDED.get() and available_threads()
+        return IN_WORKER.get() and available_threads()
 
     def grumble(values):
         warnings.warn("not ours", FutureWarning, stacklevel=1)

@@ -6,7 +6,8 @@ one), and those are Student-t (or normal). Each process starts afresh in each se
 Rows have K columns that break, P that do not, and the response. A regime's *own* parameters are its
 K coefficients and its log variance. The *shared* ones are, in order: P coefficients, the partial
 autocorrelations, a seasonal autocorrelation, GARCH's persistence and alpha's share of it,
-the inverse of the degrees of freedom, and a common log variance; each only where the `Law` has it.
+the inverse of the degrees of freedom, and a common log variance; each only where the
+`ErrorProcess` has it.
 """
 
 import math
@@ -22,11 +23,11 @@ from cpreg.core.likelihood.autoregression import fill_filters
 from cpreg.core.linalg.cholesky import to_givens_factor
 from cpreg.core.linalg.givens import push
 
-# What `walk` puts in a factor, which has a column for each parameter and one for the response.
+# What `segment_loglik` puts in a factor, whose columns are the parameters and the response.
 NOTHING, OWN, ALL, COEFFICIENTS = range(4)
 
 
-class Law(NamedTuple):
+class ErrorProcess(NamedTuple):
     """The model: how many coefficients break or are fixed, and the process of the errors."""
 
     n_free: int
@@ -41,29 +42,29 @@ class Law(NamedTuple):
 
 
 @helper
-def places(law: Law) -> tuple[int, int, int, int]:
+def shared_indices(process: ErrorProcess) -> tuple[int, int, int, int]:
     """Indices in `shared` of the GARCH, Student-t and common variance parameters, and its size."""
-    garch = law.n_fixed + law.order + (law.season > 0)
-    student = garch + 2 * law.garch
-    return garch, student, student + law.student, student + law.student + law.common
+    garch = process.n_fixed + process.order + (process.season > 0)
+    student = garch + 2 * process.garch
+    return garch, student, student + process.student, student + process.student + process.common
 
 
 @kernel
-def filters_of(law: Law, shared: Floats, slopes: bool) -> Floats:
+def filters_of(process: ErrorProcess, shared: Floats, slopes: bool) -> Floats:
     """The filters and, if asked, after them their derivative in each autocorrelation."""
-    p, count = law.order + law.season, (law.order + (law.season > 0)) * slopes
-    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared[law.n_fixed :].copy()
+    p, count = process.order + process.season, (process.order + (process.season > 0)) * slopes
+    tables, moved = np.empty((count + 1, p + 1, p + 2)), shared[process.n_fixed :].copy()
     for k in range(count):  # central differences
         centre = moved[k]
         width = 1e-4 * (1 - abs(centre))
         for side in range(2):
             moved[k] = centre + (2 * side - 1) * width
-            fill_filters(moved, law.order, law.season, tables[side * (k + 1)])
+            fill_filters(moved, process.order, process.season, tables[side * (k + 1)])
         moved[k] = centre
         for i in range(p + 1):
             for j in range(p + 2):
                 tables[k + 1, i, j] = (tables[k + 1, i, j] - tables[0, i, j]) / (2 * width)
-    fill_filters(moved, law.order, law.season, tables[0])
+    fill_filters(moved, process.order, process.season, tables[0])
     return tables
 
 
@@ -93,11 +94,11 @@ def _add(products: Floats, line: Floats, width: int, weight: float) -> None:
 
 
 @kernel
-def walk(
+def segment_loglik(
     rows: Floats,
     start: int,
     stop: int,
-    law: Law,
+    process: ErrorProcess,
     shared: Floats,
     own: Floats,
     tables: Floats,
@@ -114,7 +115,9 @@ def walk(
     """
     width = len(factor)
     spare = np.zeros((width + 3, (width + WIDTH - 1) // WIDTH * WIDTH)), np.empty((3, width))
-    total = _walk(rows, start, stop, law, shared, own, tables, mode, factor, trace, spare)
+    total = _segment_loglik(
+        rows, start, stop, process, shared, own, tables, mode, factor, trace, spare
+    )
     if mode in (OWN, ALL):
         aliased = spare[1][0]
         for a in range(width):
@@ -126,11 +129,11 @@ def walk(
 
 
 @lean
-def _walk(
+def _segment_loglik(
     rows: Floats,
     start: int,
     stop: int,
-    law: Law,
+    process: ErrorProcess,
     shared: Floats,
     own: Floats,
     tables: Floats,
@@ -139,20 +142,20 @@ def _walk(
     trace: Floats,
     spare: tuple[Floats, Floats],
 ) -> float:
-    rows, law, shared, own, tables = bare((rows, law, shared, own, tables))
+    rows, process, shared, own, tables = bare((rows, process, shared, own, tables))
     factor, trace, (products, work) = bare((factor, trace, spare))
-    k, n_fixed, p, width = law.n_free, law.n_fixed, tables.shape[1] - 1, len(factor)
-    at_garch, at_student, at_common, _ = places(law)
+    k, n_fixed, p, width = process.n_free, process.n_fixed, tables.shape[1] - 1, len(factor)
+    at_garch, at_student, at_common, _ = shared_indices(process)
     variance = math.exp(own[k])
-    eta = shared[at_student] if law.student else 0.0
-    persistence, share = (shared[at_garch], shared[at_garch + 1]) if law.garch else (0.0, 0.0)
+    eta = shared[at_student] if process.student else 0.0
+    persistence, share = (shared[at_garch], shared[at_garch + 1]) if process.garch else (0.0, 0.0)
     alpha, beta = persistence * share * (1 - 2 * eta), persistence * (1 - share)
-    constant = _student_constant(eta) if law.student else 0.0
+    constant = _student_constant(eta) if process.student else 0.0
     information = 1 / (1 + 3 * eta)  # of the log variance, relative to normal errors
     base = k if mode == COEFFICIENTS else k + 1  # the column of the first shared parameter
-    c_variance = base + at_common if law.common and mode == ALL else k
+    c_variance = base + at_common if process.common and mode == ALL else k
     steps = mode != NOTHING and mode != COEFFICIENTS
-    moves_variance = mode == ALL or (mode == OWN and not law.common)
+    moves_variance = mode == ALL or (mode == OWN and not process.common)
     # A row for the mean, a row for the variance, and the derivatives of GARCH's variance.
     mean, spread, slopes = products[width], products[width + 1], products[width + 2]
     level, log_level, total = variance, own[k], 0.0
@@ -168,12 +171,12 @@ def _walk(
         for j in range(1, i + 1):
             error += tables[0, i, j] * trace[0, t - j]
         shrink = math.exp(-tables[0, i, p + 1]) if i < p else 1.0
-        if len(law.scales):
-            shrink *= law.scales[row] * law.scales[row]
+        if len(process.scales):
+            shrink *= process.scales[row] * process.scales[row]
         square = error * error * shrink
         z2, weight = square / level, 1.0
         misfit = z2
-        if law.student:
+        if process.student:
             weight, log_term = (1 + eta) / (1 + eta * z2), math.log1p(eta * z2)
             misfit = (1 + eta) / eta * log_term
             of_eta += (log_term / eta - weight * z2) / (2 * eta)
@@ -199,18 +202,18 @@ def _walk(
                     work[2, c] = mean[c]
                 push(factor, work, 2, weight * shrink / level * variance, work)
             of_variance += weight * z2 - 1
-            if steps and (law.garch or i < p):
+            if steps and (process.garch or i < p):
                 for c in range(width - 1):
                     spread[c] = slopes[c] / level
                 for a in range(1, len(tables) if mode == ALL else 0):
                     spread[base + n_fixed + a - 1] += tables[a, i, p + 1]
-                if law.student and mode == ALL:
+                if process.student and mode == ALL:
                     spread[base + at_student] += 2 / (1 + eta)
                 spread[width - 1] = (weight * z2 - 1) / information
                 _add(products, spread, width, information / 2)
             else:
                 n_constant, constant_score = n_constant + 1, constant_score + weight * z2 - 1
-        if law.garch:
+        if process.garch:
             if steps:
                 for c in range(width - 1):
                     slopes[c] = beta * slopes[c] - 2 * alpha * shrink * error * mean[c]
@@ -222,21 +225,21 @@ def _walk(
                 surprise = (1 - 2 * eta) * square - level
                 slopes[base + at_garch] += level + share * surprise - variance
                 slopes[base + at_garch + 1] += persistence * surprise
-                if law.student:
+                if process.student:
                     slopes[base + at_student] -= 2 * persistence * share * square
             level = variance * (1 - persistence) + alpha * square + beta * level
-            if level < law.floor:
-                level = law.floor
+            if level < process.floor:
+                level = process.floor
                 _zero(slopes)
             log_level = math.log(level)
     trace[3, stop - start] = level / variance
     if moves_variance and n_constant:  # rows of equal variance share a gradient: add them at once
         _zero(spread)
         spread[c_variance], spread[width - 1] = 1.0, constant_score / n_constant / information
-        if law.student and mode == ALL:
+        if process.student and mode == ALL:
             spread[base + at_student] = 2 / (1 + eta)
         _add(products, spread, width, n_constant * information / 2)
-    if law.student and mode == ALL:
+    if process.student and mode == ALL:
         # The score for eta, net of the score for the variance. Its information is approximate.
         weight = (stop - start) * 1.5 / (1 + 2.5 * eta)
         slope = (_student_constant(eta * 1.001) - _student_constant(eta * 0.999)) / (0.002 * eta)
@@ -252,7 +255,7 @@ def later_logliks(
     rows: Floats,
     start: int,
     stop: int,
-    law: Law,
+    process: ErrorProcess,
     shared: Floats,
     own: Floats,
     tables: Floats,
@@ -265,7 +268,7 @@ def later_logliks(
     """
     n = stop - start
     trace, unused = np.empty((4, n + 1)), np.zeros((1, 1))
-    walk(rows, start, stop, law, shared, own, tables, mode, unused, trace)
+    segment_loglik(rows, start, stop, process, shared, own, tables, mode, unused, trace)
     rest, logliks = np.zeros(n + 1), np.zeros(n + 1)
     for i in range(n - 1, -1, -1):
         rest[i] = rest[i + 1] + trace[1, i]
@@ -273,7 +276,7 @@ def later_logliks(
         end = min(i + memory, n)
         logliks[i] = rest[end]
         if memory:
-            logliks[i] += walk(
-                rows, start + i, start + end, law, shared, own, tables, mode, unused, trace
+            logliks[i] += segment_loglik(
+                rows, start + i, start + end, process, shared, own, tables, mode, unused, trace
             )
     return logliks

@@ -15,7 +15,7 @@ from cpreg.core.linalg.givens import push
 from cpreg.core.linalg.segment_factors import segment_factors
 
 
-class Restart(NamedTuple):
+class PraisWinsten(NamedTuple):
     """Row i of the head from s is the sum of `filters[i, j] * raw[s + i - j]`."""
 
     raw: Floats
@@ -23,13 +23,13 @@ class Restart(NamedTuple):
     scales: Floats = np.zeros(0)  # a multiplier for each filtered row; empty for none
 
     @classmethod
-    def none(cls, rows: Floats) -> "Restart":
-        """The `Restart` of rows that need no filter."""
+    def none(cls, rows: Floats) -> "PraisWinsten":
+        """The `PraisWinsten` of rows that need no filter."""
         return cls(rows, np.zeros((0, 0)))
 
 
 @helper
-def push_head(factor: Floats, restart: Restart, start: int, stop: int, work: Floats) -> None:
+def push_head(factor: Floats, restart: PraisWinsten, start: int, stop: int, work: Floats) -> None:
     """Add the head of the segment. `work` is scratch of shape (3, K + 1)."""
     raw, filters, scales = restart
     for i in range(min(len(filters), stop - start)):
@@ -42,14 +42,14 @@ def push_head(factor: Floats, restart: Restart, start: int, stop: int, work: Flo
 
 
 @kernel
-def add_heads(factors: Floats, restart: Restart, starts: Ints, stops: Ints) -> None:
+def add_heads(factors: Floats, restart: PraisWinsten, starts: Ints, stops: Ints) -> None:
     """Add each segment's head to its factor."""
     work = np.empty((3, factors.shape[1]))
     for s in range(starts.size):
         push_head(factors[s], restart, starts[s], stops[s], work)
 
 
-def restarted_factors(body: Floats, restart: Restart, starts: Ints, stops: Ints) -> Floats:
+def restarted_factors(body: Floats, restart: PraisWinsten, starts: Ints, stops: Ints) -> Floats:
     """The factors of many segments. `body` has every row under the filter of order p."""
     order = len(restart.filters)
     factors = segment_factors(body, np.minimum(starts + order, stops), stops)

@@ -14,36 +14,36 @@ _BUDGET = 1_000_000_000  # multiplications per kernel call; Python sees Ctrl-C o
 
 
 @lean_kernel
-def _fill(pyramid: Floats, rows: Floats, first: int, last: int, none: Floats, work: Floats) -> None:
+def _fill(tree: Floats, rows: Floats, first: int, last: int, none: Floats, work: Floats) -> None:
     """Complete the entries from `last - 1` down to `first`, and merge each into its parent."""
-    pyramid, rows, none, work = bare((pyramid, rows, none, work))
-    count = len(pyramid) // 2
+    tree, rows, none, work = bare((tree, rows, none, work))
+    count = len(tree) // 2
     for i in range(last - 1, first - 1, -1):
         if i >= count:
-            push_range(pyramid[i], rows, (i - count) * TILE, (i - count + 1) * TILE, none, 0, work)
+            push_range(tree[i], rows, (i - count) * TILE, (i - count + 1) * TILE, none, 0, work)
         if i > 1:
-            merge(pyramid[i // 2], pyramid[i], work)
+            merge(tree[i // 2], tree[i], work)
 
 
-def build_pyramid(rows: Floats, report: Callable[[int], None]) -> Floats:
+def build_factor_tree(rows: Floats, report: Callable[[int], None]) -> Floats:
     """The tree. Its second half has a leaf for every `TILE` rows; entry i merges 2i and 2i + 1."""
     width = rows.shape[1]
-    pyramid = np.zeros((2 * (len(rows) // TILE), width, width))
-    size, step = len(pyramid), max(_BUDGET // (width**2 * (width + TILE)), 1)
+    tree = np.zeros((2 * (len(rows) // TILE), width, width))
+    size, step = len(tree), max(_BUDGET // (width**2 * (width + TILE)), 1)
     for last in range(size, 1, -step):
-        _fill(pyramid, rows, max(last - step, 1), last, np.empty(0), np.empty((2, width)))
+        _fill(tree, rows, max(last - step, 1), last, np.empty(0), np.empty((2, width)))
         if size > step:
             report(100 * (size - last) // size)
-    return pyramid
+    return tree
 
 
 @lean
-def add_span(factor: Floats, pyramid: Floats, start: int, stop: int, work: Floats) -> None:
+def add_span(factor: Floats, tree: Floats, start: int, stop: int, work: Floats) -> None:
     """Add the rows `start:stop` to `factor`. Both ends are multiples of `TILE`."""
-    low, high = start // TILE + len(pyramid) // 2, stop // TILE + len(pyramid) // 2
+    low, high = start // TILE + len(tree) // 2, stop // TILE + len(tree) // 2
     while low < high:
         if low & 1:
-            merge(factor, pyramid[low], work)
+            merge(factor, tree[low], work)
         if high & 1:
-            merge(factor, pyramid[high - 1], work)
+            merge(factor, tree[high - 1], work)
         low, high = (low + 1) // 2, high // 2

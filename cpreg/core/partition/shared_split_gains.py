@@ -12,7 +12,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.compiler.jit import helper, kernel
 from cpreg.core.likelihood.gaussian import Scoring, segment_penalty, segment_score, segment_variance
-from cpreg.core.likelihood.prais_winsten import Restart, push_head
+from cpreg.core.likelihood.prais_winsten import PraisWinsten, push_head
 from cpreg.core.linalg.cholesky import cholesky, solve_lower, solve_upper
 from cpreg.core.linalg.givens import push
 
@@ -89,7 +89,7 @@ def _best_score(
 @kernel
 def joint_scores(
     body: Floats,
-    restart: Restart,
+    restart: PraisWinsten,
     start: int,
     stop: int,
     dates: Ints,

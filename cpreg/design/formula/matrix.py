@@ -165,7 +165,7 @@ def build_matrices(source: Source, variables: list[Values], learnt: Ints) -> Mat
         for part in (x, first):
             if not (same := agree(whole[: len(part)], part).all(axis=0)).all():
                 term = terms[owners[int(same.argmin())]]
-                raise ForgetfulTermError(":".join(factor.name for factor in term))
+                raise UnforecastableTermError(":".join(factor.name for factor in term))
         return whole[learnt.size :]
 
     return Matrices(response, x, list(info.column_names), owners, later)
@@ -177,7 +177,7 @@ def agree(values: Floats, others: Floats) -> Any:
     return np.isclose(values, others, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
 
 
-class ForgetfulTermError(CpregError):
+class UnforecastableTermError(CpregError):
     """A term learns from the data, and cannot keep what it learnt."""
 
     def __str__(self) -> str:

@@ -48,7 +48,7 @@ Term = tuple[Factor, ...]  # the intercept is the empty term
 class Roles(NamedTuple):
     """Which of a formula's functions are stateful transforms, and which are the user's own."""
 
-    learners: frozenset[str] = frozenset()  # patsy's stateful transforms, and its `C`
+    stateful: frozenset[str] = frozenset()  # patsy's stateful transforms, and its `C`
     own: frozenset[str] = frozenset()  # the user's functions called `trend`, `season` or `offset`
 
 
@@ -68,7 +68,7 @@ class Formula:
     lags: tuple[int, ...]  # of the response, written with `lag`; they are not among `terms`
     names: tuple[str, ...]  # functions and constants that the code refers to
     calls: frozenset[str]  # the functions that it calls by a name, perhaps a dotted one
-    aliases: dict[str, str]  # names for dotted learners, since patsy knows only bare ones
+    aliases: dict[str, str]  # names for dotted stateful, since patsy knows only bare ones
     bare: tuple[str, ...]  # factors that use neither a column nor the times
     timed: dict[str, int]  # which of `trend` and `season` are called, and with how many arguments
     categories: frozenset[str]  # columns that are wrapped in C()
@@ -192,18 +192,18 @@ def _has_rows(node: ast.AST, timed: frozenset[str]) -> bool:
 class _Splitter(ast.NodeTransformer):
     """Replaces each largest piece of code that has columns and learns nothing by a variable."""
 
-    def __init__(self, timed: frozenset[str], learners: frozenset[str]) -> None:
-        self.timed, self.learners = timed, learners
+    def __init__(self, timed: frozenset[str], stateful: frozenset[str]) -> None:
+        self.timed, self.stateful = timed, stateful
         self.aliases: dict[str, str] = {}
         self.variables: list[str] = []
         self.used: list[int] = []
 
     def visit(self, node: ast.AST) -> ast.AST:
-        learns = any(_function(part) in self.learners for part in ast.walk(node))
+        learns = any(_function(part) in self.stateful for part in ast.walk(node))
         if (
             isinstance(node, ast.Call)
             and "." in (name := _function(node))
-            and name in self.learners
+            and name in self.stateful
         ):
             alias = "C" if name.endswith(".C") else "_learner_" + name.replace(".", "_")
             self.aliases |= {} if alias == "C" else {alias: name}
@@ -286,7 +286,7 @@ def parse_formula(
     offsets = {} if "offset" in roles.own else _offsets(model, trees)
     ours += [call.func for call in offsets.values()]
     names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in ours]
-    splitter = _Splitter(timed, roles.learners)
+    splitter = _Splitter(timed, roles.stateful)
 
     def split(code: str) -> Factor:
         splitter.used = []

@@ -97,7 +97,7 @@ def _is_provided(name: str, formula: Formula, visible: Mapping[str, Any]) -> boo
 
 def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
     """Look up the functions that a formula calls."""
-    learners, own = set(), set()
+    stateful, own = set(), set()
     for dotted in formula.calls:
         name, *path = dotted.split(".")
         function = _PROVIDED[name] if _is_provided(name, formula, visible) else visible.get(name)
@@ -108,12 +108,12 @@ def roles_of(formula: Formula, visible: Mapping[str, Any]) -> Roles:
             or function is _c
             or function is patsy.builtins.C
         ):
-            learners.add(dotted)
+            stateful.add(dotted)
         if (dotted in formula.timed or dotted == "offset") and callable(function):
             with suppress(TypeError, ValueError):  # the user's function, if it accepts this call
                 inspect.signature(function).bind(*[None] * formula.timed.get(dotted, 1))
                 own.add(dotted)
-    return Roles(frozenset(learners), frozenset(own))
+    return Roles(frozenset(stateful), frozenset(own))
 
 
 def borrow(formula: Formula, visible: Mapping[str, Any], data: pd.DataFrame) -> Scope:

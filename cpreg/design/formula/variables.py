@@ -145,7 +145,7 @@ def evaluate_variables(source: Source, clock: Clock) -> list[Values]:
     return variables
 
 
-def hidden_gaps(source: Source, clock: Clock) -> Flags:
+def hidden_missing(source: Source, clock: Clock) -> Flags:
     """The rows in which a comparison hid a missing value."""
     hidden = np.zeros(len(clock), bool)
     for code in source.formula.compared:

@@ -11,12 +11,12 @@ import pandas as pd
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, DataWarning, listing, warn
 from cpreg.design.design import Design
-from cpreg.design.formula.matrix import ForgetfulTermError, agree, build_matrices, offset_of
+from cpreg.design.formula.matrix import UnforecastableTermError, agree, build_matrices, offset_of
 from cpreg.design.formula.source import Source, Values, read_more
 from cpreg.design.formula.summaries import Memory
-from cpreg.design.formula.variables import Constant, as_variable, hidden_gaps, missing, run_code
-from cpreg.design.new_rows.alignment import joined
-from cpreg.design.new_rows.forecast_rows import wanted_rows
+from cpreg.design.formula.variables import Constant, as_variable, hidden_missing, missing, run_code
+from cpreg.design.new_rows.append import joined
+from cpreg.design.new_rows.forecast_rows import forecast_rows
 from cpreg.design.shared_times import clock_of
 from cpreg.design.time.clock import Clock
 
@@ -44,7 +44,7 @@ class Future:
 
 def future_rows(design: Design, horizon: Any, newdata: Any) -> Future:
     """The rows to forecast. `newdata` gives their regressors and, by default, their number."""
-    new, times, steps, order = wanted_rows(design, horizon, newdata)
+    new, times, steps, order = forecast_rows(design, horizon, newdata)
     given = {}
     names = set() if new is None else set(map(str, new.columns))
     for source in design.sources:
@@ -167,14 +167,18 @@ def continued(index: int, extended: Source, clock: Clock, observed: bool = False
         return joined(past, None, horizon, code)  # of the response, whose future is unknown
     # Not every summary should be kept: not the length in np.arange(len(x)), say.
     with suppress(CpregError):
-        if (values := _if_steady(lambda steps: evaluate(steps, memory), past, horizon)) is not None:
+        if (
+            values := _if_past_unchanged(lambda steps: evaluate(steps, memory), past, horizon)
+        ) is not None:
             return values
-    if (values := _if_steady(lambda steps: evaluate(steps, None), past, horizon)) is None:
-        raise ForgetfulTermError(formula.readable(code))
+    if (values := _if_past_unchanged(lambda steps: evaluate(steps, None), past, horizon)) is None:
+        raise UnforecastableTermError(formula.readable(code))
     return values
 
 
-def _if_steady(evaluate: Callable[[int], Values], past: Values, horizon: int) -> Values | None:
+def _if_past_unchanged(
+    evaluate: Callable[[int], Values], past: Values, horizon: int
+) -> Values | None:
     """The values up to the horizon; None if adding later rows changes earlier values."""
     values = evaluate(horizon)
     if isinstance(values, Constant) or not begins_alike(values, past):
@@ -186,7 +190,7 @@ def _if_steady(evaluate: Callable[[int], Values], past: Values, horizon: int) ->
 def _check_known(extended: Source, variables: list[Values], clock: Clock, fitted: Ints) -> None:
     """Raise an error unless every regressor has future values that the fit can use."""
     formula, n_rows = extended.formula, len(clock.times)
-    hidden = hidden_gaps(extended, clock)[n_rows:]
+    hidden = hidden_missing(extended, clock)[n_rows:]
     for i in sorted({i for factor in formula.right_factors for i in factor.variables}):
         code, values = formula.variables[i], variables[i]
         if isinstance(values, Constant):

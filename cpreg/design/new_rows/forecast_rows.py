@@ -10,14 +10,14 @@ from cpreg.common.errors import CpregError, check_whole
 from cpreg.design.design import Design
 from cpreg.design.formula.source import with_unit_column
 from cpreg.design.frames.columns import as_frame, find_column
-from cpreg.design.new_rows.alignment import in_time_order
+from cpreg.design.new_rows.append import in_time_order
 from cpreg.design.shared_times import date_numbers
 from cpreg.design.time.spacing import following
 
 LONGEST_HORIZON = 100_000
 
 
-class Wanted(NamedTuple):
+class ForecastRows(NamedTuple):
     """Rows to forecast."""
 
     rows: pd.DataFrame | None  # their known columns
@@ -40,7 +40,7 @@ def _steps_of_panel(design: Design, new: pd.DataFrame) -> Ints:
     )
 
 
-def wanted_rows(design: Design, horizon: Any, newdata: Any) -> Wanted:
+def forecast_rows(design: Design, horizon: Any, newdata: Any) -> ForecastRows:
     """`newdata` gives the rows; `horizon` their number of dates, by default all of them."""
     if horizon is not None:
         horizon = check_whole("horizon", horizon, 1, LONGEST_HORIZON)
@@ -82,4 +82,4 @@ def wanted_rows(design: Design, horizon: Any, newdata: Any) -> Wanted:
     kept = slice(steps.searchsorted(horizon, "right"))
     if times is None:
         times = following(design.distinct_times, horizon)[steps[kept] - 1]
-    return Wanted(None if new is None else new.iloc[kept], times[kept], steps[kept], order)
+    return ForecastRows(None if new is None else new.iloc[kept], times[kept], steps[kept], order)

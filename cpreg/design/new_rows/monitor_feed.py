@@ -13,7 +13,7 @@ from cpreg.design.build import LARGEST
 from cpreg.design.design import Design
 from cpreg.design.formula.matrix import agree, build_matrices, offset_of
 from cpreg.design.formula.source import Source
-from cpreg.design.formula.variables import hidden_gaps, missing
+from cpreg.design.formula.variables import hidden_missing, missing
 from cpreg.design.frames.columns import as_frame
 from cpreg.design.new_rows.append import labelled, with_rows
 from cpreg.design.new_rows.forecast_design import continued
@@ -124,7 +124,7 @@ class Feed:
         """The regressors and the response from a row on. An incomplete row is all missing."""
         design, indices = self.design, range(len(source.formula.variables))
         variables = [continued(i, source, clock, observed=True) for i in indices]
-        absent, rows = hidden_gaps(source, clock), np.arange(first, len(clock))
+        absent, rows = hidden_missing(source, clock), np.arange(first, len(clock))
         for values in variables:
             absent |= missing(values)
         found, whole = np.full((rows.size, len(design.terms) + 1), np.nan), ~absent[rows]

@@ -126,7 +126,7 @@ class ChibPosterior(SampledPosterior):
         )
         return evidence[:1] - evidence[1:]
 
-    def _renewal(self, fit: Fitted, draws: State, rng: np.random.Generator) -> NextBreak:
+    def _next_break(self, fit: Fitted, draws: State, rng: np.random.Generator) -> NextBreak:
         """The last regime's hazard given its duration so far, and a draw of the next regime."""
         prior, n = fit.sampler.prior, len(draws.h)
         hazard = rng.beta(prior.stay[1], prior.stay[0] + np.diff(draws.edges[:, -2:]).ravel() - 1)
@@ -143,13 +143,15 @@ class ChibPosterior(SampledPosterior):
 
         return NextBreak(hazard.clip(min=1e-12), keep_stationary(regimes, n, self._design.lags))
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
-        values, renewals = [], []
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
+        values, next_breaks = [], []
         for i, _, rows in self.picks(n, rng):
             values.append(self.groups[i].values[rows, -1])
-            renewals.append(self._renewal(self._fits[i], take(self._fits[i].draws, rows), rng))
-        renewal = NextBreak(*map(np.concatenate, zip(*renewals, strict=True)))
-        return ForecastState(np.concatenate(values), next_break=renewal)
+            next_breaks.append(
+                self._next_break(self._fits[i], take(self._fits[i].draws, rows), rng)
+            )
+        next_break = NextBreak(*map(np.concatenate, zip(*next_breaks, strict=True)))
+        return ForecastState(np.concatenate(values), next_break=next_break)
 
     def diagnostics(self) -> list[Diagnostic]:
         stays = enumerate(self._fits[0].draws.stay.mean(axis=0), start=1)

@@ -162,7 +162,7 @@ class KnotSearch:
         model, n = self.model, self.model.n_rows
         design, straight = model.design, self.best[0]
         lines = model.fit(straight.knots, straight.cuts, model.independent)[0]
-        rest = design.with_columns([0, model.along], lines.residuals)
+        rest = design.with_columns([0, model.knot_column], lines.residuals)
         sample, size = Sample(rest, Fixed(), True), max(self.limits.min_size, 4)
         variance = sample.scoring.pooled
         sample.cuts, sample.scoring = None, Scoring(variance, 0.5, math.log(n), variance)

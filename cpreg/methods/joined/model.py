@@ -9,7 +9,7 @@ import numpy as np
 from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.core.knots.lines import Lines, Rows, fit_lines, new_lines
 from cpreg.design import Design
-from cpreg.design.knot_variable import along
+from cpreg.design.knot_variable import knot_column
 from cpreg.methods.joined.ar_errors import best_partials, log_determinant, precision_band
 from cpreg.methods.scaling import Scaled, variance_floor
 
@@ -44,9 +44,9 @@ class JoinedLines:
 
     def __init__(self, design: Design, autoregressive: bool) -> None:
         self.design, self.autoregressive = design, autoregressive
-        self.along, self.n_rows = along(design), len(design.y)
-        self.others = [j for j in range(1, len(design.terms)) if j != self.along]
-        self.x, self.scaled = np.ascontiguousarray(design.x[:, self.along]), Scaled.of(design)
+        self.knot_column, self.n_rows = knot_column(design), len(design.y)
+        self.others = [j for j in range(1, len(design.terms)) if j != self.knot_column]
+        self.x, self.scaled = np.ascontiguousarray(design.x[:, self.knot_column]), Scaled.of(design)
         self.cuts = np.flatnonzero(np.diff(self.x)) + 1
         self.floor, self.unit = variance_floor(self.scaled), float(self.scaled.scale[-1])
         self.roots = np.ones(self.n_rows) if design.weights is None else np.sqrt(design.weights)
@@ -153,9 +153,12 @@ class JoinedLines:
         matrix = np.zeros((n_segments, len(self.design.terms), size))
         widths, place = np.diff(lines.edges[: n_segments + 1]), lines.place[:n_segments]
         inverse = np.divide(1, widths, out=np.zeros(n_segments), where=widths > 0)
-        matrix[each, self.along, place], matrix[each, self.along, place + 1] = -inverse, inverse
+        matrix[each, self.knot_column, place], matrix[each, self.knot_column, place + 1] = (
+            -inverse,
+            inverse,
+        )
         matrix[each, 0, place] = 1.0
-        matrix[:, 0] -= lines.edges[:n_segments, None] * matrix[:, self.along]
+        matrix[:, 0] -= lines.edges[:n_segments, None] * matrix[:, self.knot_column]
         for column, j in enumerate(self.others, start=size - len(self.others)):
             matrix[:, j, column] = 1 / scaled.scale[j]
             matrix[:, 0, column] = -scaled.centre[j] / scaled.scale[j]

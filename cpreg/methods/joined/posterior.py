@@ -156,9 +156,9 @@ class Knots(JointComponent):
     def _drawn_knots(self, n: int, rng: np.random.Generator) -> Floats:
         """Knots drawn from their marginals, correlated as the lines' intersections are."""
         ((root, _),) = self.regimes.parts
-        knots, along, mean = self.solution.knots, self.model.along, self.regimes.mean
-        gaps = np.diff(root[:, 0], axis=0) + knots[:, None] * np.diff(root[:, along], axis=0)
-        gaps = gaps * (self._free * np.sign(np.diff(mean[:, along])))[:, None]
+        knots, column, mean = self.solution.knots, self.model.knot_column, self.regimes.mean
+        gaps = np.diff(root[:, 0], axis=0) + knots[:, None] * np.diff(root[:, column], axis=0)
+        gaps = gaps * (self._free * np.sign(np.diff(mean[:, column])))[:, None]
         gaps = np.hstack([gaps, np.diag(~gaps.any(axis=1))])
         normal = rng.standard_normal((n, gaps.shape[1])) @ gaps.T / np.linalg.norm(gaps, axis=1)
         pairs = zip(self.cdfs, special.ndtr(normal).T, strict=True)
@@ -205,7 +205,7 @@ class JoinedPosterior(JointMixture[Knots]):
     def __init__(self, members: list[Knots], exact: bool, size: int) -> None:
         model = members[0].model
         held = np.ones(len(model.design.terms) + 1, bool)
-        held[[0, model.along]] = False
+        held[[0, model.knot_column]] = False
         super().__init__(model.design, members, held)
         self.exact, self.min_size = exact, size
         self.errors = "ar" if model.autoregressive else "normal"
@@ -233,7 +233,7 @@ class JoinedPosterior(JointMixture[Knots]):
         values, (ends, shares) = draws.values[:, :-2], draws.values[:, -2:].T
         return draws._replace(values=values, ends=ends, shares=shares)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         values, errors = [], []
         for i, draws in self._chosen(n, rng):
             values.append(self.listed[i].sample(draws.size, rng)[1][:, -1, :-2])

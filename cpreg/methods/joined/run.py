@@ -29,7 +29,7 @@ def fit_joined(
 ) -> JoinedPosterior:
     """The best knots for each number of them."""
     model = JoinedLines(design, options.errors == "ar")
-    breaking = {"Intercept", design.terms[model.along]}
+    breaking = {"Intercept", design.terms[model.knot_column]}
     if barred := read_fixed(settings.fixed, design).terms & breaking:
         raise CpregError(
             f"fixed has {min(barred)!r}, which must change where joined lines bend. With "

@@ -66,7 +66,7 @@ def least_squares_fit(name: str, problem: Problem, options: BpOptions) -> MdlPos
             f"{100 * options.for_tests().alpha:g}%. That can stop early: see break_tests."
         )
     if options.intervals == "asymptotic" and breaks:
-        from cpreg.methods.stability.intervals import date_distributions
+        from cpreg.methods.stability.date_intervals import date_distributions
 
         posterior.date_confidence = date_distributions(_regression(problem, options), breaks)
     return posterior

@@ -19,7 +19,7 @@ from cpreg.core.partition.bounded.passes import Report
 from cpreg.core.partition.table import Table, entries
 from cpreg.methods.searches.bounded import (
     both_ways,
-    course,
+    bounded_search,
     layers,
     pays_in_layers,
     shortfall,
@@ -42,13 +42,17 @@ class _TooSmallShare(Exception):
     """The limits allow too small a share of the sum."""
 
 
-def _walk(problem: Problem, backward: bool, level: float, report: Report) -> tuple[Table, float]:
+def _summed_pass(
+    problem: Problem, backward: bool, level: float, report: Report
+) -> tuple[Table, float]:
     """One pass: the sum, and a bound on the share that it leaves out.
 
     It skips the blocks whose paths weigh less than exp(level) times the best path.
     """
     need = np.minimum(level + shortfall(problem), math.log(_MOST_SHARE))
-    table, lost = course(problem, backward).sums(need[::-1].copy() if backward else need, report)
+    table, lost = bounded_search(problem, backward).sums(
+        need[::-1].copy() if backward else need, report
+    )
     counts, totals = entries(table, problem.n_rows)
     shares = np.exp(totals - table.tops[problem.n_rows])
     allowed = shares[problem.limits.allow(counts)].sum()
@@ -71,7 +75,7 @@ def _accurate_sum(problem: Problem, total: float, backward: bool, report: Report
     """The sum, repeated with less pruning until the bound is met."""
     level = _first_level(problem, total)
     for _ in range(_TRIES):
-        table, left_out = _walk(problem, backward, level, report)
+        table, left_out = _summed_pass(problem, backward, level, report)
         if left_out <= LEFT_OUT:
             return table
         level -= math.log(left_out / LEFT_OUT) + 1
@@ -103,11 +107,14 @@ def _shortfall_within_limits(problem: Problem, total: float) -> Floats:
     """How far the best allowed segmentation with a break at each position is below `total`."""
     (fewest, most), n_rows = (problem.limits.fewest, problem.limits.most), problem.n_rows
 
-    def walk(backward: bool, report: Report) -> list[Floats]:
-        return [tops[: n_rows + 1] for tops, _ in layers(course(problem, backward), most, report)]
+    def one_pass(backward: bool, report: Report) -> list[Floats]:
+        return [
+            tops[: n_rows + 1]
+            for tops, _ in layers(bounded_search(problem, backward), most, report)
+        ]
 
     with watched(problem, "Summing", most) as report:
-        before, after = side_by_side([partial(walk, False), partial(walk, True)], report)
+        before, after = side_by_side([partial(one_pass, False), partial(one_pass, True)], report)
     best = np.full(n_rows + 1, LOW)
     for m in range(max(fewest, 1), most + 1):
         for i in range(m):

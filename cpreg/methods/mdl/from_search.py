@@ -11,7 +11,7 @@ from cpreg.common.errors import CpregError, LimitWarning, warn
 from cpreg.core.partition.bounded.count_table import TooManyCounts
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior, SummedPosterior
 from cpreg.methods.mdl.segmentation import Segmentation
-from cpreg.methods.searches.error_selection import Contest
+from cpreg.methods.searches.error_selection import ErrorSelection
 from cpreg.methods.searches.outer_loop import Candidates, profiled, proposing, tries_all
 from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.profile_likelihood import Profile
@@ -34,14 +34,14 @@ def given(
 ) -> MdlPosterior:
     """The posterior of just these breaks."""
     if problem.options.errors == "auto":
-        return _automatic(name, Contest(problem, None, None), problem, exact)
+        return _automatic(name, ErrorSelection(problem, None, None), problem, exact)
     only = Segmentation(problem.refit(breaks), breaks, name, extra=extra)
     return MixturePosterior(name, problem.design, [only], exact)
 
 
-def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> MdlPosterior:
+def _automatic(name: str, selection: ErrorSelection, problem: Problem, exact: bool) -> MdlPosterior:
     """The mixture over error models. The paper's model is always listed, however low it scores."""
-    if not (found := contest.run()):
+    if not (found := selection.run()):
         raise _too_few(name, problem)
     listed = []
     for fitted in found:
@@ -50,7 +50,7 @@ def _automatic(name: str, contest: Contest, problem: Problem, exact: bool) -> Md
         extra = {
             "errors": model.score.errors,
             "variance": variance,
-            "log_prior": contest.log_prior(fitted),
+            "log_prior": selection.log_prior(fitted),
         }
         listed.append(
             Segmentation(fitted.problem, fitted.breaks, name, fitted.log_ml, extra, summed=True)
@@ -110,7 +110,9 @@ def best_subset(
     whose gain exceeds `threshold`, or none if that is None.
     """
     if problem.options.errors == "auto":
-        return _automatic(name, Contest.searching(problem, candidates, threshold), problem, False)
+        return _automatic(
+            name, ErrorSelection.searching(problem, candidates, threshold), problem, False
+        )
     if not problem.plain:
         if not (ranking := profiled(problem, candidates, threshold).ranking(PLAUSIBLE)):
             raise _too_few(name, problem)

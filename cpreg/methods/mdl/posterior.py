@@ -182,7 +182,7 @@ class MdlPosterior(ModelMixture[Segmentation]):
         *columns, means = map(np.concatenate, zip(*parts, strict=True))
         return summarise_paths(Draws(*columns), means, level)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         parts, weights, values, errors, n_rows = [], [], [], [], self.n_rows
         for problem, _, counts, starts in self._batches(n, rng):
             # A last regime's posterior depends only on its start and the number of segments.

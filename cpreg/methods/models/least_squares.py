@@ -6,7 +6,7 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.likelihood.gaussian import Scoring, segment_score
-from cpreg.core.likelihood.prais_winsten import Restart, restarted_factors
+from cpreg.core.likelihood.prais_winsten import PraisWinsten, restarted_factors
 from cpreg.core.linalg.segment_factors import solve
 
 
@@ -15,13 +15,13 @@ class LeastSquares(NamedTuple):
 
     rows: Floats
     scoring: Scoring
-    restart: Restart
+    restart: PraisWinsten
 
     @classmethod
     def of(cls, rows: Floats, scoring: Scoring) -> "LeastSquares":
         """The least-squares problem of independent rows."""
         rows = np.ascontiguousarray(rows)
-        return cls(rows, scoring, Restart.none(rows))
+        return cls(rows, scoring, PraisWinsten.none(rows))
 
     def filtered(self, filters: Floats, scales: Floats) -> "LeastSquares":
         """The problem after Prais and Winsten's transform, which starts afresh in each segment."""
@@ -35,7 +35,7 @@ class LeastSquares(NamedTuple):
         if scales.size:
             rows *= scales[:, None]
         scoring = self.scoring._replace(penalty=self.scoring.penalty + filters[:p, -1].sum() / 2)
-        return LeastSquares(rows, scoring, Restart(raw, heads, scales))
+        return LeastSquares(rows, scoring, PraisWinsten(raw, heads, scales))
 
     def factors(self, starts: Ints, stops: Ints) -> Floats:
         """Each segment's Givens factor."""

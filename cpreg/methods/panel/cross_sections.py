@@ -37,7 +37,7 @@ def step_variance(rho: Floats, length: float) -> Floats:
     return 4 * (mean_correlation(rho, max(length, 2) / 2) - mean_correlation(rho, max(length, 2)))
 
 
-def undemeaned(seen: Floats, length: float) -> tuple[Floats, Floats]:
+def rho_before_demeaning(seen: Floats, length: float) -> tuple[Floats, Floats]:
     """An AR(1)'s true coefficient, from that `seen` in `length` demeaned rows.
 
     Also returns the share of the variance that demeaning leaves. A unit may have only a few dates,
@@ -80,7 +80,7 @@ class CrossSections:
         squares, (before, later) = (own**2).sum(axis=0) + 1e-300, panel.pairs
         lagged = (own[before] * own[later]).sum(axis=0)
         seen = lagged / squares * panel.n_dates / max(panel.n_dates - 1, 1)
-        self.rho, left = undemeaned(seen, n / panel.sizes.size)
+        self.rho, left = rho_before_demeaning(seen, n / panel.sizes.size)
         self.floor = np.maximum(squares / self.present.sum(axis=0) * n / spare / left, self.floor)
         stay, none = max(n / panel.sizes.size, 3), np.zeros(1)
         from_effects = np.array(

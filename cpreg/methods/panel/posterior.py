@@ -19,7 +19,7 @@ from cpreg.inference.posterior import Diagnostic, bounds, perfect_fit
 from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.panel.covariance import covariance_parts
-from cpreg.methods.panel.cross_sections import mean_correlation, undemeaned
+from cpreg.methods.panel.cross_sections import mean_correlation, rho_before_demeaning
 from cpreg.methods.panel.segment_model import Channels, panel_model
 from cpreg.methods.panel.within import Within
 from cpreg.methods.searches.outer_loop import everywhere, profiled
@@ -107,7 +107,7 @@ class PanelPosterior(JointMixture[CommonBreaks]):
         variation = np.sum(errors[before] ** 2 + errors[later] ** 2) / 2
         seen = errors[before] @ errors[later] / (variation + 1e-300)
         counts = np.bincount(panel.units)
-        rho = float(undemeaned(np.array(seen), counts.mean())[0])
+        rho = float(rho_before_demeaning(np.array(seen), counts.mean())[0])
         last = np.zeros(counts.size, np.int64)
         np.maximum.at(last, panel.units, np.arange(errors.size))
         sizes, squares = np.diff(panel.starts), np.add.reduceat(errors**2, panel.starts[:-1])
@@ -129,7 +129,7 @@ class PanelPosterior(JointMixture[CommonBreaks]):
     def log_bf(self) -> Floats:
         return self.best.segmentation.problem.log_bf(self.best.segmentation.breaks)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         drawn = [self.listed[i].sample(own.size, rng)[1] for i, own in self._chosen(n, rng)]
         return ForecastState(np.concatenate([values[:, -1] for values in drawn]), units=self._units)
 

@@ -12,7 +12,7 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.errors import CpregError
 from cpreg.core.likelihood.autoregression import largest_root
 from cpreg.core.likelihood.gaussian import Scoring
-from cpreg.core.likelihood.prais_winsten import Restart
+from cpreg.core.likelihood.prais_winsten import PraisWinsten
 from cpreg.core.linalg.segment_factors import solve
 from cpreg.design import Design
 from cpreg.design.fixed import Fixed
@@ -110,7 +110,7 @@ class Channels(Score):
             np.ascontiguousarray(a).reshape(self.sample.n_rows, -1)
             for a in (inverse @ body * present[:, :, None], raw)
         )
-        return LeastSquares(body, scoring, Restart(raw, heads))
+        return LeastSquares(body, scoring, PraisWinsten(raw, heads))
 
     def with_fixed_terms(self) -> LeastSquares:
         """All the terms, and the response less the fixed ones' part."""

@@ -54,7 +54,7 @@ def _order(fitted: Fitted) -> Order:
     return fitted.problem.model.shared.order
 
 
-class Contest:
+class ErrorSelection:
     """The choice among models of the errors. It keeps the best segmentations of each."""
 
     def __init__(self, problem: Problem, fast: FastSearch | None, threshold: float | None) -> None:
@@ -67,7 +67,7 @@ class Contest:
     @classmethod
     def searching(
         cls, problem: Problem, candidates: Candidates, threshold: float | None
-    ) -> "Contest":
+    ) -> "ErrorSelection":
         """A selection that searches for breaks, each fast model starting from the last one's."""
         seeds: list[Breaks] = [()]
 

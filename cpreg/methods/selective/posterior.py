@@ -85,7 +85,7 @@ class SelectivePosterior(ModelMixture[Changes]):
         joined = np.concatenate(weights)
         return joined / joined.sum(), Regimes.stack(parts)
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         weights, regimes = self._last_regime
         values = regimes.sample(rng.choice(weights.size, n, p=weights), rng)
         return ForecastState(values, self._last_regime)

@@ -240,7 +240,7 @@ class SparsePosterior(SampledPosterior):
             shocks, np.arange(1, self._units.n_ma + 1), -beta[:, k:-1].copy()
         )
 
-    def outlook(self, n: int, rng: np.random.Generator) -> ForecastState:
+    def forecast_state(self, n: int, rng: np.random.Generator) -> ForecastState:
         values, errors = [], []
         for population, count in zip(
             self._populations, rng.multinomial(n, self._chances), strict=True

@@ -10,7 +10,7 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.methods.stability import asymptotic_distributions as asymptotic
 from cpreg.methods.stability import bootstrap, fluctuation
-from cpreg.methods.stability.dates import Dating
+from cpreg.methods.stability.bootstrap_dates import Dating
 from cpreg.methods.stability.null_distributions import (
     ClosedForm,
     Draws,

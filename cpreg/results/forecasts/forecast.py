@@ -22,7 +22,7 @@ from cpreg.common.errors import (
     warn,
 )
 from cpreg.design import Design
-from cpreg.design.new_rows.alignment import in_time_order
+from cpreg.design.new_rows.append import in_time_order
 from cpreg.design.new_rows.forecast_design import Future, future_rows
 from cpreg.inference.distributions import tails
 from cpreg.inference.forecast_state import Errors, ForecastState
@@ -123,16 +123,16 @@ class Forecast:
         need not be joint, so a row in closed form may repeat an earlier one with equal regressors.
         """
         design, posterior, future, rng = self.design, self.posterior, self.future, self.rng
-        outlook = posterior.outlook(n, rng)
-        _warn_of_unknown_coefficients(design, outlook, future.x)
+        state = posterior.forecast_state(n, rng)
+        _warn_of_unknown_coefficients(design, state, future.x)
         if self.future_break:
             check_renews(posterior, "future_break")
-        if outlook.units is not None:
+        if state.units is not None:
             if observed is not None:
                 raise CpregError(f"joint does not work with {design.layout.argument}.")
-            return panel_rows(np.nan_to_num(outlook.values), outlook.units, future, rng)
+            return panel_rows(np.nan_to_num(state.values), state.units, future, rng)
         # Along a regressor, rows may lie among the data's. Their errors are taken as independent.
-        n_inside, process = 0, outlook.process
+        n_inside, process = 0, state.process
         if design.predicts_anywhere:
             n_inside, order = int((future.times <= design.times[-1]).sum()), future.times.argsort()
             mixed = n_inside or (np.diff(order) < 0).any()
@@ -146,31 +146,31 @@ class Forecast:
                 )
         if n_inside:
             process = process and Errors.independent(n)._replace(df=process.df)
-            outlook = ForecastState(outlook.values, process=process)
+            state = ForecastState(state.values, process=process)
             parameters = parameters_inside(design, posterior, future, n, rng)
         else:
-            outlook, parameters = self._after_last_row(outlook)
+            state, parameters = self._after_last_row(state)
         family = posterior.family
-        return series_rows(design, future, outlook, parameters, family, rng, observed, marginal)
+        return series_rows(design, future, state, parameters, family, rng, observed, marginal)
 
-    def _after_last_row(self, outlook: ForecastState) -> tuple[ForecastState, Iterator[Floats]]:
-        """The outlook to forecast from, and the parameters of each future row."""
+    def _after_last_row(self, state: ForecastState) -> tuple[ForecastState, Iterator[Floats]]:
+        """The state to forecast from, and the parameters of each future row."""
         design, rng, break_step = self.design, self.rng, None
         if self.future_break:
-            if renewal := next_regime(design, self.posterior, outlook, rng):
-                outlook = outlook._replace(next_break=renewal, conjugate=None)
-                break_step = rng.geometric(renewal.hazard)
+            if next_break := next_regime(design, self.posterior, state, rng):
+                state = state._replace(next_break=next_break, conjugate=None)
+                break_step = rng.geometric(next_break.hazard)
             else:
                 warn(f"{FEW_BREAKS} The forecast assumes that no break comes.", DataWarning)
         # A row that rests on the draws must not change with the number of rows after it.
-        simulated = outlook.conjugate is None or (self.future.parents >= 0).any()
+        simulated = state.conjugate is None or (self.future.parents >= 0).any()
         if any(design.lags) and simulated and self.posterior.family is None:
-            outlook = without_explosions(design, outlook, rng)
-        return outlook, parameters_ahead(outlook, self.future, break_step, rng)
+            state = without_explosions(design, state, rng)
+        return state, parameters_ahead(state, self.future, break_step, rng)
 
 
-def _warn_of_unknown_coefficients(design: Design, outlook: ForecastState, x: Floats) -> None:
-    unknown = np.isnan(outlook.values[:, : x.shape[1]]).mean(axis=0) > 0.5  # in most draws
+def _warn_of_unknown_coefficients(design: Design, state: ForecastState, x: Floats) -> None:
+    unknown = np.isnan(state.values[:, : x.shape[1]]).mean(axis=0) > 0.5  # in most draws
     moving = (np.nan_to_num(x - design.x[-1]) != 0).any(axis=0)
     if (unknown & moving).any():
         terms = listing(np.array(design.terms)[unknown & moving])
@@ -206,10 +206,10 @@ def after_break_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.after_break()`."""
     posterior, rng = model.posterior, model.rng()
     check_renews(posterior, "after_break")
-    renewal = next_regime(model.design, posterior, posterior.outlook(4 * DRAWS, rng), rng)
-    if renewal is None:
+    next_break = next_regime(model.design, posterior, posterior.forecast_state(4 * DRAWS, rng), rng)
+    if next_break is None:
         raise CpregError(f"{FEW_BREAKS} This fit has {len(posterior.breaks)}.")
-    values = renewal.values[:, : len(model.parameters)]
+    values = next_break.values[:, : len(model.parameters)]
     lower, upper = np.quantile(values, tails(model.level), axis=0)
     columns = {"estimate": values.mean(axis=0), "lower": lower, "upper": upper}
     return of_best_model(model, pd.DataFrame({"term": text(model.parameters), **columns}))

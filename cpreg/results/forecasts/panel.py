@@ -12,14 +12,14 @@ from cpreg.results.forecasts.lags import FutureLags
 
 
 def panel_rows(
-    values: Floats, outlook: PanelState, future: Future, rng: np.random.Generator
+    values: Floats, state: PanelState, future: Future, rng: np.random.Generator
 ) -> Iterator[Row]:
     """From draws (n, K + 1) of the last regime. Errors follow an AR(1) within each unit.
 
     All units of a date are simulated at once. A loop over rows, as for a series, would be slow.
     """
     assert future.units is not None
-    effects, effect_variance, last_error, root_weight, age, rho, common = outlook
+    effects, effect_variance, last_error, root_weight, age, rho, common = state
     n, sd = len(values), np.sqrt(values[:, -1])
     wanted, units = np.unique(future.units, return_inverse=True)
     # If a unit's effect is higher than estimated, its last error was lower by as much.

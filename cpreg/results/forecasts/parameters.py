@@ -7,7 +7,7 @@ import numpy as np
 from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design import Design
-from cpreg.design.knot_variable import along
+from cpreg.design.knot_variable import knot_column
 from cpreg.design.new_rows.forecast_design import Future
 from cpreg.inference.forecast_state import Errors, ForecastState, NextBreak
 from cpreg.inference.posterior import Posterior, bounds
@@ -20,15 +20,15 @@ _LEAST_STATIONARY = 0.01
 
 
 def parameters_ahead(
-    outlook: ForecastState, future: Future, break_step: Ints | None, rng: np.random.Generator
+    state: ForecastState, future: Future, break_step: Ints | None, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The last regime's, which may drift. At its `break_step`, a draw takes the next regime's."""
-    values = np.nan_to_num(outlook.values)
+    values = np.nan_to_num(state.values)
     for step in future.steps:
-        if outlook.next_break is not None and break_step is not None:
-            values = np.where((break_step == step)[:, None], outlook.next_break.values, values)
-        if outlook.drift is not None:
-            moves = (outlook.drift[0] * rng.standard_normal(values.shape)) @ outlook.drift[1].T
+        if state.next_break is not None and break_step is not None:
+            values = np.where((break_step == step)[:, None], state.next_break.values, values)
+        if state.drift is not None:
+            moves = (state.drift[0] * rng.standard_normal(values.shape)) @ state.drift[1].T
             values = np.column_stack(
                 [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
             )
@@ -47,7 +47,7 @@ def parameters_inside(
     if draws.ends is None:
         places, ends = future.times.to_numpy(float), design.labels(draws.stop - 1).to_numpy(float)
     else:
-        places, ends = future.x[:, along(design)], draws.ends
+        places, ends = future.x[:, knot_column(design)], draws.ends
     values = np.nan_to_num(draws.values)
     values[:, -1] *= posterior.error_share if draws.shares is None else draws.shares
     for place in places:
@@ -56,30 +56,30 @@ def parameters_inside(
 
 
 def without_explosions(
-    design: Design, outlook: ForecastState, rng: np.random.Generator
+    design: Design, state: ForecastState, rng: np.random.Generator
 ) -> ForecastState:
     """With explosive draws replaced by others, since a few of them would dominate the mean."""
-    every = np.arange(len(outlook.values))
-    stationary = nonexplosive_draws(np.nan_to_num(outlook.values), design.x, design.y, design.lags)
+    every = np.arange(len(state.values))
+    stationary = nonexplosive_draws(np.nan_to_num(state.values), design.x, design.y, design.lags)
     if stationary.size < _LEAST_STATIONARY * every.size:
         warn("The last regime is explosive, and so is the forecast.", DataWarning)
-        return outlook
+        return state
     kept = np.where(np.isin(every, stationary), every, rng.choice(stationary, every.size))
-    return outlook._replace(
-        values=outlook.values[kept],
-        errors=None if outlook.errors is None else outlook.errors[kept],
-        process=outlook.process and Errors(*(part[kept] for part in outlook.process)),
+    return state._replace(
+        values=state.values[kept],
+        errors=None if state.errors is None else state.errors[kept],
+        process=state.process and Errors(*(part[kept] for part in state.process)),
     )
 
 
 def check_renews(posterior: Posterior, name: str) -> None:
     """Refuse a future break where the regimes cannot be drawn one by one."""
-    if posterior.no_renewal:
-        raise CpregError(f"{name} does not work with {posterior.no_renewal}.")
+    if posterior.no_future_break:
+        raise CpregError(f"{name} does not work with {posterior.no_future_break}.")
 
 
 def next_regime(
-    design: Design, posterior: Posterior, outlook: ForecastState, rng: np.random.Generator
+    design: Design, posterior: Posterior, state: ForecastState, rng: np.random.Generator
 ) -> NextBreak | None:
     """The regime after a future break: the model's own, or else prior (20) of the MDL paper.
 
@@ -88,9 +88,9 @@ def next_regime(
     origin does not matter. The variance is inverse gamma with the pooled variance as its mean and
     the regimes' own dispersion; (20) as printed is m + 1 times too small, with almost no spread.
     """
-    if outlook.next_break is not None or len(posterior.breaks) < 3:
-        return outlook.next_break
-    n, past = len(outlook.values), np.ma.masked_invalid(posterior.regimes(0.5).estimate)
+    if state.next_break is not None or len(posterior.breaks) < 3:
+        return state.next_break
+    n, past = len(state.values), np.ma.masked_invalid(posterior.regimes(0.5).estimate)
     starts, stops = bounds(posterior.breaks, len(design.y))
     centre = np.zeros(past.shape[1] - 1)
     held = posterior.held()

@@ -66,7 +66,7 @@ def _capped(log_means: Floats, warned: bool) -> Floats:
 def series_rows(
     design: Design,
     future: Future,
-    outlook: ForecastState,
+    state: ForecastState,
     parameters: Iterator[Floats],
     family: Family | None,
     rng: np.random.Generator,
@@ -74,17 +74,17 @@ def series_rows(
     marginal: bool,
 ) -> Iterator[Row]:
     """`parameters` has each row's draws (n, K + 1). `Forecast` explains the last two arguments."""
-    n, k, known = len(outlook.values), future.x.shape[1], np.nan_to_num(future.x)
+    n, k, known = len(state.values), future.x.shape[1], np.nan_to_num(future.x)
     # The closed form holds until a lag has to be simulated, or a row is given an observed one.
     n_exact = 0
-    if outlook.conjugate is not None and family is None:
+    if state.conjugate is not None and family is None:
         n_exact = (
             1 if observed else int(np.append((future.parents >= 0).any(axis=1), True).argmax())
         )
     # The latest innovations and their means, for moving averages.
-    shocks = mean_shocks = np.zeros((n, 0)) if outlook.errors is None else outlook.errors
-    lags, noise = FutureLags(future, n), _Noise(outlook.process, n)
-    skipped = _skipped(design, future, outlook.process)
+    shocks = mean_shocks = np.zeros((n, 0)) if state.errors is None else state.errors
+    lags, noise = FutureLags(future, n), _Noise(state.process, n)
+    skipped = _skipped(design, future, state.process)
     shared: dict[tuple[bytes, float, float], Row] = {}
     mixture: Mixture | None = None
     exploded = False
@@ -113,15 +113,15 @@ def series_rows(
             error = None if observed is None else (observed[h] - location) / spread
             carried, expected, scale, shock = noise.step(sd, rng, error)
             location, mean = location + spread * carried, mean + spread * expected
-            draws, df = location + spread * shock, outlook.process.df if outlook.process else None
+            draws, df = location + spread * shock, state.process.df if state.process else None
             mixture = StudentMixture(weight, location, spread * scale, df)
             if shocks.size:
                 shocks = np.column_stack([shock, shocks[:, :-1]])
                 mean_shocks = np.column_stack([np.zeros(n), mean_shocks[:, :-1]])
         lags.keep(rows, np.full((1, n), observed[h]) if observed else draws[None], mean[None])
         row = Row(h, mean.mean(), draws, mixture)
-        if outlook.conjugate is not None and h < n_exact:
-            weight, regimes = outlook.conjugate
+        if state.conjugate is not None and h < n_exact:
+            weight, regimes = state.conjugate
             centre = regimes.mean @ x + offset
             closed_form = StudentMixture(weight, centre, *regimes.predictive(x, size))
             row = Row(h, float(weight @ centre), draws, closed_form, exact=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.design import Design
-from cpreg.design.knot_variable import along
+from cpreg.design.knot_variable import knot_column
 from cpreg.design.time.clock import Clock
 from cpreg.results.fitted_model import FittedModel
 
@@ -54,7 +54,7 @@ def observed_values(model: FittedModel) -> Observed:
 def _at_others_means(model: FittedModel) -> Floats | None:
     """Along a threshold or a line: the fitted values if every other regressor were at its mean."""
     design = model.design
-    own = [*design.time_terms, *([along(design)] if model.knots else [])]
+    own = [*design.time_terms, *([knot_column(design)] if model.knots else [])]
     others = np.setdiff1d(np.arange(design.intercept, len(design.terms)), own).astype(np.int64)
     if not (own and others.size) or model.has_units or model.posterior.family:
         return None
@@ -76,7 +76,7 @@ def _band(model: FittedModel, fitted: Floats) -> tuple[Floats, Floats]:
 
 def _as_times(design: Design, knots: Floats) -> pd.Index:
     """Knots on the axis of the times, between whose rows they lie."""
-    x, times = design.x[design.last_rows, along(design)], design.labels(design.last_rows)
+    x, times = design.x[design.last_rows, knot_column(design)], design.labels(design.last_rows)
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     after = x.searchsorted(knots).clip(1, x.size - 1)
     shares = (knots - x[after - 1]) / (x[after] - x[after - 1])
@@ -86,7 +86,7 @@ def _as_times(design: Design, knots: Floats) -> pd.Index:
 def _through_knots(model: FittedModel, lines: pd.DataFrame, knots: Floats) -> pd.DataFrame:
     """Each regime's line drawn on to the knot, where the next one begins."""
     design, last = model.design, lines.groupby("segment").tail(1).iloc[:-1].copy()
-    j, rows = along(design), np.array(model.posterior.breaks, np.int64) - 1
+    j, rows = knot_column(design), np.array(model.posterior.breaks, np.int64) - 1
     last[_BAND] += (model.regimes.estimate[:-1, j] * (knots - design.x[rows, j]))[:, None]
     if isinstance(lines.time.dtype, pd.PeriodDtype):
         lines = lines.assign(time=lines.time.dt.to_timestamp())

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 
 from cpreg.results.fitted_model import FittedModel
 from cpreg.results.plots.style import ACCENT, INK, WARM, axis_values, finish, literal, new_figure
-from cpreg.results.text.summary import differences
-from cpreg.results.text.verdict import count_breaks
+from cpreg.results.summary import count_breaks, differences
 
 
 def paths_figure(paths: pd.DataFrame, level: float) -> Figure:

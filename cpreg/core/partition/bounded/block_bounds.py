@@ -20,9 +20,9 @@ from cpreg.core.compiler.vectors import (
     store,
 )
 from cpreg.core.likelihood.gaussian import Scoring, lane_loglik
-from cpreg.core.likelihood.prais_winsten import Restart, add_heads
+from cpreg.core.likelihood.prais_winsten import PraisWinsten, add_heads
 from cpreg.core.linalg.givens import assign, clear, merge, push, push_range
-from cpreg.core.linalg.range_factors import TILE, add_span, build_pyramid
+from cpreg.core.linalg.range_factors import TILE, add_span, build_factor_tree
 from cpreg.core.partition.bounded import vector_fits as at
 
 
@@ -30,7 +30,7 @@ class PreparedRows(NamedTuple):
     """The rows, with the Givens factors that every pass over them needs."""
 
     rows: Floats
-    pyramid: Floats  # the factors of ranges of tiles
+    tree: Floats  # the factors of ranges of tiles
     heads: (
         Floats  # with autoregressive errors, the factor of the first `order` rows from each start
     )
@@ -41,7 +41,9 @@ class PreparedRows(NamedTuple):
     values: Floats  # (T,)
 
 
-def prepare_rows(rows: Floats, restart: Restart, report: Callable[[int], None]) -> PreparedRows:
+def prepare_rows(
+    rows: Floats, restart: PraisWinsten, report: Callable[[int], None]
+) -> PreparedRows:
     """Compute those factors. `report` is told the percentage done, if the work is long."""
     (n_rows, width), order = rows.shape, len(restart.filters)
     starts = np.arange(n_rows if order else 0)
@@ -50,7 +52,7 @@ def prepare_rows(rows: Floats, restart: Restart, report: Callable[[int], None]) 
         add_heads(heads, restart, starts, np.minimum(starts + order, n_rows))
     factors, line = np.zeros((3, width, width)), np.empty((2, width))
     scratch = factors, np.zeros(2, np.int64), line, np.empty(n_rows)
-    return PreparedRows(rows, build_pyramid(rows, report), heads, order, *scratch)
+    return PreparedRows(rows, build_factor_tree(rows, report), heads, order, *scratch)
 
 
 @lean
@@ -66,7 +68,7 @@ def _factor_of(data: PreparedRows, start: int, stop: int) -> Floats:
     if stop != known[1] or start > known[0]:
         clear(factor)
         known[0] = known[1] = stop
-    add_span(factor, data.pyramid, start, known[0], data.line)
+    add_span(factor, data.tree, start, known[0], data.line)
     known[0] = start
     return factor
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.likelihood.autoregression import autocorrelation_bias, largest_root
-from cpreg.core.likelihood.error_process import Law, filters_of
+from cpreg.core.likelihood.error_process import ErrorProcess, filters_of
 from cpreg.inference.forecast_state import Errors
 from cpreg.inference.posterior import bounds
 from cpreg.inference.regimes import Regimes
@@ -30,13 +30,13 @@ _WIDENING, _MOST_WIDENING = 2.5, 1.5
 
 def _first(score: Regression) -> float:
     """The first partial autocorrelation."""
-    return float(score.theta[score.law.n_fixed])
+    return float(score.theta[score.process.n_fixed])
 
 
 def _shifted(score: Regression, shift: float) -> Regression:
     """The score with so much added to the first partial autocorrelation."""
     theta, largest = score.theta.copy(), largest_root(score.sample.n_rows)
-    theta[score.law.n_fixed] = np.clip(_first(score) + shift, -largest, largest)
+    theta[score.process.n_fixed] = np.clip(_first(score) + shift, -largest, largest)
     return score.replaced(theta=theta)
 
 
@@ -45,7 +45,7 @@ def _promising_orders(first: Regression, breaks: Breaks) -> list[Order]:
     sample, (starts, stops) = first.sample, bounds(breaks, first.sample.n_rows)
     spans = zip(starts, stops, first.own, strict=True)
     residuals, _, weights, _ = np.hstack([first.trace(*span)[:, :-1] for span in spans])
-    gaps = first.law.scales**2 if first.law.scales.size else 1.0
+    gaps = first.process.scales**2 if first.process.scales.size else 1.0
     weights = gaps * weights * np.exp(-first.own[:, -1]).repeat(stops - starts)
     ages = np.arange(sample.n_rows) - starts.repeat(stops - starts)
     spare = sample.n_rows - sample.k * starts.size - sample.n_fixed
@@ -80,13 +80,13 @@ class Autoregression(ErrorComponent):
             variances[after + lag] = np.maximum(variances[after + lag], shares)
         return variances[:-reach] ** -0.5
 
-    def added_to(self, law: Law, sample: Sample) -> Law:
+    def added_to(self, process: ErrorProcess, sample: Sample) -> ErrorProcess:
         lags, season, _ = self.order
-        return law._replace(order=lags, season=season, scales=self._gap_scales(sample))
+        return process._replace(order=lags, season=season, scales=self._gap_scales(sample))
 
     def start(self, score: Regression) -> None:
-        law, largest = score.law, largest_root(score.sample.n_rows)
-        own = slice(law.n_fixed, law.n_fixed + law.order + bool(law.season))
+        process, largest = score.process, largest_root(score.sample.n_rows)
+        own = slice(process.n_fixed, process.n_fixed + process.order + bool(process.season))
         score.box[0, own], score.box[1, own] = -largest, largest
         if self.order.unit_root:
             score.theta[own.start] = score.box[0, own.start] = largest
@@ -111,16 +111,16 @@ class Autoregression(ErrorComponent):
     def charge(self, score: Regression) -> float:
         (lags, season, unit_root), n = self.order, score.sample.n_rows
         own = (lags - unit_root) * math.log(n) / 2 + (season_charge(n) if season else 0.0)
-        return own - float(np.log(score.law.scales).sum())
+        return own - float(np.log(score.process.scales).sum())
 
     def values(self, score: Regression) -> dict[str, float]:
-        law, (lags, season, unit_root) = score.law, self.order
-        regular = filters_of(law._replace(season=0), score.theta, False)[0, -1, 1:-1]
+        process, (lags, season, unit_root) = score.process, self.order
+        regular = filters_of(process._replace(season=0), score.theta, False)[0, -1, 1:-1]
         found = {"ar_order": lags, **{f"ar{i + 1}": -value for i, value in enumerate(regular)}}
         if unit_root:
             found["unit_root"] = 1.0
         if season:
-            found |= {"seasonal_lag": season, "seasonal_ar": score.theta[law.n_fixed + lags]}
+            found |= {"seasonal_lag": season, "seasonal_ar": score.theta[process.n_fixed + lags]}
         return found
 
     def count(self, score: Regression) -> int:
@@ -166,7 +166,7 @@ class Autoregression(ErrorComponent):
         return plain.mixed(to_centre).widened(factor).mixed(2 * np.eye(len(to_centre)) - to_centre)
 
     def future(self, score: Regression, errors: Errors | None, last: LastRegimes) -> Errors | None:
-        (starts, values, rng), p = last, score.law.order + score.law.season
+        (starts, values, rng), p = last, score.process.order + score.process.season
         if not p:
             return errors
         design, (bias, error) = score.sample.design, self._bias_and_error(score)

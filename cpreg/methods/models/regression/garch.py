@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpreg.core.likelihood.error_process import Law, places
+from cpreg.core.likelihood.error_process import ErrorProcess, shared_indices
 from cpreg.inference.forecast_state import Errors
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.regression.score import ErrorComponent, LastRegimes, RegimesOf, Regression
@@ -18,7 +18,7 @@ _LEAST_DF = 5.0  # of the variance's posterior; with 4 or fewer it has no standa
 
 def _weights(score: Regression) -> tuple[float, float]:
     """alpha and beta."""
-    persistence, share = score.theta[slice(*places(score.law)[:2])]
+    persistence, share = score.theta[slice(*shared_indices(score.process)[:2])]
     return persistence * share, persistence * (1 - share)
 
 
@@ -27,11 +27,11 @@ class Garch(ErrorComponent):
 
     name = "garch"
 
-    def added_to(self, law: Law, sample: Sample) -> Law:
-        return law._replace(garch=True, floor=sample.scoring.floor)
+    def added_to(self, process: ErrorProcess, sample: Sample) -> ErrorProcess:
+        return process._replace(garch=True, floor=sample.scoring.floor)
 
     def start(self, score: Regression) -> None:
-        own = slice(*places(score.law)[:2])
+        own = slice(*shared_indices(score.process)[:2])
         score.theta[own], score.box[:, own] = _FIRST, [[0.0, 0.0], [_MOST_PERSISTENCE, 1.0]]
 
     def charge(self, score: Regression) -> float:
@@ -56,7 +56,7 @@ class Garch(ErrorComponent):
 
     def future(self, score: Regression, errors: Errors | None, last: LastRegimes) -> Errors:
         (alpha, beta), breaks, n = _weights(score), score.fitted_to or (), len(last.values)
-        inverse_df = score.theta[places(score.law)[1]] if score.law.student else 0.0
+        inverse_df = score.theta[shared_indices(score.process)[1]] if score.process.student else 0.0
         trace = score.trace((0, *breaks)[-1], score.sample.n_rows, score.parameters(breaks)[-1])
         # The last is the next row's conditional variance, over the regime's long-run variance.
         garch = [1 - alpha - beta, alpha * (1 - 2 * inverse_df), beta, trace[3, -1]]

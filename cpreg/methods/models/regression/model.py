@@ -90,7 +90,7 @@ class _Shared(SharedParameters[Regression]):
 def _segment_fits(score: Regression, starts: Ints, stops: Ints) -> SegmentFits:
     if score.fast:
         squares = score.with_fixed_terms(None, given_variance=True)
-        return SegmentFits.by_least_squares(squares, score.law.n_free, starts, stops)
+        return SegmentFits.by_least_squares(squares, score.process.n_free, starts, stops)
     own, width = score.fits(starts, stops)[1], score.sample.rows.shape[1]
     factors = np.zeros((starts.size, width, width))
     for span in zip(starts, stops, own, factors, strict=True):
@@ -106,7 +106,11 @@ class _Posterior(RegimePosterior[Regression]):
     def regimes(self, starts: Ints, stops: Ints, n_breaks: Ints | int) -> Regimes:
         def conjugate(score: Regression) -> Regimes:
             spans = bounds(score.fitted_to or (), self.sample.n_rows)
-            whole = _segment_fits(score, *spans) if score.law.n_fixed or score.law.common else None
+            whole = (
+                _segment_fits(score, *spans)
+                if score.process.n_fixed or score.process.common
+                else None
+            )
             fits = _segment_fits(score, starts, stops)
             return tied_regimes(self.sample, score.scoring, fits, n_breaks, score.fixed, whole)
 
@@ -131,7 +135,7 @@ class _Dates(DateSearch[Regression]):
 
     @property
     def least_rows(self) -> int:
-        return max(self.score.law.order + self.score.law.season, 1)
+        return max(self.score.process.order + self.score.process.season, 1)
 
     def proposer(self, breaks: Breaks) -> tuple[str, Sample]:
         return "ar" if _autoregression(self.score) else "normal", self.sample
@@ -148,23 +152,25 @@ class _Dates(DateSearch[Regression]):
     def _moves(self, breaks: Breaks) -> BreakMoves:
         score, weights = self.score, None if self.score.fast else self._row_weights(breaks)
         squares = score.with_fixed_terms(weights, given_variance=False)
-        return BreakMoves(squares, score.law.n_fixed, score.law.common, breaks, self.sample.cuts)
+        return BreakMoves(
+            squares, score.process.n_fixed, score.process.common, breaks, self.sample.cuts
+        )
 
     def profiles(self, breaks: Breaks) -> list[Floats]:
         if (score := self.score).fast:
             return self._moves(breaks).date_profiles()
         own, edges, profiles = score.parameters(breaks), [0, *breaks, self.sample.n_rows], []
-        tables = filters_of(score.law, score.theta, False)
-        memory = tables.shape[1] - 1 + _GARCH_MEMORY * score.law.garch
+        tables = filters_of(score.process, score.theta, False)
+        memory = tables.shape[1] - 1 + _GARCH_MEMORY * score.process.garch
         for i in range(len(breaks)):
             old = score.trace(edges[i], edges[i + 2], own[i])[1, :-1]
-            given = score.law, score.theta, own[i + 1], tables, memory, NOTHING
+            given = score.process, score.theta, own[i + 1], tables, memory, NOTHING
             new = later_logliks(self.sample.rows, edges[i], edges[i + 2], *given)
             profiles.append(np.concatenate([[0.0], old.cumsum()]) + new)
         return profiles
 
     def neighbours(self, breaks: Breaks, min_size: int) -> list[Breaks]:
-        if not (self.score.law.n_fixed or self.score.law.common or self.sums_dates):
+        if not (self.score.process.n_fixed or self.score.process.common or self.sums_dates):
             return []
         return self._moves(breaks).neighbours(max(min_size, self.least_rows))
 

@@ -12,10 +12,10 @@ from cpreg.common.arrays import Breaks, Floats, Ints
 from cpreg.core.likelihood.error_process import (
     COEFFICIENTS,
     NOTHING,
-    Law,
+    ErrorProcess,
     filters_of,
-    places,
-    walk,
+    segment_loglik,
+    shared_indices,
 )
 from cpreg.core.likelihood.fisher_scoring import maximise, maximise_each
 from cpreg.core.likelihood.gaussian import Scoring
@@ -41,8 +41,8 @@ class ErrorComponent(ABC):
     criterion = "mdl"
 
     @abstractmethod
-    def added_to(self, law: Law, sample: Sample) -> Law:
-        """The errors' law with this component."""
+    def added_to(self, process: ErrorProcess, sample: Sample) -> ErrorProcess:
+        """The errors' process with this component."""
 
     @abstractmethod
     def start(self, score: "Regression") -> None:
@@ -80,7 +80,7 @@ class ErrorComponent(ABC):
 
 
 class Regression(Score):
-    """`theta` holds the shared parameters in the order of the law, and `box` their bounds."""
+    """`theta` holds the shared parameters in the order of the process, and `box` their bounds."""
 
     own: Floats  # each regime's own parameters at `fitted_to`, where the likelihood was maximised
     maximum: float  # the log likelihood there
@@ -92,10 +92,10 @@ class Regression(Score):
         self.components, self.fast = components, all(own.fast for own in components)
         self.errors = "+".join(own.name for own in components if own.name) or "normal"
         self.criterion = components[0].criterion if components else "mdl"
-        self.law = Law(sample.k, sample.n_fixed, common=sample.common)
+        self.process = ErrorProcess(sample.k, sample.n_fixed, common=sample.common)
         for component in components:
-            self.law = component.added_to(self.law, sample)
-        self.theta = np.zeros(places(self.law)[-1])
+            self.process = component.added_to(self.process, sample)
+        self.theta = np.zeros(shared_indices(self.process)[-1])
         self.box = np.outer([-np.inf, np.inf], np.ones(self.theta.size))
         for component in components:
             component.start(self)
@@ -104,7 +104,7 @@ class Regression(Score):
         """The maximum likelihood fit, from a start that does not depend on earlier fits."""
         other = Regression(self.sample, self.options, components)
         starts, stops = bounds(breaks, self.sample.n_rows)
-        given = other.law, other.theta, other.box, other.scoring, True
+        given = other.process, other.theta, other.box, other.scoring, True
         logliks, other.own = maximise(self.sample.rows, starts, stops, *given)
         other.fitted_to, other.maximum = breaks, float(logliks.sum())
         return other
@@ -112,18 +112,18 @@ class Regression(Score):
     @property
     def fixed(self) -> Floats:
         """The coefficients that do not break."""
-        return self.theta[: self.law.n_fixed]
+        return self.theta[: self.process.n_fixed]
 
     @cached_property
     def filters(self) -> Floats:
         """For 0, ..., p earlier rows: the autoregressive filter, and last its log variance."""
-        return filters_of(self.law, self.theta, False)[0]
+        return filters_of(self.process, self.theta, False)[0]
 
     @cached_property
     def scoring(self) -> Scoring:
         """The sample's, in which a short regime shrinks to the variance of the innovations."""
         scoring = self.sample.scoring
-        if self.law.order and scoring.short_below:
+        if self.process.order and scoring.short_below:
             return scoring._replace(pooled=min(scoring.pooled, self.sample.pooled_innovations))
         return scoring
 
@@ -136,7 +136,7 @@ class Regression(Score):
         if not self.fast:
             return self.fits(starts, stops)[0] - self.sample.penalties(lengths)
         scores = self.least_squares.scores(starts, stops)
-        if lengths.size and lengths.min() < self.law.order + self.law.season:
+        if lengths.size and lengths.min() < self.process.order + self.process.season:
             # The penalty has the variances of p first rows, of which such a segment has fewer.
             logs = self.filters[:, -1]
             return scores + logs[::-1].cumsum()[::-1][np.minimum(lengths, logs.size - 1)] / 2
@@ -149,16 +149,16 @@ class Regression(Score):
         return self.maximum - float(self.sample.penalties(lengths).sum())
 
     def loglik(self, breaks: Breaks) -> float:
-        return super().loglik(breaks) + float(np.log(self.law.scales).sum())
+        return super().loglik(breaks) + float(np.log(self.process.scales).sum())
 
     def _whitened(self, rows: Floats, weights: Floats | None, given_variance: bool) -> LeastSquares:
         scoring = self.scoring
-        if given_variance and self.law.common:
+        if given_variance and self.process.common:
             variance = math.exp(self.theta[-1])
             scoring = scoring._replace(floor=variance, ceiling=variance)
         squares = LeastSquares.of(rows, scoring)
-        if self.law.order + self.law.season:
-            squares = squares.filtered(self.filters, self.law.scales)
+        if self.process.order + self.process.season:
+            squares = squares.filtered(self.filters, self.process.scales)
         if weights is None:
             return squares
         return squares._replace(rows=squares.rows * np.sqrt(weights)[:, None])
@@ -170,16 +170,16 @@ class Regression(Score):
     def with_fixed_terms(self, weights: Floats | None, given_variance: bool) -> LeastSquares:
         """Least squares of all the terms, and of the response less the fixed terms' part."""
         rows = self.sample.rows
-        if self.law.n_fixed:
+        if self.process.n_fixed:
             rows = rows.copy()
-            rows[:, -1] -= rows[:, self.law.n_free : -1] @ self.fixed
+            rows[:, -1] -= rows[:, self.process.n_free : -1] @ self.fixed
         return self._whitened(rows, weights, given_variance)
 
     def fits(self, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
         """Each segment's greatest log likelihood, and its own parameters there."""
         cost = np.cumsum(stops - starts) // _ROWS_AT_ONCE
         batches = np.split(np.arange(starts.size), np.flatnonzero(np.diff(cost)) + 1)
-        given = self.law, self.theta, self.box, self.scoring, False
+        given = self.process, self.theta, self.box, self.scoring, False
         fits = [maximise_each(self.sample.rows, starts[b], stops[b], *given) for b in batches]
         return np.concatenate([fit[0] for fit in fits]), np.concatenate([fit[1] for fit in fits])
 
@@ -194,9 +194,20 @@ class Regression(Score):
 
         With `factor`, the Givens factor of the weighted rows is written to it.
         """
-        trace, tables = np.empty((4, stop - start + 1)), filters_of(self.law, self.theta, False)
+        trace, tables = np.empty((4, stop - start + 1)), filters_of(self.process, self.theta, False)
         mode, factor = (NOTHING, np.zeros((1, 1))) if factor is None else (COEFFICIENTS, factor)
-        walk(self.sample.rows, start, stop, self.law, self.theta, own, tables, mode, factor, trace)
+        segment_loglik(
+            self.sample.rows,
+            start,
+            stop,
+            self.process,
+            self.theta,
+            own,
+            tables,
+            mode,
+            factor,
+            trace,
+        )
         return trace
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpreg.core.likelihood.error_process import Law, places
+from cpreg.core.likelihood.error_process import ErrorProcess, shared_indices
 from cpreg.inference.forecast_state import Errors
 from cpreg.inference.regimes import Regimes
 from cpreg.methods.models.regression.score import ErrorComponent, LastRegimes, RegimesOf, Regression
@@ -17,7 +17,7 @@ _FIRST_DF = 5.0  # where the iterations start
 
 
 def _df(score: Regression) -> float:
-    return score.options.df or float(1 / score.theta[places(score.law)[1]])
+    return score.options.df or float(1 / score.theta[shared_indices(score.process)[1]])
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Student(ErrorComponent):
     def criterion(self) -> str:  # type: ignore[override]
         return "mdl_student" if self.alone else "mdl"
 
-    def added_to(self, law: Law, sample: Sample) -> Law:
-        return law._replace(student=True)
+    def added_to(self, process: ErrorProcess, sample: Sample) -> ErrorProcess:
+        return process._replace(student=True)
 
     def start(self, score: Regression) -> None:
-        df, at = score.options.df, places(score.law)[1]
+        df, at = score.options.df, shared_indices(score.process)[1]
         score.theta[at] = 1 / (df or _FIRST_DF)
         score.box[:, at] = 1 / df if df else 1 / np.array(_DF_RANGE[::-1])
 
