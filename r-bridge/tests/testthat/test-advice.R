@@ -1,5 +1,5 @@
 # Each message that names a call is raised here, and its advice is followed to the right answer.
-# The advice on installing is followed by tests/test_r_connect.py and .ci/install.
+# The advice on installing is followed by tests/r/test_r_connect.py and .ci/install.
 
 advises <- function(code, advice) expect_error(code, advice, fixed = TRUE, class = "cpreg_error")
 
