@@ -31,7 +31,7 @@ from cpreg.design.time.calendar import next_times
 from cpreg.design.time.clock import Clock
 from cpreg.design.time.labels import order_rows, read_times
 from cpreg.methods.settings import FIRST_RELEASE
-from cpreg.r.words import in_r_words
+from cpreg.r.messages import in_r_words
 from cpreg.results.collection import Fits, Groups, with_keys
 from cpreg.results.fit import Fit, fitted_model
 from cpreg.results.keywords import checks_keywords

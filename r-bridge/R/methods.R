@@ -99,7 +99,7 @@ confint.cpreg <- function(object, parm, level = NULL, ...) {
 vcov.cpreg <- function(object, ...) {
   no_more(..., hints = refit_hints)
   labels <- coefficient_labels(object)
-  covariance <- call_python("cpreg.r.verbs", "covariance", list(object))
+  covariance <- call_python("cpreg.r.vcov_loglik", "covariance", list(object))
   matrix(unlist(covariance), length(labels), dimnames = list(labels, labels))
 }
 
@@ -117,7 +117,7 @@ vcov.cpreg_fits <- function(object, ...) {
 
 logLik.cpreg <- function(object, ...) {
   no_more(..., hints = refit_hints)
-  found <- call_python("cpreg.r.verbs", "likelihood", list(object))
+  found <- call_python("cpreg.r.vcov_loglik", "likelihood", list(object))
   structure(found$loglik, df = found$df, nobs = nobs(object), class = "logLik")
 }
 

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import cpreg
-from cpreg.r.words import in_r_words
+from cpreg.r.messages import in_r_words
 
 TRY = "said <- function(code) cat(tryCatch(code, cpreg_error = conditionMessage), '\\n')\n"
 

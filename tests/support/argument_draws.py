@@ -52,7 +52,7 @@ LOWERED: dict[str, Any] = {
     "methods.mdl.any_break._DATES_TRIED": 10,
     "methods.mdl.any_break._MOST_SUMMED": 40,
     "methods.mdl.posterior._PIECE": 1000,
-    "methods.mdl.shared_sums._ROWS_PER_ORIGIN": 5,
+    "methods.mdl.backtest_sums._ROWS_PER_ORIGIN": 5,
     "diagnostics.gaussian._LONG_FOR_SWINGS": 60,
     "methods.models.counts.dates._AFFORDABLE": (1e5, 1e4),
     "methods.models.break_moves._COARSE": 15,

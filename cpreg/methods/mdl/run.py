@@ -12,10 +12,10 @@ import numpy as np
 from cpreg.common.arrays import Breaks, Ints
 from cpreg.common.errors import CpregError, LimitWarning, held_warnings, warn
 from cpreg.design import Design
+from cpreg.methods.mdl.backtest_sums import share_sums
 from cpreg.methods.mdl.bai_perron import least_squares_fit
 from cpreg.methods.mdl.from_search import as_found, best_subset, given, only_candidates
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
-from cpreg.methods.mdl.shared_sums import share_sums
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.options import (
     BpOptions,
