@@ -13,6 +13,15 @@ import statsmodels.api as sm
 plt.switch_backend("agg")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("slow tests run with --slow")
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

@@ -228,6 +228,7 @@ def test_auto_notices_when_the_bounds_fail(fits_made):
     assert sum(fits_made) < 0.03 * 200_000**2 / 2
 
 
+@pytest.mark.slow
 def test_auto_does_not_search_each_of_very_many_counts():
     frame = steps(200_000, 0.0)
     frame["y"] += np.arange(200_000) // 400 % 2 * 3
@@ -284,6 +285,7 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
     pd.testing.assert_frame_equal(*found, check_exact=True)
 
 
+@pytest.mark.slow
 def test_no_kernel_reaches_outside_an_array(tmp_path):
     """Bare arrays and vector loads are checked only when numba is asked to."""
     script = """

@@ -40,10 +40,12 @@ def outcomes(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("part", "fault"), script.faults(PARTS))
+@pytest.mark.slow
 def test_a_fit_is_the_same_without_each_private_part(outcomes, usual, part, fault):
     assert outcomes[f"{part} {fault}"] == {"answer": usual, "reached": True}
 
 
+@pytest.mark.slow
 def test_the_import_and_a_fit_need_no_private_part_at_all(usual, tmp_path):
     outcome = run("with_none_from_the_import_on", tmp_path)
     assert outcome["answer"] == usual
@@ -105,6 +107,7 @@ def test_a_kernel_that_compiles_in_no_mode_keeps_its_mode(own_cache):
     assert kernel.mode is Mode.PRIVATE
 
 
+@pytest.mark.slow
 def test_bounds_are_checked_in_both_modes(tmp_path):
     code = f"""
 import numpy as np, pytest, core.test_numba_fallbacks as t

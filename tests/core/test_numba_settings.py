@@ -19,6 +19,7 @@ def run(code, folder, setting):
 
 
 @pytest.mark.parametrize("setting", ["NUMBA_DEBUGINFO", "NUMBA_ENABLE_PROFILING"])
+@pytest.mark.slow
 def test_a_fit_with_debug_information_on_a_cold_cache(setting, tmp_path):
     code = """
 import warnings, cpreg

@@ -135,6 +135,7 @@ def test_conjugate_evidence_and_dates_equal_the_sum_over_segmentations():
     assert known.breaks.log_bf[0] == pytest.approx(own[0, 12] + own[12, 30] - own[0, 30], abs=0.03)
 
 
+@pytest.mark.slow
 def test_hierarchical_evidence_equals_the_average_likelihood_under_the_prior():
     frame, formula, x = random_regression(0, 9, 2, n_breaks=1)
     options = {

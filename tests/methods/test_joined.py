@@ -107,6 +107,7 @@ do.call(rbind, lapply(seq_along(sets), function(i) {
 
 
 @quiet
+@pytest.mark.slow
 def test_never_above_segmented():
     frames = [
         bent(seed, 30 + 15 * seed, (3, 7), seed % 3, decimals=1 + seed % 2) for seed in range(10)

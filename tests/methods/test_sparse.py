@@ -135,6 +135,7 @@ def test_posterior_and_evidence_equal_integration_also_after_updates(prior, firs
     )
 
 
+@pytest.mark.slow
 def test_without_shrinkage_the_evidence_is_a_sum_over_segmentations():
     y = simulate({"Intercept": [0, 2, 0]}, 24, breaks=[8, 16], sigma=0.6).y.to_numpy()
     fit = cpreg(
@@ -164,6 +165,7 @@ def test_without_shrinkage_the_evidence_is_a_sum_over_segmentations():
 
 
 @pytest.mark.parametrize("prior", ["2mu", "3mn"])
+@pytest.mark.slow
 def test_variance_breaks_equal_their_exact_sum(prior):
     data = simulate({}, 160, breaks=[30, 70, 90, 130], sigma=[0.4, 1, 2.5, 1.2, 0.6])
     options = {"prior": prior, "max_breaks": 5, "stay_prior": (0.97e8, 0.03e8), "penalty": -5}
@@ -244,6 +246,7 @@ def test_dream_steps_along_the_population_and_every_kind_of_move_is_taken(nile):
     assert rates.index.tolist() == [*moves.KINDS, "states"] and rates.min() > 0.02
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_that_between_seeds_and_a_large_one_warns():
     data = simulate({}, 200, breaks=[40, 90, 120], sigma=[0.5, 1, 2, 1.1])
     options = {"max_breaks": 4, "n_particles": 1000, "n_moves": 4}

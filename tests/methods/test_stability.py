@@ -166,6 +166,7 @@ def test_the_sieve_corrects_the_bias_of_least_squares():
 
 
 @pytest.mark.parametrize("errors", ["ar", "variance"])
+@pytest.mark.slow
 def test_the_default_keeps_its_size_where_the_textbook_does_not(errors):
     rates = []
     for seed in range(150):
@@ -288,6 +289,7 @@ def test_bad_input_is_named(monthly, n, options, message):
     "ignore:trim=", "ignore:The residuals", "ignore:.*is constant", "ignore:A break at some"
 )
 @pytest.mark.parametrize("vcov", ["iid", "hc", "hac"])
+@pytest.mark.slow
 def test_every_short_series_gets_its_p_values(vcov):
     for n in [*range(8, 22), 27, 33]:
         y, x = np.random.default_rng(n).normal(size=(2, n))

@@ -19,6 +19,7 @@ COUNT = int(os.environ.get("CPREG_DRAWS", 120))
 
 
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
+@pytest.mark.slow
 def test_a_draw_works_or_is_refused_by_name(seed):
     draws.check(seed)
 

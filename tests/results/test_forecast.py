@@ -53,6 +53,7 @@ def test_iterated_forecast_matches_statsmodels_on_a_long_series():
     assert found.time.tolist() == list(range(5000, 5012))
 
 
+@pytest.mark.slow
 def test_90_percent_intervals_cover_at_1_and_12_steps():
     hits = []
     for seed in range(600):

@@ -162,6 +162,7 @@ def test_clusters_are_no_breaks_and_a_lasting_change_is():
 
 
 @limited
+@pytest.mark.slow
 def test_auto_finds_few_false_breaks():
     """Each noise's own rate, on more series, is in the replication."""
     cases = [

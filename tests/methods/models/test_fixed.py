@@ -128,6 +128,7 @@ def seasonal(seed, step):
 
 
 @limited
+@pytest.mark.slow
 def test_fixed_seasons_find_a_small_step_and_their_intervals_cover():
     found, false, covered = [], [], []
     for seed in range(300):
