@@ -34,9 +34,12 @@ function(f, seed, ...) {
     }),
     error = function(e) { failed <<- conditionMessage(e); list() }
   )
-  list(lapply(value, as.numeric), unique(said), failed)
+  list(unname(lapply(value, as.numeric)), unique(said), failed)
 }
 """
+_LOAD = "function(p) list(suppressMessages(requireNamespace(p, quietly = TRUE)))"
+
+_Outcome = tuple[list[Floats], list[str], list[str]]  # the values, the warnings and any error
 
 
 class RUnavailableError(CpregError):
@@ -88,22 +91,41 @@ def call(package: str, code: str, *arguments: Any, seed: int = 0) -> list[Floats
     if seed >= 2**31:
         raise CpregError(f"R takes seeds below 2**31, and not {seed}.")
     with _ONE_AT_A_TIME:
-        r = _robjects()
-        if isinstance(r, str):
-            raise RUnavailableError(r)
-        # Whatever conversion rules the user has switched on, plain objects cross here.
-        with r.conversion.localconverter(r.default_converter):
-            load = r.r("function(p) suppressMessages(requireNamespace(p, quietly = TRUE))")
-            if not load(package)[0]:
-                raise RUnavailableError(
-                    f"This needs the R package {package}. In R, run install.packages('{package}')."
-                )
-            values, said, failed = r.r(_GUARD)(r.r(code), seed, *(_to_r(r, a) for a in arguments))
-            if len(failed):
-                raise CpregError(f"R's {package} failed: {failed[0]}")
-            for message in said:
-                warn(f"R's {package} warns: {message}", DataWarning)
-            return [np.array(list(vector), float) for vector in values]
+        run = _by_reticulate if "rpycall" in sys.modules else _by_rpy2
+        if not run(_LOAD, seed, package)[0][0][0]:
+            raise RUnavailableError(
+                f"This needs the R package {package}. In R, run install.packages('{package}')."
+            )
+        values, said, failed = run(code, seed, *arguments)
+    if failed:
+        raise CpregError(f"R's {package} failed: {failed[0]}")
+    for message in said:
+        warn(f"R's {package} warns: {message}", DataWarning)
+    return values
+
+
+def _by_rpy2(code: str, seed: int, *arguments: Any) -> _Outcome:
+    r = _robjects()
+    if isinstance(r, str):
+        raise RUnavailableError(r)
+    # Whatever conversion rules the user has switched on, plain objects cross here.
+    with r.conversion.localconverter(r.default_converter):
+        values, said, failed = r.r(_GUARD)(r.r(code), seed, *(_to_r(r, a) for a in arguments))
+        return [np.array(list(vector), float) for vector in values], list(said), list(failed)
+
+
+def _by_reticulate(code: str, seed: int, *arguments: Any) -> _Outcome:
+    """Call the R session that has loaded this Python.
+
+    rpy2 would release the GIL, and R would then abort on freeing one of reticulate's objects.
+    """
+    # Older reticulate cannot convert NumPy 2's arrays, so a matrix crosses as a list of columns.
+    bound = "lapply(list(...), function(a) if (is.list(a)) do.call(cbind, a) else a)"
+    run = sys.modules["__main__"].r[f"function(...) do.call({_GUARD}, c({code}, {bound}))"]
+    vectors = (a.T.astype(float).tolist() if isinstance(a, np.ndarray) else a for a in arguments)
+    values, said, failed = run(seed, *vectors)
+    said, failed = ([text] if isinstance(text, str) else list(text) for text in (said, failed))
+    return [np.array(vector, float, ndmin=1) for vector in values], said, failed
 
 
 def _to_r(r: Any, value: Any) -> Any:

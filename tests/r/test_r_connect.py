@@ -84,3 +84,17 @@ def test_messages_keep_the_users_text():
         "Column 'time=True' has 'None'. Pass refine = FALSE or fixed = c(\"a\", \"b\"), not NULL."
     )
     assert in_r_words(message) == expected
+
+
+def test_r_may_free_python_objects_while_python_calls_back_into_it(rscript):
+    out = rscript("""
+        library(cpreg)
+        invisible(cpreg(Nile ~ 1))
+        call <- "__import__('cpreg.r.session').r.session.call('stats', f, np.array([x, x]))"
+        run <- reticulate::py_eval(sprintf("lambda f, x: [v.tolist() for v in %s]", call))
+        invisible(reticulate::py_run_string("import numpy as np"))
+        kept <- lapply(1:9, function(i) reticulate::py_eval("lambda: 0", convert = FALSE))
+        code <- "function(x) { kept <<- NULL; gc(); list(a = sum(x[2, ]), b = NULL, c = dim(x)) }"
+        cat(lengths(found <- run(code, c(1, 2, 4))), found[[1]])
+    """)
+    assert out == "1 0 2 7"
