@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,8 @@ def read(text, **options):
 
 
 def message_of(data, **call):
-    with pytest.raises((CpregError, CpregWarning)) as caught:
+    with pytest.raises((CpregError, CpregWarning)) as caught, warnings.catch_warnings():
+        warnings.simplefilter("error", CpregWarning)
         cpreg("y ~ 1", data, **{"time": "date", **call})
     return str(caught.value)
 

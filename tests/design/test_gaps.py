@@ -86,7 +86,7 @@ def test_a_season_keeps_its_place_and_the_forecast_has_the_next_times(name):
     pd.testing.assert_frame_equal(fit.coefficients, expected.coefficients)
     ahead = fit.forecast(9)
     assert ahead.time.tolist() == times[N : N + 9].tolist()
-    np.testing.assert_allclose(ahead["mean"], data.y[N : N + 9], atol=1.2)
+    np.testing.assert_allclose(ahead["mean"], data.y.iloc[N : N + 9], atol=1.2)
 
 
 @pytest.mark.parametrize(
