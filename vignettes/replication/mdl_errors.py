@@ -46,7 +46,7 @@ def plain(formula, data):
     """The default fit, and whether it doubts its breaks."""
     with held_warnings() as said:
         fit = cpreg(formula, data)
-    return fit, any("may be false" in message for message in said)
+    return fit, any("may be false" in str(warning) for warning in said)
 
 
 def false_breaks(name, n, seed):
