@@ -5,16 +5,18 @@ from cpreg.design import Design
 from cpreg.diagnostics.advice import ar_advice
 from cpreg.diagnostics.counts import check_counts
 from cpreg.diagnostics.gaussian import check_series, check_shared_times
+from cpreg.diagnostics.missed_breaks import check_missed
 from cpreg.inference.posterior import Posterior
 from cpreg.methods.mdl.posterior import MdlPosterior
 from cpreg.methods.plan import Plan
+from cpreg.methods.settings import Settings
 
 # A sum of AR coefficients above this conventional bound is hard to tell from a unit root.
 NEAR_ONE = 0.9
 
 
 def error_warnings(
-    design: Design, plan: Plan, posterior: Posterior, count_chosen: bool
+    design: Design, settings: Settings, plan: Plan, posterior: Posterior, count_chosen: bool
 ) -> list[CpregWarning]:
     """The warning, if any, that the errors are not as the fit assumes.
 
@@ -34,6 +36,14 @@ def error_warnings(
                 message = check_series(problem, breaks, posterior.log_ml, independent)
             elif independent:
                 message = check_shared_times(problem, breaks)
+        unlimited = count_chosen and settings.min_size is None and settings.max_breaks is None
+        usual = independent and plan.variance_breaks and design.layout.argument is None
+        if unlimited and usual:
+            message = check_missed(problem, breaks, message)
+    elif posterior.criterion == "adaptive" and posterior.breaks and count_chosen:
+        from cpreg.diagnostics.adaptive import check_adaptive
+
+        message = check_adaptive(posterior)
     return [DoubtfulErrorsWarning(message)] if message else []
 
 

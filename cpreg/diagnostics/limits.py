@@ -16,7 +16,7 @@ from cpreg.common.arrays import Breaks, Floats
 from cpreg.common.errors import CpregWarning, LimitWarning, held_warnings
 from cpreg.core.compiler.jit import LOW
 from cpreg.design import Design
-from cpreg.inference.posterior import Posterior
+from cpreg.inference.posterior import STRONG, Posterior
 from cpreg.methods.layouts import own_search
 from cpreg.methods.mdl.posterior import MdlPosterior
 from cpreg.methods.mdl.run import quick_fit
@@ -27,7 +27,6 @@ from cpreg.methods.searches.problem import Problem
 from cpreg.methods.searches.time_budget import AFFORDABLE
 from cpreg.methods.settings import Limits, Settings
 
-STRONG = 3.0  # a log Bayes factor; odds of 20 to 1, which Kass and Raftery (1995) call strong
 _MANY_LEVELS = 20  # coefficients of one term, from which it is probably a factor
 
 

@@ -18,6 +18,8 @@ from cpreg.inference.families import Family
 from cpreg.inference.forecast_state import ForecastState
 from cpreg.inference.regimes import Estimates
 
+STRONG = 3.0  # a log Bayes factor; odds of 20 to 1, which Kass and Raftery (1995) call strong
+
 
 @dataclass(frozen=True)
 class Model:

@@ -18,6 +18,8 @@ from cpreg.inference.distributions import (
     tails,
 )
 
+KNOWN_DF = 1e8  # the degrees of freedom of a known variance
+
 
 class Estimates(NamedTuple):
     """Posterior means, standard deviations and equal-tailed intervals, all of one shape."""

@@ -24,14 +24,24 @@ def explosive(beta: Floats, lags: Ints) -> Flags:
     return found
 
 
-def nonexplosive_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Ints:
-    """The draws whose largest root is below 1, or little above that of the whole sample's fit."""
+def root_bound(x: Floats, y: Floats, lags: tuple[int, ...]) -> float:
+    """The largest root allowed in a draw: 1, or a little above that of the whole sample's fit."""
     sizes = np.abs(x).max(axis=0).clip(min=1e-300)
     orders, whole = np.array(lags), np.linalg.lstsq(x / sizes, y, rcond=None)[0]
     polynomial = np.eye(1, orders.max() + 1)[0]
     polynomial[orders[orders > 0]] = -(whole / sizes)[orders > 0]
-    bound = max(1.0, np.abs(np.roots(polynomial)).max(initial=0.0) + _ROOT_MARGIN)
+    return float(max(1.0, np.abs(np.roots(polynomial)).max(initial=0.0) + _ROOT_MARGIN))
+
+
+def within_bound(beta: Floats, lags: tuple[int, ...], bound: float) -> Ints:
+    """The draws whose largest root is below the bound."""
+    orders = np.array(lags)
     return np.flatnonzero(~explosive(beta[:, : orders.size] / bound**orders, orders))
+
+
+def nonexplosive_draws(beta: Floats, x: Floats, y: Floats, lags: tuple[int, ...]) -> Ints:
+    """The draws whose largest root is within the `root_bound`."""
+    return within_bound(beta, lags, root_bound(x, y, lags))
 
 
 def keep_stationary(draw: Callable[[Ints], Floats], n: int, lags: tuple[int, ...]) -> Floats:

@@ -49,7 +49,7 @@ class Plan:
                 raise CpregError(
                     f"Method {label!r} has no option {option!r}. "
                     + (f"Did you mean {close!r}? " if close else "")
-                    + f"Its options: {listing(valid, 30)}."
+                    + f"Its options: {listing(valid, 30) or 'none'}."
                 )
         for part in as_list(options.get("errors", [])):
             check_choice("errors", part, [*MODELS, "auto"])
@@ -63,11 +63,11 @@ class Plan:
         return cls(label, steps)
 
     def check_takes(self, argument: str) -> None:
-        """Refuse an argument that only the methods with the MDL criterion take."""
-        if others := [name for name in self.steps if METHODS[name].criterion != "mdl"]:
+        """Refuse `fixed` or `weights` if some method does not take it."""
+        if others := [name for name in self.steps if not _takes(name, argument)]:
             raise CpregError(
                 f"{argument} does not work with method {others[0]!r}. It works with the MDL "
-                "methods, such as the default, and with 'bp'."
+                "methods, such as the default, and with 'adaptive' and 'bp'."
             )
 
     def refused(self, layout: Layout) -> set[str]:
@@ -78,7 +78,7 @@ class Plan:
         )
         kinds = set.intersection(*(set(method.layouts) for method in methods))
         takes = {
-            "fixed": usual,
+            "fixed": usual or all("fixed" in method.takes for method in methods),
             "errors": usual and "bp" not in self.steps,
             "family": usual and "family" in kinds,
             "ties": usual
@@ -119,6 +119,10 @@ class Plan:
         return fits[0] if len(fits) == 1 else weigh(self.label, design, fits)
 
 
+def _takes(name: str, argument: str) -> bool:
+    return METHODS[name].criterion == "mdl" or argument in METHODS[name].takes
+
+
 def _check_one_criterion(criteria: dict[str, str]) -> None:
     if len(set(criteria.values())) > 1:
         told = listing(f"{name} uses {criterion!r}" for name, criterion in criteria.items())
@@ -133,6 +137,8 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
     _check_one_criterion(
         {f"fit {i + 1} ({p.method})": p.criterion for i, p in enumerate(posteriors)}
     )
+    if (first := posteriors[0].criterion) in METHODS and (own := METHODS[first].weigh):
+        return own(design, posteriors)
     members = []
     summed = any(isinstance(p, MdlPosterior) and p.best.summed for p in posteriors)
     for posterior in posteriors:
@@ -140,7 +146,8 @@ def weigh(label: str, design: Design, posteriors: list[Posterior]) -> Posterior:
             raise CpregError(f"Fits with {design.layout.argument} cannot be combined or searched.")
         if not isinstance(posterior, MdlPosterior):
             raise CpregError(
-                f"Only the MDL methods can be combined, and not fits by {posterior.method!r}."
+                "Only the MDL methods and 'adaptive' can be combined, and not fits by "
+                f"{posterior.method!r}."
             )
         if getattr(posterior.best.problem.options, "intervals", None) == "asymptotic":
             raise CpregError("intervals='asymptotic' is for 'bp' alone, and not for a mixture.")

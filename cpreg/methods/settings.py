@@ -9,6 +9,7 @@ from cpreg.common.arrays import Breaks, Flags, Ints
 from cpreg.common.errors import CpregError, check_whole, is_number
 from cpreg.common.progress import Progress
 from cpreg.design import Design
+from cpreg.design.fixed import Fixed
 from cpreg.inference.posterior import Posterior
 
 FIRST_RELEASE = "the default of the first release"  # a value of min_size, for the R package alone
@@ -67,6 +68,11 @@ class Settings:
         """Whether the criterion has its rule for short regimes."""
         return self.min_size is None and self.short_regimes
 
+    def check_can_break(self, fixed: Fixed, design: Design) -> None:
+        """Refuse to look for breaks if every parameter is fixed."""
+        if fixed.holds_all(design) and 0 not in (self.max_breaks, self.n_breaks):
+            raise CpregError("fixed holds every parameter, so nothing can break. Leave one out.")
+
     def limits(
         self, n_rows: int, default_size: int, least_size: int, n_fixed: int = 0, noun: str = "rows"
     ) -> Limits:
@@ -113,3 +119,6 @@ class Method(NamedTuple):
     online: bool = False  # whether its posterior can be updated, so that a backtest fits only once
     variance_breaks: bool = True  # whether it looks for changes of the variance
     layouts: tuple[str, ...] = ()  # which of family, ties, continuous and panel it takes
+    takes: tuple[str, ...] = ()  # which of fixed and weights it takes, if it is no MDL method
+    # Weights its fits of several formulas, if it can and is no MDL method.
+    weigh: Callable[[Design, list[Posterior]], Posterior] | None = None

@@ -18,6 +18,7 @@ class _Table(UserDict[str, Any]):
 
 METHODS = _Table(
     **DETECTORS,
+    adaptive="cpreg.methods.adaptive.run",
     selective="cpreg.methods.selective.run",
     chib="cpreg.methods.chib.run",
     sparse="cpreg.methods.sparse.run",

@@ -4,6 +4,7 @@ from typing import Literal
 
 MethodName = Literal[
     "auto",
+    "adaptive",
     "gmdl",
     "pgmdl",
     "bsmdl",

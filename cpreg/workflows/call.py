@@ -193,7 +193,9 @@ class Call:
         found = wrong_family(design) if self.checks_family else []
         if self.checks_errors and not found:
             given = (self.breaks, self.break_times, self.settings.n_breaks)
-            found = error_warnings(design, self.plan, posterior, all(v is None for v in given))
+            found = error_warnings(
+                design, self.settings, self.plan, posterior, all(v is None for v in given)
+            )
         return near_random_walk(posterior.persistence, design) + found
 
     def knots(self, design: Design) -> tuple[float, ...] | None:

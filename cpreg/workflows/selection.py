@@ -39,7 +39,8 @@ def combine(fits: Iterable[Fit]) -> Fit:
     Linking Frequentist and Bayesian Change-Point Methods.
 
     Args:
-        fits: Fits by the MDL methods to the same rows of the same response. Their terms may differ.
+        fits: Fits to the same rows of the same response, all by the MDL methods or all by
+            "adaptive". Their terms may differ.
 
     Examples:
         >>> from cpreg import combine, cpreg, simulate
@@ -84,7 +85,7 @@ def search(
     Args:
         formula: The largest model.
         data: The frame.
-        method: One MDL method or several, each run on every subset.
+        method: One MDL method or several, each run on every subset; or "adaptive".
         keep: Terms that are in every subset. The intercept and the lags given by `ar` always are.
         ar_orders: Values of `ar` to try with each subset, such as `[0, 1, 2, [1, 12]]`.
         n_jobs: The number of worker processes; -1 for all cores. By default joblib's setting.
@@ -106,8 +107,13 @@ def search(
     call = Call.of(
         formula, method, ar=[*always, *(k for lags in orders for k in lags)], **arguments
     ).refusing("panel", "by")
-    if others := [name for name in call.plan.steps if METHODS[name].criterion != "mdl"]:
-        raise CpregError(f"search works with the MDL methods, and not with {listing(others)}.")
+    methods = {name: METHODS[name] for name in call.plan.steps}
+    if others := [
+        name for name, own in methods.items() if own.criterion != "mdl" and not own.weigh
+    ]:
+        raise CpregError(
+            f"search works with the MDL methods and adaptive, and not with {listing(others)}."
+        )
     if own_search(call.layout):
         raise CpregError(f"search does not work with {call.layout.argument}.")
     design = call.design(call.frame(data), caller_names())
@@ -148,7 +154,9 @@ def _fit_subset(call: Call, fixed: Fixed, design: Design) -> Posterior:
     if own.holds_all(design):
         settings = replace(settings, n_breaks=None, max_breaks=0)
         call = replace(call, breaks=None, break_times=None)
-    return replace(call, settings=settings).posterior(design)
+    posterior = replace(call, settings=settings).posterior(design)
+    _ = posterior.log_ml  # which some methods compute on demand, and a worker should
+    return posterior
 
 
 def _fit_subsets(call: Call, subsets: list[set[str]], n_jobs: int | None, design: Design) -> Fit:

@@ -44,10 +44,10 @@ def with_each_fault_in_turn():
     from cpreg.core.compiler import private_numba as private
     from cpreg.core.compiler.cache import cache_folder
     from cpreg.core.compiler.jit import Compiled, Kernel, Mode
-    from cpreg.core.partition.programme import _advance
+    from cpreg.core.partition.programme import advance
 
     answer()
-    (file,) = cache_folder().glob("*._advance-*")
+    (file,) = cache_folder().glob("*.advance-*")
     saved, look_up, found, discarded = file.read_bytes(), private._look_up, {}, []
     parts = [each for each in gc.get_objects() if type(each) is Compiled]
     # The faults of the cache come first, while the functions that the kernel calls are compiled.
@@ -68,9 +68,9 @@ def with_each_fault_in_turn():
             file.write_bytes(saved)
         else:
             file.unlink(missing_ok=True)
-        for function in [_advance, *([] if part.endswith(LOADING + SAVING) else parts)]:
+        for function in [advance, *([] if part.endswith(LOADING + SAVING) else parts)]:
             discarded.append(function._dispatchers.pop(Mode.PRIVATE, None))
-        _advance.mode, private._look_up = Kernel.mode, faulty
+        advance.mode, private._look_up = Kernel.mode, faulty
         try:
             outcome = answer()
         except Exception as error:

@@ -28,6 +28,8 @@ class Scoring(NamedTuple):
     With a `level` the rows have one term, whose fit is a Poisson `RATE` or a binomial `SHARE` and
     whose pivot is the exposure. The dynamic programme then uses `lane_level_loglik`. Scans have
     only sums of squares, and stay Gaussian.
+
+    With a `prior_df` above zero the score is a marginal likelihood instead: see `ridge.py`.
     """
 
     floor: float
@@ -40,6 +42,7 @@ class Scoring(NamedTuple):
     pooled: float = 0.0
     n_terms: float = 0.0
     level: float = 0.0
+    prior_df: float = 0.0
 
 
 @helper

@@ -14,7 +14,7 @@ ALIASED = 1e-20
 
 
 @inlined
-def _rotate(factor: Floats, work: Floats, weight: float) -> None:
+def add_row(factor: Floats, work: Floats, weight: float) -> None:
     """Add the row held in both `work[0]` and `work[1]` to `factor`; `work[0]` is overwritten."""
     last = factor.shape[0] - 1
     whole = weight
@@ -41,7 +41,7 @@ def push(factor: Floats, rows: Floats, row: int, weight: float, work: Floats) ->
     """Add `rows[row]` to `factor`. `work` is scratch of shape (2, K + 1)."""
     for j in range(rows.shape[1]):
         work[0, j] = work[1, j] = rows[row, j]
-    _rotate(factor, work, weight)
+    add_row(factor, work, weight)
 
 
 @lean
@@ -51,7 +51,7 @@ def merge(factor: Floats, other: Floats, work: Floats) -> None:
     for i in range(width):
         for j in range(width):
             work[0, j] = work[1, j] = other[i, j] if j > i else 1.0 * (j == i)
-        _rotate(factor, work, other[i, i])
+        add_row(factor, work, other[i, i])
 
 
 @lean

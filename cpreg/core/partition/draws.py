@@ -22,8 +22,8 @@ from cpreg.core.partition.open_starts import (
     BLOCK,
     Lanes,
     close_lanes,
-    log_lengths,
-    new_lanes,
+    empty_lanes,
+    length_table,
     open_lane,
     push_all,
     score_all,
@@ -192,9 +192,9 @@ def _draw(
     node, lane, before, head = np.zeros((4, n), np.int64)
     log_total, needed, terms = (np.full(n + WIDTH, value) for value in (0.0, np.inf, LOW))
     groups = Groups(node, lane, before, head, log_total, needed, terms)
-    lanes = new_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
+    lanes = empty_lanes(width, (min(n, size) + _CLOSE_EVERY) // BLOCK + 1)
     waiting, lane_of, queue = np.full(size, -1), np.zeros(size, np.int64), np.zeros(n, np.int64)
-    waiting[-1], log_n = n - 1, log_lengths(graph.positions[-1])
+    waiting[-1], log_n = n - 1, length_table(graph.positions[-1], scoring)
     spare = waiting, lane_of, queue, log_n, np.full(size + 1, LOW), np.empty((width + 1, BLOCK))
     state, keys = (size - 1, 0, 0), np.empty(n)
     while state[0] > 0:

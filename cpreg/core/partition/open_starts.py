@@ -5,19 +5,22 @@ BLOCK): the upper triangle is packed along the middle axis and lanes run along t
 every inner loop is over lanes and vectorises for any K.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.core.compiler.jit import LOW, inlined, lean
+from cpreg.core.compiler.jit import LOW, helper, inlined, lean
 from cpreg.core.compiler.vectors import (
     WIDTH,
+    Vector,
     any_greater,
     if_greater,
     larger,
     largest,
     load,
+    log,
     splat,
     store,
 )
@@ -28,9 +31,11 @@ from cpreg.core.likelihood.gaussian import (
     lane_penalty,
     lane_score,
 )
+from cpreg.core.likelihood.ridge import lane_ridge_kernels, length_terms
 from cpreg.core.linalg.givens import ALIASED
 
 BLOCK = 64  # lanes whose factors stay in the first-level cache together
+_PIVOTS_A_LOG = 8  # so many pivots can be multiplied without overflow
 
 
 class Lanes(NamedTuple):
@@ -45,10 +50,11 @@ class Lanes(NamedTuple):
     value: Floats  # base plus its score
 
 
-def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
-    """Room for `blocks * BLOCK` lanes of `width` columns, holding those of `old`."""
+@helper
+def empty_lanes(width: int, blocks: int) -> Lanes:
+    """Room for `blocks * BLOCK` lanes of `width` columns."""
     size = blocks * BLOCK
-    lanes = Lanes(
+    return Lanes(
         np.zeros((blocks, width * (width + 1) // 2, BLOCK)),
         np.zeros(size, np.int64),
         np.zeros(size),
@@ -57,13 +63,20 @@ def new_lanes(width: int, blocks: int, old: Lanes | None = None) -> Lanes:
         np.zeros(size),
         np.zeros(size),
     )
-    for source, target in zip(old or (), lanes, strict=False):
+
+
+def doubled(lanes: Lanes, width: int) -> Lanes:
+    """The lanes with twice the room."""
+    larger = empty_lanes(width, 2 * len(lanes.factors))
+    for source, target in zip(lanes, larger, strict=True):
         target[: len(source)] = source
-    return lanes
+    return larger
 
 
-def log_lengths(longest: int) -> Floats:
-    """The table of ln n that `score_all` reads, with 0 for n = 0."""
+def length_table(longest: int, scoring: Scoring) -> Floats:
+    """What `score_all` looks up by a segment's length n: ln n, or the terms of a ridge score."""
+    if scoring.prior_df:
+        return length_terms(longest, scoring.prior_df)
     return np.log(np.maximum(np.arange(longest + 1.0), 1.0))
 
 
@@ -113,15 +126,28 @@ def push_all(
                 store(factors, at + lane, load(factors, at + lane) + added)
 
 
+@inlined
+def _log_determinants(factors: Floats, at: int) -> Vector:
+    """The log product of all pivots but the last, in the lanes whose factors begin at `at`."""
+    width = int(math.sqrt(2 * factors.shape[1]))  # of a triangle with so many entries
+    total, product = splat(0.0), splat(1.0)
+    for i in range(width - 1):
+        product = product * larger(load(factors, at), splat(1.0))  # spare lanes may hold zeros
+        at += (width - i) * BLOCK
+        if i % _PIVOTS_A_LOG == _PIVOTS_A_LOG - 1 or i == width - 2:
+            total, product = total + log(product), splat(1.0)
+    return total
+
+
 @lean
 def score_all(
-    lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, log_n: Floats
+    lanes: Lanes, count: int, position: int, min_size: int, scoring: Scoring, by_length: Floats
 ) -> float:
     """Fill in `fit` and `value`, as `segment_score` would, at `position`; return the best."""
     factors, _, start, _, base, fit, value = lanes
     entries = factors.shape[1]
     for lane in range(count):
-        value[lane] = log_n[position - np.int64(start[lane])]
+        value[lane] = by_length[position - np.int64(start[lane])]
     for lane in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
         start[lane] = position  # spare lanes are too short to count
     one, best = splat(1.0), splat(LOW)
@@ -130,7 +156,12 @@ def score_all(
         rss = load(factors, at + (entries - 1) * BLOCK)
         length, log_length = splat(position) - load(start, lane), load(value, lane)
         n, before = larger(length, one), load(base, lane)
-        if scoring.level:
+        if scoring.prior_df:
+            kernel, loglik = lane_ridge_kernels(rss, n, scoring)
+            store(fit, lane, before + loglik)
+            total = before + load(value, lane) + kernel - splat(scoring.penalty)
+            total = total - splat(0.5) * _log_determinants(factors, at)
+        elif scoring.level:
             total = before + lane_level_loglik(
                 load(factors, at), load(factors, at + BLOCK), scoring
             )
@@ -163,6 +194,15 @@ def open_lane(
             entry += 1
     lanes.node[lane], lanes.start[lane] = node, start
     lanes.expiry[lane], lanes.base[lane] = expiry, base
+
+
+@inlined
+def add_prior(lanes: Lanes, lane: int, width: int) -> None:
+    """Give an empty lane the pivots of 1 with which a ridge regression starts."""
+    entry = 0
+    for i in range(width - 1):
+        lanes.factors[lane // BLOCK, entry, lane % BLOCK] = 1.0
+        entry += width - i
 
 
 @lean

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpreg.common.arrays import Floats, Ints
 from cpreg.core.compiler.bare_arrays import bare
-from cpreg.core.compiler.jit import LOW, inlined, lean_kernel
+from cpreg.core.compiler.jit import LOW, helper, inlined, lean_kernel
 from cpreg.core.compiler.vectors import (
     WIDTH,
     added,
@@ -33,9 +33,10 @@ class Table(NamedTuple):
     tops: Floats  # each node's best score
 
 
+@helper
 def new_table(tops: Floats, size: int, pool: int, traced: bool = True) -> Table:
     """A table of `size` nodes with room for `pool` scores, and for their parents if `traced`."""
-    first, begin = np.zeros((2, size + 1), np.int64)
+    first, begin = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     begin[1] = 1
     return Table(first, begin, np.zeros(pool), np.zeros(pool * traced, np.int64), tops)
 

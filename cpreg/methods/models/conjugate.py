@@ -8,11 +8,10 @@ from cpreg.common.arrays import Flags, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.likelihood.gaussian import Scoring, segment_variance, variance_rows
 from cpreg.core.linalg.segment_factors import inverse_roots, segment_factors, solve
-from cpreg.inference.regimes import CommonPart, Regimes
+from cpreg.inference.regimes import KNOWN_DF, CommonPart, Regimes
 from cpreg.methods.models.least_squares import LeastSquares
 from cpreg.methods.models.sample import Sample
 
-_KNOWN = 1e8  # the degrees of freedom of a known variance
 # A short regime is reported with its own variance if its residuals have a smaller tail probability
 # than this under the pooled one. It is small because the search has picked the regime among many.
 _RULED_OUT = 1e-4
@@ -127,8 +126,11 @@ def normal_regimes(
     sample: Sample, fits: SegmentFits, fixed: Floats, whole: SegmentFits | None
 ) -> Regimes:
     """`tied_regimes` for a known variance, with intervals from the likelihood's curvature."""
-    tie = None if whole is None else _tie(sample, fits, _fixed_root(whole, sample.k), _KNOWN)
-    root, df = inverse_roots(_breaking(fits.factors, sample.k)), np.full(len(fits.factors), _KNOWN)
+    tie = None if whole is None else _tie(sample, fits, _fixed_root(whole, sample.k), KNOWN_DF)
+    root, df = (
+        inverse_roots(_breaking(fits.factors, sample.k)),
+        np.full(len(fits.factors), KNOWN_DF),
+    )
     return _in_user_units(sample, fits, fixed, root, df, tie)
 
 

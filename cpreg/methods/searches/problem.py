@@ -41,8 +41,7 @@ class Problem:
     ) -> "Problem":
         """The problem defined by a call's design, settings and options."""
         fixed = read_fixed(settings.fixed, design)
-        if fixed.holds_all(design) and 0 not in (settings.max_breaks, settings.n_breaks):
-            raise CpregError("fixed holds every parameter, so nothing can break. Leave one out.")
+        settings.check_can_break(fixed, design)
         model = build(design, fixed, settings.short_rule, options)
         if settings.fixed and not model.shared.takes_fixed:
             raise CpregError(f"fixed does not work with errors={options.errors!r}.")

@@ -33,10 +33,12 @@ from cpreg.results.forecasts.lags import rows_kept
 from cpreg.results.forecasts.panel import panel_rows
 from cpreg.results.forecasts.parameters import (
     FEW_BREAKS,
+    Parameters,
     check_renews,
     next_regime,
     parameters_ahead,
     parameters_inside,
+    renewed_parameters,
     without_explosions,
 )
 from cpreg.results.forecasts.series import series_rows
@@ -153,10 +155,10 @@ class Forecast:
         family = posterior.family
         return series_rows(design, future, state, parameters, family, rng, observed, marginal)
 
-    def _after_last_row(self, state: ForecastState) -> tuple[ForecastState, Iterator[Floats]]:
+    def _after_last_row(self, state: ForecastState) -> tuple[ForecastState, Iterator[Parameters]]:
         """The state to forecast from, and the parameters of each future row."""
         design, rng, break_step = self.design, self.rng, None
-        if self.future_break:
+        if self.future_break and state.renewal is None:
             if next_break := next_regime(design, self.posterior, state, rng):
                 state = state._replace(next_break=next_break, conjugate=None)
                 break_step = rng.geometric(next_break.hazard)
@@ -166,6 +168,8 @@ class Forecast:
         simulated = state.conjugate is None or (self.future.parents >= 0).any()
         if any(design.lags) and simulated and self.posterior.family is None:
             state = without_explosions(design, state, rng)
+        if state.renewal is not None:
+            return state, renewed_parameters(design, state, self.future, rng)
         return state, parameters_ahead(state, self.future, break_step, rng)
 
 
@@ -206,10 +210,13 @@ def after_break_frame(model: FittedModel) -> pd.DataFrame:
     """`Fit.after_break()`."""
     posterior, rng = model.posterior, model.rng()
     check_renews(posterior, "after_break")
-    next_break = next_regime(model.design, posterior, posterior.forecast_state(4 * DRAWS, rng), rng)
+    state = posterior.forecast_state(4 * DRAWS, rng)
+    next_break = next_regime(model.design, posterior, state, rng)
     if next_break is None:
         raise CpregError(f"{FEW_BREAKS} This fit has {len(posterior.breaks)}.")
     values = next_break.values[:, : len(model.parameters)]
     lower, upper = np.quantile(values, tails(model.level), axis=0)
-    columns = {"estimate": values.mean(axis=0), "lower": lower, "upper": upper}
+    # The tails of a prior that is learnt from few regimes are too heavy for a mean.
+    estimate = values.mean(axis=0) if state.renewal is None else np.median(values, axis=0)
+    columns = {"estimate": estimate, "lower": lower, "upper": upper}
     return of_best_model(model, pd.DataFrame({"term": text(model.parameters), **columns}))

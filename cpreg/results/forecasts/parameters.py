@@ -1,6 +1,7 @@
 """Draws of the parameters in force at each future row, with or without a future break."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,12 @@ from cpreg.design.knot_variable import knot_column
 from cpreg.design.new_rows.forecast_design import Future
 from cpreg.inference.forecast_state import Errors, ForecastState, NextBreak
 from cpreg.inference.posterior import Posterior, bounds
-from cpreg.inference.stationarity import keep_stationary, nonexplosive_draws
+from cpreg.inference.stationarity import (
+    keep_stationary,
+    nonexplosive_draws,
+    root_bound,
+    within_bound,
+)
 
 FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three past ones."
 # If a smaller share of the draws is stationary, the regime itself is taken to be explosive. This is
@@ -19,9 +25,17 @@ FEW_BREAKS = "What a future break brings cannot be learnt from fewer than three 
 _LEAST_STATIONARY = 0.01
 
 
+class Parameters(NamedTuple):
+    """Draws (n, K + 1) of the parameters at one future row."""
+
+    values: Floats
+    # The same without deviations of mean zero, whose tails would swamp the forecast's mean.
+    steady: Floats | None = None
+
+
 def parameters_ahead(
     state: ForecastState, future: Future, break_step: Ints | None, rng: np.random.Generator
-) -> Iterator[Floats]:
+) -> Iterator[Parameters]:
     """The last regime's, which may drift. At its `break_step`, a draw takes the next regime's."""
     values = np.nan_to_num(state.values)
     for step in future.steps:
@@ -32,12 +46,32 @@ def parameters_ahead(
             values = np.column_stack(
                 [values[:, :-1] + moves[:, :-1], values[:, -1] * np.exp(moves[:, -1])]
             )
-        yield values
+        yield Parameters(values)
+
+
+def renewed_parameters(
+    design: Design, state: ForecastState, future: Future, rng: np.random.Generator
+) -> Iterator[Parameters]:
+    """The last regime's, and after each future break those of a regime drawn from the prior.
+
+    A break that would make an autoregression explosive does not happen.
+    """
+    assert state.renewal is not None
+    values = steady = state.values
+    bound = root_bound(design.x, design.y, design.lags) if any(design.lags) else None
+    for steps in np.diff(future.steps, prepend=0):
+        renewed = np.flatnonzero(rng.random(len(values)) >= (1 - state.renewal.hazard) ** steps)
+        if renewed.size:
+            drawn, means = state.renewal.taken(renewed).new_regimes(rng)
+            kept = slice(None) if bound is None else within_bound(drawn, design.lags, bound)
+            values, steady = values.copy(), steady.copy()
+            values[renewed[kept]], steady[renewed[kept]] = drawn[kept], means[kept]
+        yield Parameters(values, steady)
 
 
 def parameters_inside(
     design: Design, posterior: Posterior, future: Future, n: int, rng: np.random.Generator
-) -> Iterator[Floats]:
+) -> Iterator[Parameters]:
     """Those of the regime in which each row lies, by the regressor that orders the rows.
 
     The last column is the variance of the errors, and not that of their innovations.
@@ -52,7 +86,7 @@ def parameters_inside(
     values[:, -1] *= posterior.error_share if draws.shares is None else draws.shares
     for place in places:
         passed = np.add.reduceat((ends < place) & ~last, first, dtype=np.int64)
-        yield values[first + passed]
+        yield Parameters(values[first + passed])
 
 
 def without_explosions(
@@ -69,6 +103,7 @@ def without_explosions(
         values=state.values[kept],
         errors=None if state.errors is None else state.errors[kept],
         process=state.process and Errors(*(part[kept] for part in state.process)),
+        renewal=state.renewal and state.renewal.taken(kept),
     )
 
 
@@ -88,6 +123,13 @@ def next_regime(
     origin does not matter. The variance is inverse gamma with the pooled variance as its mean and
     the regimes' own dispersion; (20) as printed is m + 1 times too small, with almost no spread.
     """
+    if state.renewal is not None:
+        values = state.renewal.new_regimes(rng)[0]
+        kept = np.arange(len(values))
+        if any(design.lags):
+            kept = nonexplosive_draws(values, design.x, design.y, design.lags)
+        kept = kept if kept.size else np.arange(len(values))
+        return NextBreak(state.renewal.hazard[kept], values[kept])
     if state.next_break is not None or len(posterior.breaks) < 3:
         return state.next_break
     n, past = len(state.values), np.ma.masked_invalid(posterior.regimes(0.5).estimate)

@@ -13,6 +13,7 @@ from cpreg.inference.families import LARGEST_LOG, Family
 from cpreg.inference.forecast_state import Errors, ForecastState
 from cpreg.results.forecasts.distributions import CountMixture, Mixture, Row, StudentMixture
 from cpreg.results.forecasts.lags import FutureLags
+from cpreg.results.forecasts.parameters import Parameters
 
 _SHARED_MIXTURES = 400  # distinct rows of regressors whose closed form is kept for later rows
 # Draws of a count's log mean are capped at this quantile. Without a cap the forecast's mean would
@@ -67,13 +68,13 @@ def series_rows(
     design: Design,
     future: Future,
     state: ForecastState,
-    parameters: Iterator[Floats],
+    parameters: Iterator[Parameters],
     family: Family | None,
     rng: np.random.Generator,
     observed: list[float] | None,
     marginal: bool,
 ) -> Iterator[Row]:
-    """`parameters` has each row's draws (n, K + 1). `Forecast` explains the last two arguments."""
+    """`parameters` has each row's draws. `Forecast` explains the last two arguments."""
     n, k, known = len(state.values), future.x.shape[1], np.nan_to_num(future.x)
     # The closed form holds until a lag has to be simulated, or a row is given an observed one.
     n_exact = 0
@@ -88,13 +89,15 @@ def series_rows(
     shared: dict[tuple[bytes, float, float], Row] = {}
     mixture: Mixture | None = None
     exploded = False
-    for h, (x, values) in enumerate(zip(known, parameters, strict=True)):
+    for h, (x, (values, steady)) in enumerate(zip(known, parameters, strict=True)):
         offset, size, rows = future.offset[h], future.weights[h], np.array([h])
         key = x.tobytes(), offset, size
         if marginal and n_exact == len(known) and key in shared:
             yield shared[key]._replace(place=h)
             continue
         location, mean = lags.added_to((values[:, :k] @ x + offset)[None], rows, values)[:, 0]
+        if steady is not None:
+            mean += (steady - values)[:, :k] @ x
         weight = mixture.given(observed[h - 1]) if observed and mixture else np.full(n, 1 / n)
         if family is not None:
             if not family.binomial:

@@ -1,0 +1,1 @@
+"""The Gibbs sampler of the adaptive method, which learns the prior of the regimes."""

@@ -1,0 +1,196 @@
+"""The adaptive model of one formula: its sampler's run, and what is computed from that."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cpreg.common.arrays import Breaks, Floats, Ints
+from cpreg.common.lazy import special
+from cpreg.core.adaptive.state import Hyperprior, State
+from cpreg.inference.posterior import STRONG
+from cpreg.methods.adaptive import best, evidence
+from cpreg.methods.adaptive.centre import centre
+from cpreg.methods.adaptive.chain import Chain
+from cpreg.methods.adaptive.hyperprior import hyperprior, prior_of_no_break
+from cpreg.methods.adaptive.regimes import MOST_VALUES, JointRegimes
+from cpreg.methods.adaptive.sampler import Run, chance_of_change
+from cpreg.methods.adaptive.sums import ALL_PAIRS, Sums, counts_bind
+from cpreg.methods.adaptive.units import Units
+from cpreg.methods.settings import Limits, Settings
+
+# The draws of the hyperparameters at which the sums over all dates are taken: as many as the work
+# allows within these bounds. They are spread evenly, so few are as good as many random ones.
+_FEWEST_SUMS, _MOST_SUMS, _WORK = 4, 48, 1e8
+_ORDINATE_BLOCKS = 8
+_AT_BEST = (40, 800)  # the fewest and the most draws of the hyperparameters given the best breaks
+_BURN_IN = 20
+_SURE = 0.99  # a probability of a break at which the best dates need no test of their own
+
+
+def _with_total(probability: Floats, total: float) -> Floats:
+    """The probabilities with all their odds multiplied by one factor, so that they have a sum."""
+    possible, shift = probability > 0, 0.0
+    logits = special.logit(probability[possible].clip(max=1 - 1e-13))
+    for _ in range(100):  # Newton's method, with steps of at most 1
+        found = special.expit(logits + shift)
+        if abs(gap := total - found.sum()) < 1e-10 * total:
+            break
+        shift += min(max(gap / (found @ (1 - found)), -1.0), 1.0)
+    probability = probability.copy()
+    probability[possible] = found
+    return probability
+
+
+class AdaptiveModel:
+    """`run` is None if the limits allow no break."""
+
+    def __init__(
+        self, units: Units, prior: Hyperprior, limits: Limits, settings: Settings, run: Run | None
+    ) -> None:
+        self.units, self.prior, self.limits, self._run = units, prior, limits, run
+        self.settings, self.given = settings, settings.known is not None
+        self.any_break = 0.0 if run is None else run.any_break
+        self.breaks = settings.known if settings.known is not None else self._best_breaks()
+
+    @property
+    def may_break(self) -> bool:
+        """Whether the limits allow a break, and so there is a `run`."""
+        return self._run is not None
+
+    @property
+    def run(self) -> Run:
+        """The sampler's run."""
+        assert self._run is not None
+        return self._run
+
+    def _rng(self, purpose: int) -> np.random.Generator:
+        """A generator that does not depend on what else has been asked for."""
+        return np.random.default_rng([self.settings.seed, purpose])
+
+    @cached_property
+    def centre(self) -> State:
+        """The hyperparameters' posterior medians, given that there is a break."""
+        return centre(self.run.draws)
+
+    def _sums(self, state: State, least_penalty: float = -math.inf) -> Sums:
+        return Sums(self.units, self.prior, state, self.limits, least_penalty=least_penalty)
+
+    @property
+    def _counted(self) -> bool:
+        return counts_bind(self.limits, self.units.n_rows)
+
+    def _best_breaks(self) -> Breaks:
+        if self.any_break <= 0.5:
+            return ()
+        n_rows = self.units.n_rows
+        dates = np.unique(self.run.draws.breaks) if self._counted and n_rows > ALL_PAIRS else None
+        sums = self._sums(self.centre, STRONG)
+        breaks = best.best_breaks(sums, dates, n_rows, may_be_none=self.limits.fewest == 0)
+        if breaks and self.any_break < _SURE:
+            # The centre is fitted to these breaks, and in a short series it flatters them. So they
+            # must also have strong evidence once the hyperparameters are integrated out.
+            real = chance_of_change(
+                breaks, self.centre, self.units, self.limits, 1000, self._rng(3)
+            )
+            return breaks if real.mean() > special.expit(STRONG) else ()
+        return breaks
+
+    def _spread_draws(self, work_a_row: float) -> list[int]:
+        """Draws that are evenly spread over what moves and over the rate."""
+        choices, n_rows = self.run.draws.choices, self.units.n_rows
+        width = float((choices[:, :-2] > 0).mean(axis=0) @ np.diff(self.units.edges)) + 2
+        count = min(max(int(_WORK / (n_rows * work_a_row * width**2)), _FEWEST_SUMS), _MOST_SUMS)
+        order = np.lexsort([choices[:, -1], *(choices[:, :-1] > 0).T])
+        return list(order[((np.arange(count) + 0.5) * order.size / count).astype(int)])
+
+    def dates(self) -> list[tuple[Ints, Floats]]:
+        """Where each of the best breaks may lie."""
+        if self.given or not self.breaks:
+            return [(np.array([date]), np.ones(1)) for date in self.breaks]
+        draws = [self._sums(self.run.draws.state(i)) for i in self._spread_draws(50)]
+        return best.date_marginals(draws, self.breaks, self.units.n_rows)
+
+    def log_bf(self) -> Floats:
+        """The log odds of a break anywhere between each one's neighbours, or at its given date."""
+        if not self.breaks:
+            return np.zeros(0)
+        sums, n_rows = self._sums(self.centre), self.units.n_rows
+        if self.given:
+            sums = Sums(self.units, self.prior, self.centre, replace(self.limits, min_size=1))
+            return best.log_bayes_factors(sums, self.breaks, n_rows)
+        gains = best.gains_between_neighbours(sums, self.breaks, n_rows)
+        return np.array([special.logsumexp(own) for own in gains])
+
+    def break_probability(self) -> Floats:
+        """The probability (T,) that a regime ends with each row."""
+        n_rows = self.units.n_rows
+        if not self.may_break:
+            return np.zeros(n_rows)
+        draws = self.run.draws
+        if self._counted or self.given:
+            found = np.bincount(draws.breaks, minlength=n_rows + 1) / draws.counts.size
+        else:
+            picked, found = self._spread_draws(min(n_rows / 2, 300)), np.zeros(n_rows + 1)
+            for i in picked:
+                found += self._sums(draws.state(i)).break_probability() / len(picked)
+            found = _with_total(found, float(draws.counts.mean()))  # which all draws estimate
+        return self.any_break * found[1:]
+
+    def n_breaks_probability(self) -> Floats:
+        """The probabilities of 0, 1, 2, ... breaks, however small."""
+        if not self.may_break:
+            return np.ones(1)
+        counts = self.run.draws.counts
+        return np.append(1 - self.any_break, self.any_break * np.bincount(counts)[1:] / counts.size)
+
+    @cached_property
+    def moving(self) -> Floats:
+        """The probability (G + 1,) that there is a break and that each part moves."""
+        return self.any_break * self.run.draws.moving.mean(axis=0).clip(0.0, 1.0)
+
+    @cached_property
+    def joint_regimes(self) -> JointRegimes:
+        """The parameters given the best breaks, of which there must be one."""
+        units, rng = self.units, self._rng(1)
+        prior = hyperprior(units, must_move=False) if self.given else self.prior
+        size = (len(self.breaks) + 1) * (2 * units.rows.shape[1]) ** 2
+        n = min(max(MOST_VALUES // (20 * size), _AT_BEST[0]), _AT_BEST[1])
+        chain = Chain(units, prior, self.limits, self.centre, self.breaks, rng)
+        draws = chain.at_breaks(_BURN_IN + n).taken(np.arange(_BURN_IN, _BURN_IN + n))
+        return JointRegimes.of(units, prior, self.breaks, draws, rng)
+
+    @cached_property
+    def log_odds(self) -> float:
+        """The log odds of a break by Chib's identity, which holds however large they are."""
+        run, rng, at = self.run, self._rng(2), self.centre
+        last = run.draws.taken(np.array([-1]))
+        chain = Chain(self.units, self.prior, self.limits, last.state(0), tuple(last.breaks), rng)
+        if self.given:
+            ordinates = chain.at_breaks(10 * _BURN_IN, at).ordinates
+            sums = Sums(self.units, self.prior, at, replace(self.limits, min_size=1))
+            total = sums.log_total(np.array(self.breaks))
+            total -= np.logaddexp.reduce(evidence.log_rate_weights(self.prior, len(self.breaks)))
+        else:
+            ordinates = chain.free(_ORDINATE_BLOCKS, run.offered, target=at).ordinates
+            if self._counted and self.units.n_rows > ALL_PAIRS:
+                dates = np.flatnonzero(rng.random(run.offered.size) < 8 * run.offered)
+                total = self._sums(at).log_total(dates, (8 * run.offered).clip(max=1.0))
+            else:
+                total = self._sums(at).log_total()
+        return (
+            evidence.by_ordinate(total, self.prior, at, ordinates)
+            - evidence.without_break(self.units)[0]
+        )
+
+    @cached_property
+    def log_ml(self) -> float:
+        """The log marginal likelihood, from the likelier of the cases with and without breaks."""
+        log_ml, variance = evidence.without_break(self.units)
+        if self.any_break > 0.5:
+            log_ml, variance = log_ml + self.log_odds, float(self.centre.values[-1])
+        log_ml -= math.log(max(self.any_break, 1 - self.any_break))
+        if self.may_break:
+            log_ml += math.log(0.5 if self.given else prior_of_no_break(self.units))
+        return evidence.in_user_units(log_ml, self.units, variance)

@@ -1,0 +1,99 @@
+"""The whole posterior, beside enumeration and quadrature, and across seeds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.adaptive_oracle import from_prior, one_of_six, whole_posterior
+
+from cpreg import cpreg, simulate
+from cpreg.methods.adaptive import sampler
+
+
+@pytest.fixture
+def long_run(monkeypatch):
+    monkeypatch.setattr(sampler, "_USUAL_BLOCKS", 1500)
+    monkeypatch.setattr(sampler, "_MOST_BLOCKS", 1500)
+    monkeypatch.setattr(sampler, "_WORK", 1e12)
+    monkeypatch.setattr(sampler, "_EVEN_CANDIDATES", 2)  # so that not every date is a candidate
+    monkeypatch.setattr(sampler, "_BOOST", 1.0)
+
+
+def assert_posterior(fit, every, chances, moving, odds):
+    n, counts = len(fit.augment()), np.bincount(list(map(len, every)), chances)
+    found = fit.n_breaks_probability().probability
+    assert np.pad(found, (0, counts.size - found.size)) == pytest.approx(counts, abs=0.015)
+    dates = [sum(p for b, p in zip(every, chances, strict=True) if t + 1 in b) for t in range(n)]
+    assert fit.break_probability().probability.tolist() == pytest.approx(dates, abs=0.04)
+    assert fit.diagnostics.query("statistic == 'moves'").value.tolist() == pytest.approx(
+        moving, abs=0.02
+    )
+    assert fit._posterior.best.log_odds == pytest.approx(np.log(odds), abs=0.35)
+
+
+@pytest.mark.usefixtures("long_run")
+@pytest.mark.parametrize(("step", "deviation"), [(0, 1), (4, 1), (1, 8)])
+def test_a_level_and_a_variance_beside_quadrature(step, deviation):
+    late = np.arange(7) >= 4
+    y = np.random.default_rng(1).normal(size=7) * deviation**late + step * late
+    fit = cpreg("y ~ 1", y, "adaptive")
+    assert_posterior(fit, *whole_posterior(np.zeros((7, 0)), y, variance_moves=True))
+
+
+@pytest.mark.usefixtures("long_run")
+@pytest.mark.filterwarnings("ignore::cpreg.LimitWarning")
+@pytest.mark.parametrize("limits", [{}, {"max_breaks": 2}, {"min_size": 2}])
+def test_a_regression_beside_enumeration(limits):
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=9)
+    y = 5 + rng.normal(size=9) + 3 * x * (np.arange(9) // 3 == 1)
+
+    def allowed(breaks):
+        shortest = np.diff([0, *breaks, 9]).min()
+        return len(breaks) <= limits.get("max_breaks", 9) and shortest >= limits.get("min_size", 1)
+
+    fit = cpreg("y ~ x", {"x": x, "y": y}, "adaptive", fixed="sigma2", **limits)
+    assert_posterior(fit, *whole_posterior(x[:, None], y, False, allowed))
+
+
+@pytest.mark.usefixtures("long_run")
+def test_correlated_regressors_beside_enumeration():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(9, 1)) + 0.3 * rng.normal(size=(9, 2))
+    y = 0.5 * rng.normal(size=9) + 6 * (x[:, 0] - x[:, 1]) * (np.arange(9) > 4)
+    data = pd.DataFrame(x, columns=["a", "b"]).assign(y=y)
+    fit = cpreg("y ~ a + b", data, "adaptive", fixed="sigma2", max_breaks=1)
+    assert len(fit._posterior.best.prior.pairs) == 1
+    assert_posterior(fit, *whole_posterior(x, y, False, lambda breaks: len(breaks) == 1))
+
+
+@pytest.mark.parametrize(("process", "seed"), [("F", 1), ("selective-F", 1)])
+def test_lags_that_move_only_together_are_found_with_every_seed(process, seed):
+    data = simulate(process, seed=seed)
+    fits = [cpreg(data.attrs["formula"], data, "adaptive", seed=own) for own in range(4)]
+    assert len({fit.positions for fit in fits}) == 1 and np.ptp([fit.log_ml for fit in fits]) < 0.5
+    for fit in fits:
+        assert (fit.changes.query("term in ('ar1', 'ar2')").probability > 0.9).all()
+
+
+def test_the_stated_monte_carlo_error_is_that_across_seeds():
+    data = one_of_six(np.random.default_rng(5), change=0.6)
+    fits = [cpreg("y ~ .", data, "adaptive", seed=seed) for seed in range(12)]
+    chances = [1 - fit.n_breaks_probability().probability[0] for fit in fits]
+    stated = [fit.diagnostics.query("statistic == 'mc_error'").value.iloc[0] for fit in fits]
+    assert 0.1 < np.mean(chances) < 0.9, "the case must be an open one"
+    assert np.mean(stated) < 0.025 and 0.4 < np.std(chances) / np.mean(stated) < 2
+
+
+@pytest.mark.filterwarnings("ignore::cpreg.CpregWarning")
+def test_series_from_the_prior_are_calibrated():
+    rng, broken, chances, covered = np.random.default_rng(0), [], [], []
+    for _ in range(100):
+        data, breaks, _, truth = from_prior(rng, 40, 2)
+        fit = cpreg("y ~ x1", data, "adaptive", errors="normal")
+        broken.append(bool(breaks))
+        chances.append(1 - fit.n_breaks_probability().probability[0])
+        paths = fit.paths()
+        covered.append(((paths.lower <= truth.ravel()) & (truth.ravel() <= paths.upper)).mean())
+    chances = np.array(chances)
+    assert abs(sum(broken) - chances.sum()) < 3 * np.sqrt(chances @ (1 - chances))
+    assert np.mean(covered) == pytest.approx(0.95, abs=3 * np.std(covered) / 10)
