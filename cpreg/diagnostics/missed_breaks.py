@@ -70,8 +70,9 @@ def check_missed(problem: Problem, breaks: Breaks, doubt: str | None) -> str | N
     """
     if problem.n_rows < FEWEST_ROWS or not problem.design.intercept:
         return doubt
-    steps = _has_many_steps(standardised(problem, breaks), 0)
-    if doubt and not steps:  # the breaks that were found may be a few of many
+    steps = _has_many_steps(z := standardised(problem, breaks), 0)
+    # The breaks that were found may be a few of many. But outliers would pass for short steps.
+    if doubt and not steps and residuals.tails_and_clusters(z)[0].gain < 0:
         steps = _has_many_steps(standardised(problem.refit(()), ()), len(breaks))
     if not steps or is_perfect(problem, breaks):
         return doubt

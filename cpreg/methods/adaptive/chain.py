@@ -9,6 +9,7 @@ from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.core.adaptive.gibbs import iterate
 from cpreg.core.adaptive.state import Hyperprior, NoBreak, Record, State
 from cpreg.core.partition.programme import Graph, Paths
+from cpreg.methods.adaptive.candidates import Candidates
 from cpreg.methods.adaptive.sums import counts_bind, graph_of, slack_for
 from cpreg.methods.adaptive.units import Units
 from cpreg.methods.settings import Limits
@@ -112,9 +113,7 @@ class Chain:
         """
         parts, counted = [], counts_bind(self._limits, self._units.n_rows)
         for _ in range(n_blocks):
-            candidates = self._rng.random(offered.size) < offered
-            candidates[self.breaks] = True
-            dates = np.flatnonzero(candidates)
+            dates = Candidates.independent(offered, self.breaks, self._rng).dates
             graph = graph_of(self._units.rows, dates, self._limits, offered)
             paths = Paths(counted, 0, np.zeros(dates.size + 2))
             parts.append(self._run(graph, paths, BLOCK, none or self.must_break, target))

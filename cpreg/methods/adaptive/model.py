@@ -11,18 +11,20 @@ from cpreg.common.lazy import special
 from cpreg.core.adaptive.state import Hyperprior, State
 from cpreg.inference.posterior import STRONG
 from cpreg.methods.adaptive import best, evidence
+from cpreg.methods.adaptive.candidates import Candidates
 from cpreg.methods.adaptive.centre import centre
 from cpreg.methods.adaptive.chain import Chain
 from cpreg.methods.adaptive.hyperprior import hyperprior, prior_of_no_break
 from cpreg.methods.adaptive.regimes import MOST_VALUES, JointRegimes
 from cpreg.methods.adaptive.sampler import Run, chance_of_change
-from cpreg.methods.adaptive.sums import ALL_PAIRS, Sums, counts_bind
+from cpreg.methods.adaptive.sums import Sums, counts_bind
 from cpreg.methods.adaptive.units import Units
 from cpreg.methods.settings import Limits, Settings
 
 # The draws of the hyperparameters at which the sums over all dates are taken: as many as the work
 # allows within these bounds. They are spread evenly, so few are as good as many random ones.
 _FEWEST_SUMS, _MOST_SUMS, _WORK = 4, 48, 1e8
+_ALL_DATES = 600  # rows, up to which the sums are over all dates and not over candidates
 _ORDINATE_BLOCKS = 8
 _AT_BEST = (40, 800)  # the fewest and the most draws of the hyperparameters given the best breaks
 _BURN_IN = 20
@@ -81,11 +83,15 @@ class AdaptiveModel:
     def _counted(self) -> bool:
         return counts_bind(self.limits, self.units.n_rows)
 
+    def _candidates(self, rng: np.random.Generator) -> Candidates | None:
+        return Candidates.dense(self.run.offered, rng) if self.units.n_rows > _ALL_DATES else None
+
     def _best_breaks(self) -> Breaks:
         if self.any_break <= 0.5:
             return ()
-        n_rows = self.units.n_rows
-        dates = np.unique(self.run.draws.breaks) if self._counted and n_rows > ALL_PAIRS else None
+        n_rows, among = self.units.n_rows, self._candidates(self._rng(4))
+        # A drawn segmentation is within the limits, so with its dates some segmentation is.
+        dates = among and np.union1d(among.dates, self.run.draws.taken(np.array([-1])).breaks)
         sums = self._sums(self.centre, STRONG)
         breaks = best.best_breaks(sums, dates, n_rows, may_be_none=self.limits.fewest == 0)
         if breaks and self.any_break < _SURE:
@@ -132,9 +138,13 @@ class AdaptiveModel:
         if self._counted or self.given:
             found = np.bincount(draws.breaks, minlength=n_rows + 1) / draws.counts.size
         else:
-            picked, found = self._spread_draws(min(n_rows / 2, 300)), np.zeros(n_rows + 1)
+            rng = self._rng(5)
+            n_dates = n_rows if (among := self._candidates(rng)) is None else among.dates.size
+            picked = self._spread_draws(10 + n_dates / n_rows * min(n_dates / 2, 300))
+            found = np.zeros(n_rows + 1)
             for i in picked:
-                found += self._sums(draws.state(i)).break_probability() / len(picked)
+                found += self._sums(draws.state(i)).break_probability(self._candidates(rng))
+            found /= len(picked)
             found = _with_total(found, float(draws.counts.mean()))  # which all draws estimate
         return self.any_break * found[1:]
 
@@ -170,15 +180,11 @@ class AdaptiveModel:
         if self.given:
             ordinates = chain.at_breaks(10 * _BURN_IN, at).ordinates
             sums = Sums(self.units, self.prior, at, replace(self.limits, min_size=1))
-            total = sums.log_total(np.array(self.breaks))
+            total = sums.log_total(Candidates(np.array(self.breaks), run.offered))
             total -= np.logaddexp.reduce(evidence.log_rate_weights(self.prior, len(self.breaks)))
         else:
             ordinates = chain.free(_ORDINATE_BLOCKS, run.offered, target=at).ordinates
-            if self._counted and self.units.n_rows > ALL_PAIRS:
-                dates = np.flatnonzero(rng.random(run.offered.size) < 8 * run.offered)
-                total = self._sums(at).log_total(dates, (8 * run.offered).clip(max=1.0))
-            else:
-                total = self._sums(at).log_total()
+            total = self._sums(at).log_total(self._candidates(rng))
         return (
             evidence.by_ordinate(total, self.prior, at, ordinates)
             - evidence.without_break(self.units)[0]

@@ -18,9 +18,9 @@ from cpreg.methods.adaptive import future, learnt
 from cpreg.methods.adaptive.chain import Sampled
 from cpreg.methods.adaptive.model import AdaptiveModel
 from cpreg.methods.adaptive.regimes import MOST_VALUES, given_hyperparameters, one_regime
+from cpreg.methods.adaptive.sampler import NOTABLE_ERROR
 
 _NEGLIGIBLE = 1e-6  # the weight of a formula whose probabilities of dates are not worked out
-_NOTABLE_ERROR = 0.05  # of the probability of a break, above which the user is warned
 _FEWEST_DISTINCT = 100  # draws of the sampler behind the draws of a very large model
 
 
@@ -211,7 +211,7 @@ class AdaptivePosterior(Posterior):
         scale = best.centre.values[-1] if self.breaks else units.whole[0, -1, -1] / self.n_rows
         if scale <= units.floor * (2 if self.breaks else 1):  # the former includes the floor
             found.append(perfect_fit(floor=units.floor * units.unit**2))
-        if best.may_break and best.run.error > _NOTABLE_ERROR:
+        if best.may_break and best.run.error > NOTABLE_ERROR:
             found.append(
                 ConvergenceWarning(
                     f"The probability of a break, {best.any_break:.2f}, has a Monte Carlo error of "

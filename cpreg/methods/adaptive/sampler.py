@@ -11,21 +11,21 @@ from cpreg.common.arrays import Breaks, Floats
 from cpreg.core.adaptive.state import Hyperprior, NoBreak, State
 from cpreg.core.compiler.jit import LOW
 from cpreg.inference.convergence import effective_size
+from cpreg.methods.adaptive.candidates import offered_chances
 from cpreg.methods.adaptive.chain import BLOCK, Chain, Sampled
 from cpreg.methods.adaptive.evidence import log_rate_weights
 from cpreg.methods.adaptive.hyperprior import hyperprior
 from cpreg.methods.adaptive.start import best_start, wide_state
-from cpreg.methods.adaptive.sums import ROUGH, Sums
+from cpreg.methods.adaptive.sums import Sums
 from cpreg.methods.adaptive.units import Units
 from cpreg.methods.settings import Limits
 
 # These decide how fast the chain mixes, and not what it converges to.
-_BOOST = 6.0  # a date is a candidate so many times as often as it is a break
-_EVEN_CANDIDATES = 16  # the expected number of further candidates, which lie anywhere
 _PILOT_SUMS = 4  # draws of the pilot run at which the probabilities of dates are summed
 _UNSEEN = 0.5  # the weight of the prior beside the pilot run's in the pseudo-prior, over all parts
 
 TARGET_ERROR = 0.015  # the Monte Carlo error of the probability of a break at which a run stops
+NOTABLE_ERROR, _IF_NOTABLE = 0.04, 8  # above this error, it may take so many times the usual limit
 _BURN_IN_BLOCKS, _PILOT_BLOCKS = 2, 7  # the former are among the latter
 _FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 10, 40, 400
 USUAL_ITERATIONS = BLOCK * (_PILOT_BLOCKS + _USUAL_BLOCKS)
@@ -40,13 +40,6 @@ class Run(NamedTuple):
     error: float  # the Monte Carlo error of `any_break`
     n_iterations: int
     offered: Floats  # the probability that each position is a candidate
-
-
-def _offered(probability: Floats, limits: Limits) -> Floats:
-    """The probability that each position is a candidate, from that of its being a break."""
-    offered, allowed = np.zeros(probability.size), slice(limits.min_size, -limits.min_size)
-    offered[allowed] = _BOOST * probability[allowed] + _EVEN_CANDIDATES / offered[allowed].size
-    return offered.clip(max=1.0)
 
 
 def _pseudo_prior(units: Units, prior: Hyperprior, pilot: Sampled) -> NoBreak:
@@ -105,24 +98,27 @@ def sample(
 
     def probability(states: list[State]) -> Floats:
         sums = (Sums(units, prior, own, free, lambda _: report(0)) for own in states)
-        return np.asarray(np.mean([own.break_probability(ROUGH) for own in sums], axis=0))
+        return np.asarray(np.mean([own.break_probability(rough=True) for own in sums], axis=0))
 
     start = best_start(units, prior, free, rng, lambda _: report(0))
     first = probability([start.state, wide_state(units, prior)])
     breaks = _within(limits, start.breaks, n_rows)
     chain = Chain(units, prior, limits, start.state, breaks, rng, report)
-    chain.free(_BURN_IN_BLOCKS, offered := _offered(first, limits))
+    chain.free(_BURN_IN_BLOCKS, offered := offered_chances(first, limits))
     pilot = chain.free(_PILOT_BLOCKS - _BURN_IN_BLOCKS, offered)
     picked = np.linspace(0, pilot.counts.size - 1, _PILOT_SUMS).astype(int)
-    offered = _offered((first + 2 * probability([pilot.state(i) for i in picked])) / 3, limits)
+    offered = offered_chances(
+        (first + 2 * probability([pilot.state(i) for i in picked])) / 3, limits
+    )
     none = None if limits.fewest else _pseudo_prior(units, prior, pilot)
     most = affordable_blocks(units, pilot, offered, limits)
     draws = chain.free(min(most, _USUAL_BLOCKS), offered, none)
     while (error := monte_carlo_error(draws.no_break)) > TARGET_ERROR:
         done = draws.counts.size // BLOCK
-        if done >= most:
+        left = most * (_IF_NOTABLE if error > NOTABLE_ERROR else 1) - done
+        if left <= 0:
             break
-        draws = Sampled.joined([draws, chain.free(min(done // 2, most - done), offered, none)])
+        draws = Sampled.joined([draws, chain.free(min(done // 2, left), offered, none)])
     with_break = draws.taken(draws.counts > 0)
     if with_break.counts.size < pilot.counts.size:
         with_break = Sampled.joined([pilot, with_break])

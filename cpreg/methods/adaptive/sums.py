@@ -13,14 +13,14 @@ from cpreg.core.likelihood.ridge import ridge_scoring
 from cpreg.core.linalg.segment_factors import condense
 from cpreg.core.partition.programme import NO_PRUNING, Graph, Paths, mirrored, sweep
 from cpreg.core.partition.table import Table, best_path, entries
+from cpreg.methods.adaptive.candidates import Candidates
 from cpreg.methods.adaptive.units import Units
 from cpreg.methods.searches.programme import capped, free_graph
 from cpreg.methods.settings import Limits
 
-ALL_PAIRS = 600  # dates, up to which no start is pruned or merged
+_ALL_PAIRS = 600  # dates, up to which no start is pruned or merged
 _SLACK = 20.0  # in longer series, a start that falls this far behind is pruned
-# Old starts are merged if they differ by less than one part in so many of their age.
-ROUGH, FINE = 8, 32
+_ROUGH = 8  # in rough sums, old starts are merged if their ages differ by under one part in so many
 
 
 def column_spreads(prior: Hyperprior, choices: Ints, k: int) -> Floats:
@@ -39,15 +39,15 @@ def counts_bind(limits: Limits, n_rows: int) -> bool:
 
 def slack_for(n_dates: int, counted: bool) -> float:
     """How far behind a start may fall. Under a limit on the count, any start may be needed."""
-    return NO_PRUNING if counted or n_dates <= ALL_PAIRS else _SLACK
+    return NO_PRUNING if counted or n_dates <= _ALL_PAIRS else _SLACK
 
 
 def graph_of(
-    rows: Floats, dates: Ints | None, limits: Limits, offered: Floats | None = None
+    rows: Floats, dates: Ints | None, limits: Limits, chances: Floats | None = None
 ) -> Graph:
     """The segmentations with a break, within the limits, whose breaks lie among the dates.
 
-    If the dates were drawn with the probabilities `offered`, their priors are divided by those.
+    If the dates were drawn with these `chances`, their priors are divided by them.
     """
     n_rows, size = len(rows), limits.min_size
     inner = np.arange(size, n_rows - size + 1) if dates is None else dates
@@ -55,8 +55,8 @@ def graph_of(
     short = (rows, np.ones(n_rows), positions) if dates is None else condense(rows, positions)
     graph = capped(free_graph(*short, positions, size), limits.most)
     graph.fewest[-1] = max(limits.fewest, 1) + 1
-    if offered is not None:
-        graph.bonus[1:-1] = -np.log(offered[inner])
+    if chances is not None:
+        graph.bonus[1:-1] = -np.log(chances[inner])
     return graph
 
 
@@ -94,16 +94,18 @@ class Sums:
     def _all_dates(self) -> Graph:
         return graph_of(self._rows, None, self._limits)
 
-    def _graph(self, dates: Ints | None, offered: Floats | None = None) -> Graph:
+    def _graph(self, among: Candidates | None) -> Graph:
         return (
-            self._all_dates if dates is None else graph_of(self._rows, dates, self._limits, offered)
+            self._all_dates
+            if among is None
+            else graph_of(self._rows, among.dates, self._limits, among.chances)
         )
 
     def _sweep(
-        self, graph: Graph, summed: bool, resolution: int, uniforms: Floats | None = None
+        self, graph: Graph, summed: bool, rough: bool = False, uniforms: Floats | None = None
     ) -> Table:
         slack = slack_for(graph.positions.size, self._counted)
-        paths = Paths(self._counted, resolution * (slack != NO_PRUNING))
+        paths = Paths(self._counted, _ROUGH * (rough and slack != NO_PRUNING))
         paths = paths if uniforms is None else paths._replace(uniforms=uniforms)
         return sweep(graph, self._scoring, slack, summed, self._report, None, paths)
 
@@ -118,30 +120,27 @@ class Sums:
 
     def best(self, dates: Ints | None = None) -> Breaks:
         """The most probable segmentation among the dates, or among all."""
-        graph = self._graph(dates)
-        return self._traced(graph, self._sweep(graph, False, 2 * FINE))
+        graph = graph_of(self._rows, dates, self._limits)
+        return self._traced(graph, self._sweep(graph, False))
 
-    def log_total(self, dates: Ints | None = None, offered: Floats | None = None) -> float:
+    def log_total(self, among: Candidates | None = None) -> float:
         """The log probability of the rows and of a break, without the normal's constant."""
-        graph = self._graph(dates, offered)
-        return self._log_total(graph, self._sweep(graph, True, FINE))
+        graph = self._graph(among)
+        return self._log_total(graph, self._sweep(graph, True))
 
     def drawn(self, rng: np.random.Generator) -> tuple[Breaks, float]:
-        """A rough draw of the breaks, and `log_total`. The number of breaks must be free."""
+        """Roughly, a draw of the breaks and `log_total`. The number of breaks must be free."""
         graph = self._all_dates
-        table = self._sweep(graph, True, ROUGH, rng.random(graph.positions.size))
+        table = self._sweep(graph, True, True, rng.random(graph.positions.size))
         return self._traced(graph, table), self._log_total(graph, table)
 
-    def break_probability(self, resolution: int = FINE) -> Floats:
+    def break_probability(self, among: Candidates | None = None, rough: bool = False) -> Floats:
         """The probability (T + 1,) of a break at each position. Their number must be free."""
-        graph = self._all_dates
-        before, after = (
-            self._sweep(own, True, resolution).tops for own in (graph, mirrored(graph))
-        )
-        probability = np.zeros(self._units.n_rows + 1)
-        through = before + after[::-1] - (before[-1] + after[-1]) / 2
+        graph, probability = self._graph(among), np.zeros(self._units.n_rows + 1)
+        before, after = (self._sweep(own, True, rough).tops for own in (graph, mirrored(graph)))
+        through = before + after[::-1] - graph.bonus - (before[-1] + after[-1]) / 2
         probability[graph.positions[1:-1]] = np.exp(through[1:-1].clip(max=0.0))
-        return probability
+        return probability if among is None else among.spread(probability)
 
     def gains(self, starts: Ints, stops: Ints) -> list[Floats]:
         """The log odds of a break at each of start + 1, ..., stop - 1 against none in a segment."""

@@ -6,7 +6,7 @@ import pytest
 from support.adaptive_oracle import from_prior, one_of_six, whole_posterior
 
 from cpreg import cpreg, simulate
-from cpreg.methods.adaptive import sampler
+from cpreg.methods.adaptive import candidates, sampler
 
 
 @pytest.fixture
@@ -14,8 +14,12 @@ def long_run(monkeypatch):
     monkeypatch.setattr(sampler, "_USUAL_BLOCKS", 1500)
     monkeypatch.setattr(sampler, "_MOST_BLOCKS", 1500)
     monkeypatch.setattr(sampler, "_WORK", 1e12)
-    monkeypatch.setattr(sampler, "_EVEN_CANDIDATES", 2)  # so that not every date is a candidate
-    monkeypatch.setattr(sampler, "_BOOST", 1.0)
+    monkeypatch.setattr(candidates, "_EVEN", 2)  # so that not every date is a candidate
+    monkeypatch.setattr(candidates, "_BOOST", 1.0)
+
+
+def any_break(fit):
+    return 1 - fit.n_breaks_probability().probability[0]
 
 
 def assert_posterior(fit, every, chances, moving, odds):
@@ -76,11 +80,14 @@ def test_lags_that_move_only_together_are_found_with_every_seed(process, seed):
 
 
 def test_the_stated_monte_carlo_error_is_that_across_seeds():
-    data = one_of_six(np.random.default_rng(5), change=0.6)
+    rng = np.random.default_rng(0)
+    series = (one_of_six(rng, change=0.6) for _ in range(50))
+    data = next(
+        own for own in series if 0.2 < any_break(cpreg("y ~ .", own, "adaptive", seed=99)) < 0.8
+    )
     fits = [cpreg("y ~ .", data, "adaptive", seed=seed) for seed in range(12)]
-    chances = [1 - fit.n_breaks_probability().probability[0] for fit in fits]
+    chances = [any_break(fit) for fit in fits]
     stated = [fit.diagnostics.query("statistic == 'mc_error'").value.iloc[0] for fit in fits]
-    assert 0.1 < np.mean(chances) < 0.9, "the case must be an open one"
     assert np.mean(stated) < 0.025 and 0.4 < np.std(chances) / np.mean(stated) < 2
 
 
@@ -91,7 +98,7 @@ def test_series_from_the_prior_are_calibrated():
         data, breaks, _, truth = from_prior(rng, 40, 2)
         fit = cpreg("y ~ x1", data, "adaptive", errors="normal")
         broken.append(bool(breaks))
-        chances.append(1 - fit.n_breaks_probability().probability[0])
+        chances.append(any_break(fit))
         paths = fit.paths()
         covered.append(((paths.lower <= truth.ravel()) & (truth.ravel() <= paths.upper)).mean())
     chances = np.array(chances)

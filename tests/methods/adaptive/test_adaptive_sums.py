@@ -9,6 +9,7 @@ from support.oracles import random_regression, spans
 from cpreg.core.adaptive.state import State
 from cpreg.design.fixed import Fixed
 from cpreg.methods.adaptive import sums as sums_module
+from cpreg.methods.adaptive.candidates import Candidates, offered_chances
 from cpreg.methods.adaptive.hyperprior import hyperprior
 from cpreg.methods.adaptive.sums import Sums
 from cpreg.methods.adaptive.units import Units
@@ -82,7 +83,9 @@ def test_many_terms_move_at_once():
     given = np.zeros(19), prior.spreads[state.choices[:19]] ** 2, 0.5, 4
     expected = sum(segment_density(x[a:b], y[a:b, 0], *given) for a, b in [(0, 12), (12, 30)])
     expected += 15 * np.log(2 * np.pi) + np.log(0.25) + 28 * np.log(0.75)
-    found = Sums(units, prior, state, Limits(1, 0, 29)).log_total(np.array([12]))
+    found = Sums(units, prior, state, Limits(1, 0, 29)).log_total(
+        Candidates(np.array([12]), np.ones(31))
+    )
     assert found == pytest.approx(expected, abs=1e-7)
 
 
@@ -97,19 +100,31 @@ def test_draws_follow_the_sums():
         )
 
 
-@pytest.mark.parametrize("df", [0, 2])
-@pytest.mark.parametrize("name", ["blocks", "weak"])
-def test_pruning_and_merging_of_long_series_change_little(name, df, monkeypatch):
+def long_case(name, df):
     rng = np.random.default_rng(df)
-    y = rng.normal(size=3000) + 0.2 * (np.arange(3000) > 1800)
-    units = units_of("y ~ 1", signal(name, rng) if name == "blocks" else y)
-    prior, n = hyperprior(units), units.n_rows
-    choices = np.array([2, df, prior.rates.searchsorted(3 / n)])
-    state = State(choices, np.array([0.0, 0.65 if name == "blocks" else 1.0]))
-    sums = Sums(units, prior, state, Limits(1, 0, n - 1))
-    quick = sums.log_total(), sums.break_probability(), sums.best()
-    monkeypatch.setattr(sums_module, "ALL_PAIRS", 10_000)
-    assert quick[0] != sums.log_total()
-    assert quick[0] == pytest.approx(sums.log_total(), abs=0.03)
-    assert quick[1] == pytest.approx(sums.break_probability(), abs=0.01)
-    assert quick[2] == sums.best()
+    y, count, scale = {
+        "blocks": (signal("blocks", rng), 10, 0.65),
+        "weak": (rng.normal(size=3000) + 0.2 * (np.arange(3000) > 1800), 1, 1.0),
+        "many": (rng.normal(size=9000) + rng.normal(size=30).repeat(300), 30, 0.6),
+    }[name]
+    units = units_of("y ~ 1", y)
+    prior, limits = hyperprior(units), Limits(1, 0, y.size - 1)
+    state = State(np.array([2, df, prior.rates.searchsorted(count / y.size)]), np.array([0, scale]))
+    return Sums(units, prior, state, limits), limits, rng
+
+
+@pytest.mark.parametrize("df", [0, 2])
+@pytest.mark.parametrize("name", ["blocks", "weak", "many"])
+def test_long_series_beside_the_sums_over_all_pairs_of_dates(name, df, monkeypatch):
+    sums, limits, rng = long_case(name, df)
+    pruned = sums.log_total(), sums.best()
+    rough, (_, rough_total) = sums.break_probability(rough=True), sums.drawn(rng)
+    sets = [Candidates.dense(offered_chances(rough, limits), rng) for _ in range(16)]
+    dense = np.mean([sums.break_probability(own) for own in sets], axis=0)
+    dense_total = sums.log_total(sets[0])
+    monkeypatch.setattr(sums_module, "_ALL_PAIRS", 10_000)
+    exact, total = sums.break_probability(), sums.log_total()
+    assert pruned == (pytest.approx(total, abs=1e-6), sums.best())
+    assert sets[0].dates.size < exact.size / 2 and np.abs(dense - exact).max() < 0.005
+    assert dense_total == pytest.approx(total, abs=0.15)
+    assert rough_total != total and rough_total == pytest.approx(total, abs=0.5 + exact.sum() / 20)
