@@ -23,7 +23,7 @@ def shrink(
     clear(ridge)
     for c in range(len(spreads)):
         ridge[c, c] = 1.0
-    for i in range(k):
+    for i in range(k - 1, -1, -1):  # in this order the rows' leading zeros stay zero
         if factor[i, i] > 0.0:
             for c in range(last):
                 j = columns[c]

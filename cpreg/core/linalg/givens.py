@@ -22,7 +22,9 @@ def add_row(factor: Floats, work: Floats, weight: float) -> None:
         x = work[0, i]
         pivot = factor[i, i]
         added = weight * x * x
-        if pivot == 0.0 and added <= ALIASED * (1.0 + whole * work[1, i] * work[1, i]):
+        if x == 0.0 or (
+            pivot == 0.0 and added <= ALIASED * (1.0 + whole * work[1, i] * work[1, i])
+        ):
             continue
         inverse = 1.0 / (pivot + added)
         keep = pivot * inverse
