@@ -68,6 +68,7 @@ nav:
   - Methods:
       - methods/mdl.md
       - methods/exact.md
+      - methods/adaptive.md
       - methods/selective.md
       - methods/chib.md
       - methods/sparse.md

@@ -54,6 +54,7 @@ class Posterior(ABC):
     error_share: float = 1.0  # the errors' variance divided by `sigma2`, that of innovations
     takes_n_breaks: bool = True  # whether its method has that argument, so that advice may name it
     tests_given_breaks: bool = False  # whether it tests each parameter's change at given breaks
+    averages_changes: bool = False  # whether estimates are averaged over what moves
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
     family: Family | None = None  # with one, coefficients are on the link's scale and `sigma2` is 1

@@ -52,7 +52,13 @@ def likelihood(fit: Fit | Fits) -> dict[str, float]:
     posterior = model.posterior
     if model.drifts or posterior.extra_terms:
         raise CpregError("logLik does not work with drift or moving averages. Compare $log_ml.")
-    count = fit.coefficients.groupby("term").estimate.nunique().sum()
+    distinct = fit.coefficients.groupby("term").estimate.nunique()
+    n_variances = fit.segments.sigma2.nunique()
+    if posterior.averages_changes:  # a parameter that probably stays counts once
+        stays = set(fit.changes.query("probability <= 0.5").term)
+        distinct[distinct.index.isin(stays)] = 1
+        n_variances = 1 if "sigma2" in stays else n_variances
+    count = distinct.sum()
     count += m * (not model.asked.dates_given)
     count -= m * bool(model.knots)  # a knot and a slope determine the next intercept
     if (effects := posterior.unit_effects()) is not None:
@@ -63,6 +69,6 @@ def likelihood(fit: Fit | Fits) -> dict[str, float]:
         logs = family.log_kernel(events, trials, eta) + family.log_constant(events, trials)
         return {"loglik": float(logs.sum()), "df": float(count + bool(family.alpha))}
     # Bai and Perron's least squares has one variance, though each regime's is reported.
-    n_variances = 1 if fit.method == "bp" else fit.segments.sigma2.nunique()
+    n_variances = 1 if fit.method == "bp" else n_variances
     loglik, shared = posterior.likelihood() or (_normal_loglik(model, n_variances == 1), 0)
     return {"loglik": float(loglik), "df": float(count + n_variances + shared)}

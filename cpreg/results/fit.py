@@ -198,7 +198,8 @@ class Fit:
             horizon: How many rows, or in a panel dates; by default those of `newdata`.
             newdata: A frame of the future regressors. Lags of the response are iterated. Along a
                 regressor, joined lines and pooled ties predict at any of its values.
-            future_break: Whether to allow for one more break, like those of the past.
+            future_break: Whether to allow for one more break, like those of the past. The method
+                "adaptive" always allows for future breaks.
 
         Examples:
             >>> from cpreg import cpreg, simulate

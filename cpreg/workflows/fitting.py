@@ -106,8 +106,9 @@ def cpreg(
             backticks. It is run as code.
         data: A pandas or polars frame, a dict of columns, or the response alone as a Series,
             an array or a list. It is never changed.
-        method: The method's name. "auto" is the exact "gmdl", or "pgmdl" if that proves slow. A
-            list runs each method and weights what they find.
+        method: The method's name. "auto" is the exact "gmdl", or "pgmdl" if that proves slow.
+            "adaptive" learns how often breaks come and which terms move. A list runs each
+            method and weights what they find.
         time: The column that orders and labels the rows; by default the index.
         ar: Lags of the response: an order, or a list of lags.
         min_size: The shortest regime, in rows or as a fraction of them. By default the MDL

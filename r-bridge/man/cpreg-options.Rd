@@ -24,6 +24,9 @@ These share one criterion, so several may be given at once and are then weighted
 }
 \section{Other models}{
 \describe{
+\item{\code{"adaptive"}}{Learns how often breaks come, which terms move and how far. It has no options,
+  and takes \code{fixed} and \code{weights}. \code{fit$changes} has each term's probability of moving, and
+  forecasts allow for future breaks by themselves.}
 \item{\code{"selective"}}{Finds which coefficients moved at each break: see \code{fit$changes}. Its
   options are \code{candidates}, \code{refine}, \code{model_prior}, \code{penalty} and \code{search}.}
 \item{\code{"chib"}}{A Bayesian model that learns what future regimes look like, with \code{n_iter},

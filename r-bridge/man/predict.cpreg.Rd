@@ -17,7 +17,8 @@ Joined lines and thresholds along a regressor predict at any of its values.
 \item{object}{A fit.}
 \item{newdata}{The regressors in the rows to forecast, with the keys of any groups or units.}
 \item{horizon, n.ahead}{How many rows, or in a panel dates; by default those of \code{newdata}.}
-\item{future_break}{Whether to allow for one more break, like those of the past.}
+\item{future_break}{Whether to allow for one more break, like those of the past. The method
+  \code{"adaptive"} always allows for future breaks.}
 \item{level}{The probability of the prediction intervals.}
 \item{x}{The forecast of a series.}
 \item{\dots}{For groups, \code{future_break} and \code{level}. Any other is refused.}

@@ -142,7 +142,11 @@ CASES = [
     Case(
         "It works with the MDL methods",
         FIT.but(method="selective", fixed="x"),
-        [Remedy("the default", method=None), Remedy("'bp'", method="bp")],
+        [
+            Remedy("the default", method=None),
+            Remedy("'adaptive'", method="adaptive"),
+            Remedy("'bp'", method="bp"),
+        ],
     ),
     Case(
         "needs errors='normal' and no fixed",

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 from support.advice import (
     BREAK,
     CHIB,
@@ -47,6 +48,7 @@ STABLE = series(at=N).assign(d=lambda d: 1.0 * (d.t > 40))
 MANY = DATA.assign(**{f"z{i}": noise(seed=10 + i) for i in range(9)})[50:70]
 OTHERS = list(MANY.columns[3:])
 LEVEL = Attempt("y ~ trend()", DATA.assign(y=DATA.y - 2 * DATA.x + 0.1 * DATA.t))
+TEETH = Attempt("y ~ 1", noise(140) + 2.5 * (T[:140] // 10 % 2))
 WEAK = Attempt("y ~ 1", pd.DataFrame({"y": noise(300) + 0.6 * (T >= 150)}))
 
 
@@ -81,7 +83,26 @@ def shifts_by_8(fit):
     assert fit.positions == (BREAK,) and change.lower < 8 < change.upper
 
 
+def has_teeth(fit):
+    assert len(fit.positions) == pytest.approx(13, abs=1)
+
+
 CASES = [
+    Case(
+        "Many breaks may have been missed",
+        TEETH,
+        [
+            Remedy('method="adaptive"', right=has_teeth),
+            Remedy('errors="auto"', data=noise(140, 0.55), errors="auto"),
+        ],
+        breaks_at(),
+    ),
+    Case(
+        "If instead the level shifts often",
+        TEETH.but(data=TEETH["data"] + 3.0 * (T[:140] >= 70)),
+        [Remedy('method="adaptive"')],
+        has_teeth,
+    ),
     *[
         Case(
             "assume independent normal errors ... Fit again with {}",
@@ -92,6 +113,7 @@ CASES = [
         for more in (
             {},
             {"fixed": "x"},
+            {"method": "adaptive"},
             {"function": search},
             {"sampler": "dream"},
             {"method": ["bp", "gmdl"]},

@@ -42,6 +42,7 @@ NO_REMEDIES = [
     "with no stateful transform",
     "lacks a value in the by= columns",
     "<div class=",
+    "also counts changes that are too small",
 ]
 # Remedies whose tests read a file or need a series with gaps or a process of their own:
 # test_files.py, test_gaps.py and test_numba_settings.py.

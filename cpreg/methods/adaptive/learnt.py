@@ -50,6 +50,8 @@ def in_words(model: AdaptiveModel) -> str | None:
     else:
         others = f", and probably not {stayed}" if stayed else ""
         told = f"What probably moved, with its probability, is {moved}{others}."
+    if len(model.breaks) > 1 and sum(p > 0.5 for p, _ in ranked) > 1:
+        told += " These hold for all breaks together; the intervals show what moved at each."
     if model.units.centred and len(model.units.groups) > 1:
         told += (
             " The probability of Intercept is that of the level at the regressors' means. The "

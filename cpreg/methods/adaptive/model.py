@@ -12,7 +12,6 @@ from cpreg.core.adaptive.state import Hyperprior, State
 from cpreg.inference.posterior import STRONG
 from cpreg.methods.adaptive import best, evidence
 from cpreg.methods.adaptive.candidates import Candidates
-from cpreg.methods.adaptive.centre import centre
 from cpreg.methods.adaptive.chain import Chain
 from cpreg.methods.adaptive.hyperprior import hyperprior, prior_of_no_break
 from cpreg.methods.adaptive.regimes import MOST_VALUES, JointRegimes
@@ -74,7 +73,7 @@ class AdaptiveModel:
     @cached_property
     def centre(self) -> State:
         """The hyperparameters' posterior medians, given that there is a break."""
-        return centre(self.run.draws)
+        return best.centre(self.run.draws)
 
     def _sums(self, state: State, least_penalty: float = -math.inf) -> Sums:
         return Sums(self.units, self.prior, state, self.limits, least_penalty=least_penalty)

@@ -37,7 +37,7 @@ class AdaptivePosterior(Posterior):
     """A mixture of the `members`, which are formulas. `design` has all their terms."""
 
     method = criterion = "adaptive"
-    exact, tests_given_breaks = False, True
+    exact, tests_given_breaks, averages_changes = False, True, True
 
     def __init__(self, design: Design, members: list[AdaptiveModel]) -> None:
         self.design, self.n_rows = design, len(design.y)

@@ -125,3 +125,20 @@ test_that("what would be misread is refused or warned of", {
   test <- cpreg_backtest(y ~ x, d, start = 145)
   expect_equal(tidy(plot(test)), test$scores)
 })
+
+test_that("an adaptive fit has R's verbs, and opens after saving", {
+  need_python()
+  set.seed(1)
+  d <- data.frame(x = rnorm(200), z = rnorm(200), late = 1:200 > 120)
+  d$x <- d$x - mean(d$x)
+  d$y <- with(d, 1 + ifelse(late, 3, 1) * x - z + rnorm(200))
+  fit <- cpreg(y ~ x + z, d, method = "adaptive")
+  expect_equal(fit$positions, 120, tolerance = 0.03)
+  expect_equal(fit$changes$probability > 0.5, c(FALSE, TRUE, FALSE, FALSE))
+  expect_equal(attr(logLik(fit), "df"), 6) # two slopes of x, z, the intercept, a variance and a date
+  expect_equal(unname(sqrt(diag(vcov(fit)))), fit$coefficients$std_error)
+  expect_gt(cov2cor(vcov(fit))[3, 6], 0.5) # z probably has one slope
+  expect_output(print(summary(fit)), "What probably moved")
+  saveRDS(fit, file <- tempfile())
+  expect_equal(predict(readRDS(file), data.frame(x = 1, z = 0)), predict(fit, data.frame(x = 1, z = 0)))
+})
