@@ -2,7 +2,8 @@
 
 The segmentations just beyond a method's limits are scored by the MDL criterion with its rule for
 short regimes, which does not favour them by chance. Joined lines and panels have no score for one
-regime alone, so they are fitted again without the limit.
+regime alone, and the adaptive method's prior depends on all regimes, so they are fitted again
+without the limit.
 """
 
 import copy
@@ -67,7 +68,7 @@ def limit_warnings(
     """The warnings that a fit's limits call for."""
     if not _searches(settings):
         return []
-    jointly = own_search(design.layout) is not None
+    jointly = own_search(design.layout) is not None or posterior.refits_for_limits
     if (
         posterior.no_room
         if jointly

@@ -55,6 +55,7 @@ class Posterior(ABC):
     takes_n_breaks: bool = True  # whether its method has that argument, so that advice may name it
     tests_given_breaks: bool = False  # whether it tests each parameter's change at given breaks
     averages_changes: bool = False  # whether estimates are averaged over what moves
+    refits_for_limits: bool = False  # whether only a fit without a limit shows that it decided
     extra_terms: tuple[str, ...] = ()  # parameters between the K coefficients and the variance
     date_confidence: list[tuple[Ints, Floats]] | None = None  # see `reported_dates`
     family: Family | None = None  # with one, coefficients are on the link's scale and `sigma2` is 1

@@ -99,10 +99,11 @@ class Settings:
         if (needed := max(n_regimes * size, n_regimes * least_size + n_fixed)) > n_rows:
             asked = f"n_breaks={self.n_breaks}" if self.n_breaks else "a break"
             own = "" if self.min_size is None else f" with min_size={size}"
+            unit = noun.removesuffix("s") if least_size == 1 else noun
             lower = " or ".join(["min_size"] * bool(own) + ["n_breaks"] * bool(self.n_breaks))
             raise CpregError(
                 f"Too few {noun}: {asked}{own} needs {needed}, and {n_rows} are complete. "
-                f"Regimes of this model need {least_size} {noun} at least. Lower {lower}, use "
+                f"Regimes of this model need {least_size} {unit} at least. Lower {lower}, use "
                 "fewer terms, or fit no break with max_breaks=0."
             )
         room = min(n_rows // size, (n_rows - n_fixed) // least_size) - 1

@@ -99,7 +99,7 @@ def processes(process, seed):
 
 
 def main():
-    report, count = Report("The adaptive method: finding breaks"), size(400, 1)
+    report, count = Report("The adaptive method: finding breaks"), size(300, 1)
     rows = records(signals, [(name, seed) for name in SIGNALS for seed in seeds(count)])
     rows = rows.join(records(peers, [(name, count) for name in SIGNALS]))
     rows = pd.concat([rows, rows.assign(signal="all five")])

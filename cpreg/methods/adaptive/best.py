@@ -19,8 +19,18 @@ def _median(indices: Ints) -> int:
     return int(np.sort(indices)[indices.size // 2])
 
 
+def _trimmed_mean(values: Floats) -> Floats:
+    """The mean of the draws without the farthest tenth.
+
+    The means of collinear terms lie near a line, which their medians taken one by one would miss.
+    """
+    gaps = np.abs(values - np.median(values, axis=0))
+    distances = (gaps / np.median(gaps, axis=0).clip(min=1e-100)).sum(axis=1)
+    return np.asarray(values[distances <= np.quantile(distances, 0.9)].mean(axis=0))
+
+
 def centre(draws: Sampled) -> State:
-    """The posterior medians, given the set of moving parts that best fits their probabilities.
+    """The posterior's centre, given the set of moving parts that best fits their probabilities.
 
     That set is one that was drawn. Of two terms that can stand in for each other it thus has one,
     although each alone may move with a probability below one half.
@@ -31,7 +41,7 @@ def centre(draws: Sampled) -> State:
         _median(own[own > 0]) if moved else 0
         for own, moved in zip(draws.choices.T, moving, strict=False)
     ]
-    values = np.median(draws.values[(moves == moving).all(axis=1)], axis=0)
+    values = _trimmed_mean(draws.values[(moves == moving).all(axis=1)])
     return State(np.array([*choices, _median(draws.choices[:, -1])]), values)
 
 

@@ -17,7 +17,7 @@ from cpreg.methods.models.conjugate import factor_rows
 # what the precision of doubles can show.
 _LEAST_POWER, _GREATEST_POWER = -3, 64
 # The degrees of freedom of a moving variance. From 2 to 16, two regimes' variances typically differ
-# by a factor of 6 down to one of 1.7. Below 2, a regime of one row would have no mean variance.
+# by a factor of 6 down to one of 1.7. With 2 the tails already allow any ratio.
 _DFS = (2.0, 4.0, 8.0, 16.0)
 # With shorter regimes than four rows on average, breaks could not be told from noise.
 _HIGHEST_RATE = 0.25

@@ -40,7 +40,9 @@ def in_words(model: AdaptiveModel) -> str | None:
     """What moved and what did not, and whether the probabilities count further small changes."""
     if not model.breaks:
         return None
-    ranked = sorted(zip(model.moving, _parts(model), strict=False), key=lambda pair: -pair[0])
+    ranked = sorted(
+        zip(model.moving_at_best, _parts(model), strict=False), key=lambda pair: -pair[0]
+    )
     moved, stayed = (
         listing([f"{name} ({p:.2f})" for p, name in ranked if (p > 0.5) == moves], _MOST_NAMED)
         for moves in (True, False)
@@ -54,8 +56,8 @@ def in_words(model: AdaptiveModel) -> str | None:
         told += " These hold for all breaks together; the intervals show what moved at each."
     if model.units.centred and len(model.units.groups) > 1:
         told += (
-            " The probability of Intercept is that of the level at the regressors' means. The "
-            "intercept itself also changes when a slope does."
+            " For Intercept it is the probability that the level at the regressors' means moved. "
+            "The level where they are zero, which the table shows, changes whenever a slope does."
         )
     if (likeliest := int(model.n_breaks_probability().argmax())) > len(model.breaks):
         told += (

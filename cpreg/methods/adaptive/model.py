@@ -1,7 +1,6 @@
 """The adaptive model of one formula: its sampler's run, and what is computed from that."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ from cpreg.core.adaptive.state import Hyperprior, State
 from cpreg.inference.posterior import STRONG
 from cpreg.methods.adaptive import best, evidence
 from cpreg.methods.adaptive.candidates import Candidates
-from cpreg.methods.adaptive.chain import Chain
+from cpreg.methods.adaptive.chain import Chain, Sampled
 from cpreg.methods.adaptive.hyperprior import hyperprior, prior_of_no_break
 from cpreg.methods.adaptive.regimes import MOST_VALUES, JointRegimes
 from cpreg.methods.adaptive.sampler import Run, chance_of_change
@@ -24,9 +23,11 @@ from cpreg.methods.settings import Limits, Settings
 # allows within these bounds. They are spread evenly, so few are as good as many random ones.
 _FEWEST_SUMS, _MOST_SUMS, _WORK = 4, 48, 1e8
 _ALL_DATES = 600  # rows, up to which the sums are over all dates and not over candidates
-_ORDINATE_BLOCKS = 8
+_FEWEST_BLOCKS, _ITERATIONS_A_BLOCK = 6, 80  # for the marginal likelihood, by the run's length
 _AT_BEST = (40, 800)  # the fewest and the most draws of the hyperparameters given the best breaks
-_BURN_IN = 20
+_BURN_IN, _ORDINATES = 20, 60  # iterations at given breaks
+# With more breaks than this, dropping one is taken not to change the hyperparameters.
+_MOST_REFITTED = 20
 _SURE = 0.99  # a probability of a break at which the best dates need no test of their own
 
 
@@ -72,7 +73,7 @@ class AdaptiveModel:
 
     @cached_property
     def centre(self) -> State:
-        """The hyperparameters' posterior medians, given that there is a break."""
+        """The centre of the hyperparameters' posterior, given that there is a break."""
         return best.centre(self.run.draws)
 
     def _sums(self, state: State, least_penalty: float = -math.inf) -> Sums:
@@ -118,15 +119,42 @@ class AdaptiveModel:
         return best.date_marginals(draws, self.breaks, self.units.n_rows)
 
     def log_bf(self) -> Floats:
-        """The log odds of a break anywhere between each one's neighbours, or at its given date."""
-        if not self.breaks:
+        """The log odds of a break anywhere between each one's neighbours, against none there.
+
+        At given dates it is the log Bayes factor at that date.
+        """
+        if not (breaks := self.breaks):
             return np.zeros(0)
-        sums, n_rows = self._sums(self.centre), self.units.n_rows
+        sums = Sums(self.units, self.prior, self.centre, self._date_limits)
+        gains = best.gains_between_neighbours(sums, breaks, self.units.n_rows)
+        at_dates = best.log_bayes_factors(sums, breaks, self.units.n_rows) - sums.penalty
+        if len(breaks) > _MOST_REFITTED:
+            odds = at_dates + sums.penalty * self.given
+        else:
+            fewer = [self._log_odds_of(breaks[:i] + breaks[i + 1 :]) for i in range(len(breaks))]
+            odds = self._log_odds_of(breaks) - np.array(fewer)
+        elsewhere = np.array([special.logsumexp(own) for own in gains]) - at_dates
+        return np.asarray(odds if self.given else odds + elsewhere)
+
+    @property
+    def _date_limits(self) -> Limits:
+        """Limits that allow the best breaks, or some of them. Given ones need not keep min_size."""
+        return Limits(1 if self.given else self.limits.min_size, 0, self.units.n_rows)
+
+    def _log_odds_of(self, breaks: Breaks) -> float:
+        """The log odds of these breaks against none. Given dates have prior odds of 1."""
+        if not breaks:
+            return 0.0
+        units, prior, limits = self.units, self.prior, self._date_limits
+        chain = Chain(units, prior, limits, self.centre, breaks, self._rng(2))
+        chain.at_breaks(_BURN_IN)
+        at = best.centre(chain.at_breaks(_ORDINATES))
+        dates = Candidates(np.array(breaks), np.ones(units.n_rows))
+        total = Sums(units, prior, at, Limits(limits.min_size, *[len(breaks)] * 2)).log_total(dates)
         if self.given:
-            sums = Sums(self.units, self.prior, self.centre, replace(self.limits, min_size=1))
-            return best.log_bayes_factors(sums, self.breaks, n_rows)
-        gains = best.gains_between_neighbours(sums, self.breaks, n_rows)
-        return np.array([special.logsumexp(own) for own in gains])
+            total -= np.logaddexp.reduce(evidence.log_rate_weights(prior, len(breaks)))
+        log_ml = evidence.by_ordinate(total, prior, at, chain.at_breaks(_ORDINATES, at).ordinates)
+        return log_ml - evidence.without_break(units)[0]
 
     def break_probability(self) -> Floats:
         """The probability (T,) that a regime ends with each row."""
@@ -160,30 +188,43 @@ class AdaptiveModel:
         return self.any_break * self.run.draws.moving.mean(axis=0).clip(0.0, 1.0)
 
     @cached_property
-    def joint_regimes(self) -> JointRegimes:
-        """The parameters given the best breaks, of which there must be one."""
-        units, rng = self.units, self._rng(1)
+    def _at_best(self) -> Sampled:
+        """Draws of the hyperparameters given the best breaks, of which there must be one."""
+        units = self.units
         prior = hyperprior(units, must_move=False) if self.given else self.prior
         size = (len(self.breaks) + 1) * (2 * units.rows.shape[1]) ** 2
         n = min(max(MOST_VALUES // (20 * size), _AT_BEST[0]), _AT_BEST[1])
-        chain = Chain(units, prior, self.limits, self.centre, self.breaks, rng)
-        draws = chain.at_breaks(_BURN_IN + n).taken(np.arange(_BURN_IN, _BURN_IN + n))
-        return JointRegimes.of(units, prior, self.breaks, draws, rng)
+        chain = Chain(units, prior, self.limits, self.centre, self.breaks, self._rng(1))
+        return chain.at_breaks(_BURN_IN + n).taken(np.arange(_BURN_IN, _BURN_IN + n))
+
+    @cached_property
+    def moving_at_best(self) -> Floats:
+        """`moving` if the breaks, should there be any, are the best ones."""
+        return (
+            self.moving
+            if self.given
+            else self.any_break * self._at_best.moving.mean(axis=0).clip(0.0, 1.0)
+        )
+
+    @cached_property
+    def joint_regimes(self) -> JointRegimes:
+        """The parameters given the best breaks."""
+        return JointRegimes.of(self.units, self.prior, self.breaks, self._at_best, self._rng(6))
 
     @cached_property
     def log_odds(self) -> float:
         """The log odds of a break by Chib's identity, which holds however large they are."""
-        run, rng, at = self.run, self._rng(2), self.centre
-        last = run.draws.taken(np.array([-1]))
-        chain = Chain(self.units, self.prior, self.limits, last.state(0), tuple(last.breaks), rng)
         if self.given:
-            ordinates = chain.at_breaks(10 * _BURN_IN, at).ordinates
-            sums = Sums(self.units, self.prior, at, replace(self.limits, min_size=1))
-            total = sums.log_total(Candidates(np.array(self.breaks), run.offered))
-            total -= np.logaddexp.reduce(evidence.log_rate_weights(self.prior, len(self.breaks)))
-        else:
-            ordinates = chain.free(_ORDINATE_BLOCKS, run.offered, target=at).ordinates
-            total = self._sums(at).log_total(self._candidates(rng))
+            return self._log_odds_of(self.breaks)
+        run, rng, at = self.run, self._rng(2), self.centre
+        # Each block starts from another draw of the run, so together they cover what it covered.
+        count, blocks = max(run.n_iterations // _ITERATIONS_A_BLOCK, _FEWEST_BLOCKS), []
+        for i in np.linspace(0, run.draws.counts.size - 1, count).astype(int):
+            own = run.draws.taken(np.array([i]))
+            chain = Chain(self.units, self.prior, self.limits, own.state(0), tuple(own.breaks), rng)
+            blocks.append(chain.free(1, run.offered, target=at).ordinates)
+        ordinates = np.concatenate(blocks)
+        total = self._sums(at).log_total(self._candidates(rng))
         return (
             evidence.by_ordinate(total, self.prior, at, ordinates)
             - evidence.without_break(self.units)[0]

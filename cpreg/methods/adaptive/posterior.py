@@ -37,6 +37,7 @@ class AdaptivePosterior(Posterior):
     """A mixture of the `members`, which are formulas. `design` has all their terms."""
 
     method = criterion = "adaptive"
+    refits_for_limits = True
     exact, tests_given_breaks, averages_changes = False, True, True
 
     def __init__(self, design: Design, members: list[AdaptiveModel]) -> None:
@@ -45,6 +46,8 @@ class AdaptivePosterior(Posterior):
         self.best = best = self.members[0]
         self.breaks, self.min_size = best.breaks, best.limits.min_size
         self.no_room = not best.may_break
+        if len(members) == 1 and 0 in (best.settings.max_breaks, best.settings.n_breaks):
+            self.no_future_break = "an adaptive fit that allows no break"
 
     @property
     def log_ml(self) -> float:  # type: ignore[override]
@@ -82,7 +85,7 @@ class AdaptivePosterior(Posterior):
         if not self.breaks:
             return Estimates(*np.zeros((4, *shape))), np.zeros(shape)
         found = [self._embedded(best, part) for part in best.joint_regimes.differences(level)]
-        chances = self._embedded(best, np.append(best.moving, 0.0)[best.units.part])
+        chances = self._embedded(best, np.append(best.moving_at_best, 0.0)[best.units.part])
         return Estimates(*found), np.broadcast_to(chances, shape)
 
     def coefficient_root(self) -> Floats:

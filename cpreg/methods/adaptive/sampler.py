@@ -78,6 +78,15 @@ def affordable_blocks(units: Units, draws: Sampled, offered: Floats, limits: Lim
     return int(min(max(_WORK / work, _FEWEST_BLOCKS), _MOST_BLOCKS))
 
 
+def _blocks_wanted(draws: Sampled, affordable: int) -> int:
+    """The length at which a run with these Monte Carlo errors is stopped."""
+    if (error := monte_carlo_error(draws.no_break)) > TARGET_ERROR:
+        return affordable * (_IF_NOTABLE if error > NOTABLE_ERROR else 1)
+    moves = draws.moving[:, draws.moving.std(axis=0) > 0]
+    unsure = max(map(monte_carlo_error, moves.T), default=0.0) > 2 * TARGET_ERROR
+    return affordable if unsure else 0
+
+
 def _within(limits: Limits, breaks: Breaks, n_rows: int) -> Breaks:
     """The breaks if the limits allow so many, and otherwise evenly spaced ones."""
     count = min(max(len(breaks), limits.fewest), limits.most)
@@ -113,12 +122,9 @@ def sample(
     none = None if limits.fewest else _pseudo_prior(units, prior, pilot)
     most = affordable_blocks(units, pilot, offered, limits)
     draws = chain.free(min(most, _USUAL_BLOCKS), offered, none)
-    while (error := monte_carlo_error(draws.no_break)) > TARGET_ERROR:
-        done = draws.counts.size // BLOCK
-        left = most * (_IF_NOTABLE if error > NOTABLE_ERROR else 1) - done
-        if left <= 0:
-            break
+    while (left := _blocks_wanted(draws, most) - (done := draws.counts.size // BLOCK)) > 0:
         draws = Sampled.joined([draws, chain.free(min(done // 2, left), offered, none)])
+    error = monte_carlo_error(draws.no_break)
     with_break = draws.taken(draws.counts > 0)
     if with_break.counts.size < pilot.counts.size:
         with_break = Sampled.joined([pilot, with_break])

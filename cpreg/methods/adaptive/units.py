@@ -1,12 +1,14 @@
 """A design in the units in which the adaptive prior is stated."""
 
 import math
+import re
 
 import numpy as np
 
 from cpreg.common.arrays import Floats
 from cpreg.core.linalg.segment_factors import inverse_roots, segment_factors, solve
 from cpreg.design import Design
+from cpreg.design.design import looks_back
 from cpreg.design.fixed import Fixed
 from cpreg.methods.models.sample import Sample
 
@@ -22,13 +24,27 @@ def _signs(columns: Floats) -> Floats:
     return np.where(columns[clear.argmax(axis=0), np.arange(columns.shape[1])] < 0, -1.0, 1.0)
 
 
+def _lower_terms(groups: list[str], column: int) -> list[int]:
+    """The earlier columns that a shift of origin or another coding would mix into this one.
+
+    They are the main effects of an interaction and the lower powers of a power, whose names have
+    no word that this term's name lacks. Lags of a variable are not powers of it.
+    """
+    name, words = groups[column], re.compile(r"[^\W\d][\w.]*").findall
+    if looks_back(name) and ":" not in name:
+        return []
+    earlier = [j for j in range(1, column) if groups[j] != name]
+    return [j for j in earlier if set(words(groups[j])) <= set(words(name))]
+
+
 class Units:
     """`rows` has the terms in groups that move as a whole, the fixed terms, and the response.
 
-    A group is a term of the formula. Its columns are centred if the intercept may move, made
-    orthogonal, and scaled so that their mean squares add up to 1. The response is the residual of
-    the fit without breaks, in its standard deviations. So the rows depend neither on the units and
-    the origins of the data, nor, but for a rotation, on how a factor is coded.
+    A group is a term of the formula. If the intercept may move, the group's columns are centred and
+    made orthogonal to its lower terms. They are then made orthogonal to each other, and scaled so
+    that their mean squares add up to 1. The response is the residual of the fit without breaks, in
+    its standard deviations. So the rows depend neither on the units and the origins of the data,
+    nor, but for a rotation, on how a factor is coded.
     """
 
     def __init__(self, design: Design, fixed: Fixed) -> None:
@@ -47,7 +63,8 @@ class Units:
         members += [np.array([j]) for j in range(sample.k, k)]
         at = 0
         for own in members:
-            columns = np.append(0, own) if self.centred and own[0] else own
+            lower = _lower_terms(names, own[0]) if self.centred and own[0] < sample.k else []
+            columns = np.array([*[0] * bool(self.centred and own[0]), *lower, *own])
             root = inverse_roots(whole_factor(sample.rows[:, [*columns, -1]]))[0, :, -own.size :]
             basis[columns, at : at + own.size] = root * math.sqrt(self.n_rows / own.size)
             at += own.size

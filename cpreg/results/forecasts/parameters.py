@@ -10,6 +10,7 @@ from cpreg.common.errors import CpregError, DataWarning, warn
 from cpreg.design import Design
 from cpreg.design.knot_variable import knot_column
 from cpreg.design.new_rows.forecast_design import Future
+from cpreg.design.time.calendar import rows_ahead
 from cpreg.inference.forecast_state import Errors, ForecastState, NextBreak
 from cpreg.inference.posterior import Posterior, bounds
 from cpreg.inference.stationarity import (
@@ -49,6 +50,12 @@ def parameters_ahead(
         yield Parameters(values)
 
 
+def steps_between(design: Design, future: Future) -> Ints:
+    """How many steps of time each future row lies after the row before it."""
+    places = len(design.times) + rows_ahead(design.distinct_times, future.times)
+    return np.diff(places, prepend=design.positions[-1])
+
+
 def renewed_parameters(
     design: Design, state: ForecastState, future: Future, rng: np.random.Generator
 ) -> Iterator[Parameters]:
@@ -59,7 +66,7 @@ def renewed_parameters(
     assert state.renewal is not None
     values = steady = state.values
     bound = root_bound(design.x, design.y, design.lags) if any(design.lags) else None
-    for steps in np.diff(future.steps, prepend=0):
+    for steps in steps_between(design, future):
         renewed = np.flatnonzero(rng.random(len(values)) >= (1 - state.renewal.hazard) ** steps)
         if renewed.size:
             drawn, means = state.renewal.taken(renewed).new_regimes(rng)

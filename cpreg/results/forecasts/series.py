@@ -8,12 +8,11 @@ from cpreg.common.arrays import Floats, Ints
 from cpreg.common.errors import DataWarning, warn
 from cpreg.design import Design
 from cpreg.design.new_rows.forecast_design import Future
-from cpreg.design.time.calendar import rows_ahead
 from cpreg.inference.families import LARGEST_LOG, Family
 from cpreg.inference.forecast_state import Errors, ForecastState
 from cpreg.results.forecasts.distributions import CountMixture, Mixture, Row, StudentMixture
 from cpreg.results.forecasts.lags import FutureLags
-from cpreg.results.forecasts.parameters import Parameters
+from cpreg.results.forecasts.parameters import Parameters, steps_between
 
 _SHARED_MIXTURES = 400  # distinct rows of regressors whose closed form is kept for later rows
 # Draws of a count's log mean are capped at this quantile. Without a cap the forecast's mean would
@@ -52,8 +51,7 @@ def _skipped(design: Design, future: Future, process: Errors | None) -> Ints:
     """How many unobserved rows precede each future row; autocorrelated errors run through them."""
     if process is None or not (process.ar.size or process.garch[:, 1].any()):
         return np.zeros(len(future.x), np.int64)
-    places = len(design.times) + rows_ahead(design.distinct_times, future.times)
-    return np.diff(places, prepend=design.positions[-1]) - 1
+    return steps_between(design, future) - 1
 
 
 def _capped(log_means: Floats, warned: bool) -> Floats:
@@ -100,6 +98,11 @@ def series_rows(
             mean += (steady - values)[:, :k] @ x
         weight = mixture.given(observed[h - 1]) if observed and mixture else np.full(n, 1 / n)
         if family is not None:
+            if state.process is not None:
+                carried, _, _, shock = [noise.step(np.ones(n), rng) for _ in range(skipped[h] + 1)][
+                    -1
+                ]
+                location = location + carried + shock
             if not family.binomial:
                 location = _capped(location, exploded)
                 exploded = exploded or location.max() == LARGEST_LOG

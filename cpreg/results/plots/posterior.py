@@ -51,6 +51,8 @@ def changes_figure(model: FittedModel, changes: pd.DataFrame) -> Figure:
     # Where a method moves every coefficient, mark those whose interval leaves out zero.
     clear = ((changes.lower > 0) | (changes.upper < 0)).astype(float)
     size = 120 * changes.probability.fillna(clear).to_numpy()
+    if model.posterior.averages_changes:  # its probabilities hold for all breaks together
+        size = size * clear.to_numpy() * (changes.probability > 0.5).to_numpy()
     axes.hlines(range(len(terms)), x[0], x[-1], color=INK, linewidth=0.4)
     axes.vlines(np.unique(when), -0.5, len(terms) - 0.5, color=INK, linewidth=0.6, linestyle=":")
     for sign, marker, colour, label in (
@@ -66,6 +68,8 @@ def changes_figure(model: FittedModel, changes: pd.DataFrame) -> Figure:
     axes.set_ylim(len(terms) - 0.5, -0.5)
     axes.margins(x=0)
     told = "area: probability" if (changes.probability > 0).any() else "intervals without zero"
+    if model.posterior.averages_changes:
+        told = "probable terms, where the interval leaves out zero"
     return finish(figure, f"Which term moved when ({told})")
 
 

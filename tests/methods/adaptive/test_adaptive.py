@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from support.adaptive_oracle import SIGNALS, one_of_six, signal
 
-from cpreg import CpregError, DataWarning, backtest, combine, cpreg, search, simulate
+from cpreg import CpregError, DataWarning, LimitWarning, backtest, combine, cpreg, search, simulate
 
 
 def adaptive(formula, data, **options):
@@ -26,6 +26,7 @@ def sloped():
     return simulate({"Intercept": 1, "x": [1, 2.5], "z": -1}, n=200, breaks=[120], seed=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["teeth", "stairs", "fms"])
 def test_plain_steps_are_counted(name):
     rng, truth = np.random.default_rng(0), SIGNALS[name][2]
@@ -54,6 +55,7 @@ def test_a_variance_that_moves_alone():
     assert fit.segments.sigma2.tolist() == pytest.approx([1, 9], rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "k"), [(10, 1), (12, 4), (60, 2)])
 def test_noise_seldom_gets_a_break(n, k):
     rng, names = np.random.default_rng(n), ["y", *"abc"[: k - 1]]
@@ -165,6 +167,44 @@ def test_units_origins_and_signs_change_nothing(sloped):
     pd.testing.assert_frame_equal(fit.break_probability(), other.break_probability(), atol=1e-6)
     assert moves(fit).tolist() == pytest.approx(moves(other).tolist(), abs=1e-6)
     assert other.log_ml == pytest.approx(fit.log_ml - 200 * np.log(37), abs=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x * z", "y ~ x + I(x**2) + z + x:z"])
+def test_origins_change_nothing_in_interactions_and_powers(formula):
+    data = simulate({"x": 0, "z": 0}, n=200)
+    data["y"] += data.x * data.z * np.repeat([1, 2], 100)
+    fit, other = (
+        adaptive(formula, data),
+        adaptive(formula, data.assign(x=data.x + 10, z=data.z + 10)),
+    )
+    assert fit.positions == other.positions == pytest.approx((100,), abs=10)
+    assert moves(fit).tolist() == pytest.approx(moves(other).tolist(), abs=1e-6)
+
+
+@pytest.mark.parametrize("levels", [[0, 5], [0, 20], [0, 8, 7]])
+def test_log_bf_lets_the_model_without_the_break_have_its_own_variance(levels):
+    data, dates = (
+        simulate({"Intercept": levels}, n=150, breaks=[50, 100][: len(levels) - 1]),
+        [50, 100],
+    )
+    dates = dates[: len(levels) - 1]
+    fit, plain = (
+        cpreg("y ~ 1", data, own, breaks=dates, fixed="sigma2") for own in ("adaptive", "auto")
+    )
+    # The default's criterion also charges ln T for the date, and differs in its prior.
+    assert fit.breaks.log_bf.tolist() == pytest.approx(plain.breaks.log_bf + np.log(150), abs=9)
+
+
+def test_changes_agree_with_their_probabilities_at_an_outlier():
+    y = np.random.default_rng(3).normal(size=150) + 7 * (np.arange(150) == 70)
+    level = adaptive("y ~ 1", y, errors="normal").changes.iloc[0]
+    assert level.estimate == pytest.approx(level.probability * y[70], abs=1.5)
+
+
+@pytest.mark.parametrize("limit", [{"max_breaks": 3}, {"min_size": 15}])
+def test_a_limit_that_hides_the_breaks_is_named(limit):
+    with pytest.warns(LimitWarning, match=f"{next(iter(limit))}=.* decides"):
+        adaptive("y ~ 1", signal("teeth", np.random.default_rng(0)), errors="normal", **limit)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-5])

@@ -66,3 +66,10 @@ def test_future_autoregressions_do_not_explode(process):
     draws = fit.forecast_draws(100, n=2000).query("horizon == 100").value
     assert draws.abs().quantile(0.99) < 1e3 * data.y.abs().max()
     assert fit.forecast(100)["mean"].abs().max() < 3 * data.y.abs().max()
+
+
+def test_breaks_may_come_in_the_years_that_a_forecast_skips(nile):
+    fit = cpreg("volume ~ 1", nile, "adaptive", time="year")
+    skipping, stepping = fit.forecast(newdata={"year": [2010]}), fit.forecast(40)
+    assert width(skipping)[0] == pytest.approx(width(stepping)[-1], rel=0.15)
+    assert width(skipping)[0] > 1.4 * width(stepping)[0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from support.adaptive_oracle import from_prior, one_of_six, whole_posterior
 
 from cpreg import cpreg, simulate
@@ -91,6 +92,7 @@ def test_the_stated_monte_carlo_error_is_that_across_seeds():
     assert np.mean(stated) < 0.025 and 0.4 < np.std(chances) / np.mean(stated) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cpreg.CpregWarning")
 def test_series_from_the_prior_are_calibrated():
     rng, broken, chances, covered = np.random.default_rng(0), [], [], []
@@ -104,3 +106,11 @@ def test_series_from_the_prior_are_calibrated():
     chances = np.array(chances)
     assert abs(sum(broken) - chances.sum()) < 3 * np.sqrt(chances @ (1 - chances))
     assert np.mean(covered) == pytest.approx(0.95, abs=3 * np.std(covered) / 10)
+
+
+@pytest.mark.slow
+def test_collinear_terms_leave_the_marginal_likelihood_stable():
+    macro = sm.datasets.macrodata.load_pandas().data
+    formula, options = "log(realgdp) ~ trend()", {"ar": 2, "errors": "normal"}
+    fits = [cpreg(formula, macro, "adaptive", seed=seed, **options) for seed in range(5)]
+    assert np.ptp([fit.log_ml for fit in fits]) < 1.5
