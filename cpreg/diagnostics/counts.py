@@ -15,7 +15,7 @@ from cpreg.diagnostics.advice import (
     log_lag_advice,
     season_advice,
 )
-from cpreg.diagnostics.residuals import positive_autocorrelation
+from cpreg.diagnostics.residuals import Alternative, positive_autocorrelation, violations
 from cpreg.methods.models.counts.model import count_model
 from cpreg.methods.models.counts.score import Glm
 from cpreg.methods.searches.problem import Problem
@@ -50,12 +50,27 @@ def _overdispersed(problem: Problem, breaks: Breaks) -> float | None:
     return None
 
 
+def _needs_alpha(problem: Problem, breaks: Breaks) -> bool:
+    """Whether Poisson counts with autocorrelated errors fit clearly better as negative binomial."""
+    wider = count_model(_model(problem).sample, problem.options, "negbin").refit(breaks)
+    gain = wider.score.loglik(breaks) - _model(problem).loglik(breaks)
+    return bool(violations([Alternative("are overdispersed", gain)]))
+
+
 def check_counts(problem: Problem, breaks: Breaks, count_chosen: bool) -> str | None:
     """The warning for a fit with a family, if there is cause for one."""
     design, family = problem.design, problem.design.layout.family
     opening = "The intervals are too narrow"
     if count_chosen and breaks:
         opening = f"{FALSE_BREAKS}, and the intervals are too narrow"
+    latent = problem.options.errors == "ar"
+    if latent and family == "poisson" and _needs_alpha(problem, breaks):
+        return (
+            f"{opening}: beside their slow swings, the counts vary from row to row by more than a "
+            'Poisson does. Fit again with family="negbin".'
+        )
+    if latent:
+        return None
     if ratio := _overdispersed(problem, breaks):
         remedy = 'Fit again with family="negbin".'
         if family == "binomial":
@@ -71,7 +86,10 @@ def check_counts(problem: Problem, breaks: Breaks, count_chosen: bool) -> str | 
         return None
     term = ar_advice(design) if family == "binomial" else log_lag_advice(design)
     terms = either([term, *season_advice(design), *["trend()"] * (not has_trend(design))])
-    return f"{opening}: the counts are autocorrelated ({rho:.2f}). Add {terms}."
+    return (
+        f'{opening}: the counts are autocorrelated ({rho:.2f}). Fit again with errors="ar", which '
+        f"keeps the coefficients' meaning. Or add {terms}."
+    )
 
 
 def wrong_family(design: Design) -> list[CpregWarning]:

@@ -80,10 +80,10 @@ class Errors(NamedTuple):
     garch: Floats  # (n, 4): GARCH's omega, alpha and beta, and the next variance
 
     @classmethod
-    def independent(cls, n: int) -> "Errors":
+    def independent(cls, n: int, variance: float = 1.0) -> "Errors":
         """Independent normal errors. GARCH's variances are relative to the regime's."""
         none = np.zeros((n, 0))
-        return cls(np.full(n, np.inf), none, none, np.tile([1.0, 0.0, 0.0, 1.0], (n, 1)))
+        return cls(np.full(n, np.inf), none, none, np.tile([variance, 0.0, 0.0, variance], (n, 1)))
 
     @classmethod
     def joined(cls, parts: list["Errors"]) -> "Errors":

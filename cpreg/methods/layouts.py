@@ -22,6 +22,7 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, for
         if kind not in METHODS[name].layouts:
             raise CpregError(f"{argument} does not work with method {name!r}. Use the default.")
         errors = {"ties": [options.errors], "continuous": ["normal", "ar"]}.get(kind, ["normal"])
+        errors = ["normal", "ar", "auto"] if kind == "family" else errors
         refused = {
             "errors": options.errors not in errors,
             "sampler": options.sampler != "exact",

@@ -63,6 +63,9 @@ def likelihood(fit: Fit | Fits) -> dict[str, float]:
     count -= m * bool(model.knots)  # a knot and a slope determine the next intercept
     if (effects := posterior.unit_effects()) is not None:
         count += effects.size - 1
+    if posterior.family is not None and posterior.errors.endswith("+ar"):
+        loglik, shared = posterior.likelihood() or (np.nan, 0)
+        return {"loglik": float(loglik), "df": float(count + shared)}
     if (family := posterior.family) is not None:
         events, fitted, trials = model.events()
         eta = np.log(fitted) - (np.log(trials - fitted) if family.binomial else 0.0)

@@ -2,6 +2,9 @@
 
 errors_of <- function(fit) attr(fit, "tables")$glance$errors %||% "normal"
 
+# The same without the autocorrelation of a family, which glm() leaves out.
+family_of <- function(fit) sub("\\+ar$", "", errors_of(fit))
+
 # The columns of a fit's formulas, with the lags of `ar`, and with successes as shares.
 columns_of_fit <- function(fit) {
   design <- design_of(fit)
@@ -10,7 +13,7 @@ columns_of_fit <- function(fit) {
   for (term in setdiff(grep("^ar[0-9]+$", colnames(coef(fit)), value = TRUE), names(table))) {
     table[[term]] <- shifted(table[[1]], as.numeric(sub("ar", "", term)))
   }
-  if (errors_of(fit) == "binomial" && max(table[[1]], na.rm = TRUE) > 1) table[[1]] <- table[[1]] / table[[design$trials %||% design$weights]]
+  if (family_of(fit) == "binomial" && max(table[[1]], na.rm = TRUE) > 1) table[[1]] <- table[[1]] / table[[design$trials %||% design$weights]]
   table
 }
 
@@ -27,7 +30,7 @@ segment_model <- function(fit, segment) {
   for (term in held) table$.offset <- (table$.offset %||% 0) + estimates[[term]] * (table[[term]] %||% 1)
   terms <- setdiff(names(estimates), held)
   right <- c(if (!"Intercept" %in% terms) "0", ticked(gsub("\\", "\\\\", intersect(terms, names(table)), fixed = TRUE)), if (!is.null(table$.offset)) "offset(.offset)")
-  errors <- errors_of(fit)
+  errors <- family_of(fit)
   weights <- design$trials %||% design$weights
   # The call holds its rows, so that update() and the tests that refit find them from anywhere.
   store <- list2env(list(segment = table[rows$position[rows$segment == segment], , drop = FALSE]), parent = emptyenv())

@@ -15,7 +15,10 @@ def _is_plain(model: Segmentation) -> bool:
 
 
 def _in_words(model: Segmentation) -> str:
-    told = model.problem.model.shared.described() or ["independent and normal"]
+    own = model.problem.model
+    told = own.shared.described() or [
+        "independent" if own.posterior.family else "independent and normal"
+    ]
     return " and ".join(filter(None, [", ".join(told[:-1]), told[-1]]))
 
 
@@ -31,7 +34,7 @@ def explanation(listed: list[Segmentation], weights: Callable[[], Floats]) -> st
     alike = [model.extra.get("errors") == best.extra["errors"] for model in listed]
     chance = weights()[alike].sum()
     text = f"The errors were chosen to be {errors}"
-    text += variance[best.extra["variance"]] * bool(best.breaks)
+    text += variance.get(best.extra.get("variance", ""), "") * bool(best.breaks)
     text += (
         f": such errors have {100 * chance:.0f}% of the probability, summed over all breaks"
         if chance < 0.995

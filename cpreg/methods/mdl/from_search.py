@@ -1,5 +1,6 @@
 """Turning the result of a search into a posterior."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
@@ -58,6 +59,17 @@ def _automatic(name: str, selection: ErrorSelection, problem: Problem, exact: bo
     least = max(member.log_joint for member in listed) - PLAUSIBLE
     kept = [member for member in listed if member.log_joint >= least or member is listed[0]]
     return MixturePosterior(name, problem.design, kept, exact)
+
+
+def either_errors(fits: list[MdlPosterior]) -> MdlPosterior:
+    """The mixture of fits to the same rows under different models of the errors."""
+    members = [copy.copy(member.over_dates()) for fit in fits for member in fit.listed]
+    for member in members:
+        member.extra = {**member.extra, "errors": member.problem.model.score.errors}
+    least = max(member.log_joint for member in members) - PLAUSIBLE
+    kept = [member for member in members if member.log_joint >= least or member is members[0]]
+    exact = all(fit.exact for fit in fits)
+    return MixturePosterior(fits[-1].method, fits[0].design, kept, exact)
 
 
 def only_candidates(problem: Problem) -> bool:

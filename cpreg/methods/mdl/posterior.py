@@ -196,7 +196,10 @@ class MdlPosterior(ModelMixture[Segmentation]):
             errors.append(problem.model.posterior.future_errors(last[place], own, rng))
         if any(part is not None for part in errors):
             pairs = zip(errors, values, strict=True)
-            process = Errors.joined([part or Errors.independent(len(own)) for part, own in pairs])
+            variance = float(self.family is None)  # a family has no error in its linear predictor
+            process = Errors.joined(
+                [part or Errors.independent(len(own), variance) for part, own in pairs]
+            )
             return ForecastState(np.concatenate(values), process=process)
         conjugate = np.concatenate(weights), Regimes.stack(parts)
         return ForecastState(np.concatenate(values), conjugate)

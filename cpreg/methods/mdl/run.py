@@ -14,7 +14,13 @@ from cpreg.common.errors import CpregError, LimitWarning, held_warnings, warn
 from cpreg.design import Design
 from cpreg.methods.mdl.backtest_sums import share_sums
 from cpreg.methods.mdl.bai_perron import least_squares_fit
-from cpreg.methods.mdl.from_search import as_found, best_subset, given, only_candidates
+from cpreg.methods.mdl.from_search import (
+    as_found,
+    best_subset,
+    either_errors,
+    given,
+    only_candidates,
+)
 from cpreg.methods.mdl.posterior import MdlPosterior, MixturePosterior
 from cpreg.methods.models.sample import usual_size
 from cpreg.methods.options import (
@@ -48,6 +54,9 @@ def detector(
     """
 
     def run(name: str, design: Design, settings: Settings, options: MdlOptions) -> MdlPosterior:
+        if options.errors == "auto" and design.layout.family != "gaussian":
+            each = [replace(options, errors=errors) for errors in ("normal", "ar")]
+            return either_errors([run(name, design, settings, own) for own in each])
         size = None if default_share is None else math.floor(default_share * len(design.y))
         if name == "bp" and settings.fixed:  # least squares has one variance
             settings = replace(settings, fixed=(*settings.fixed, "sigma2"))

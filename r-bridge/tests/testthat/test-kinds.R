@@ -60,3 +60,14 @@ test_that("a panel is lm with a dummy for each unit, and its lags stay within on
   on.exit(dev.off())
   expect_invisible(plot(fit, "forecast", newdata = new))
 })
+
+test_that("counts with autocorrelated errors keep their family in R", {
+  need_python()
+  set.seed(1)
+  d <- data.frame(y = rpois(150, 50 * exp(as.numeric(arima.sim(list(ar = 0.7), 150, sd = 0.15)))))
+  fit <- cpreg(y ~ 1, d, family = poisson, errors = "ar", breaks = 75)
+  expect_equal(family(fit$ols(1))$family, "poisson")
+  expect_equal(attr(logLik(fit), "df"), 4) # two levels, and the errors' correlation and variance
+  expect_gt(logLik(fit), logLik(glm(y ~ I(1:150 > 75), poisson, d)) + 20)
+  expect_equal(unname(sqrt(diag(vcov(fit)))), fit$coefficients$std_error)
+})

@@ -306,7 +306,7 @@ def test_the_wrong_family_is_named():
         ("poisson", {"o": 5000}, {}, "scale of the link"),
         ("poisson", {}, {"fixed": "sigma2"}, "mean sets the variance"),
         ("poisson", {}, {"fixed": ["Intercept", "x"]}, "nothing can break"),
-        ("poisson", {}, {"errors": "ar"}, "errors='ar' does not work with family='poisson'"),
+        ("poisson", {}, {"errors": "garch"}, "errors='garch' does not work with family='poisson'"),
         ("binomial", {}, {}, "zeros and ones.*weights="),
         ("binomial", {"y": 99}, {"weights": "n"}, "no more successes"),
         ("binomial", {"n": 9.5}, {"weights": "n"}, "whole numbers of trials"),

@@ -67,13 +67,18 @@ class GlmDates(DateSearch[Glm]):
         logs, squares = (np.append(0.0, v[::way].cumsum())[::way] for v in (logs, residuals**2))
         return np.asarray(logs + (left + squares / 2).clip(0, _LARGEST_GAIN))
 
+    def _approximate_profile(self, beta: Floats, start: int, stop: int) -> Floats:
+        """The log likelihood of a break at each of start, ..., stop, from two regimes' fits."""
+        return self._one_step_logliks(beta[0], start, stop) + self._one_step_logliks(
+            beta[1], stop, start
+        )
+
     def _profiles(self, breaks: Breaks, n_refitted: int) -> list[Floats]:
-        """The one-step profiles, with their best dates fitted in full and the others kept below."""
+        """The approximate profiles, with their best dates fitted in full and the others lower."""
         score, edges, profiles = self.score, [0, *breaks, self.sample.n_rows], []
         beta = score.coefficients(score.finite_fits(*bounds(breaks, edges[-1]))[0])
         for i, (start, date, stop) in enumerate(zip(edges, edges[1:], edges[2:], strict=False)):
-            profile = self._one_step_logliks(beta[i], start, stop)
-            profile += self._one_step_logliks(beta[i + 1], stop, start)
+            profile = self._approximate_profile(beta[i : i + 2], start, stop)
             dates = self.sample.dates_between(start + 1, stop - 1)
             count = min(n_refitted * max(2000 // (stop - start), 1), dates.size)
             best = dates[np.argpartition(-profile[dates - start], count - 1)[:count]]

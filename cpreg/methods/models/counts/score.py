@@ -9,6 +9,7 @@ from cpreg.common.arrays import Breaks, Flags, Floats, Ints
 from cpreg.common.lazy import special
 from cpreg.core.likelihood.gaussian import RATE, SHARE
 from cpreg.core.likelihood.glm import Counts, Fits, fit_segments, padded
+from cpreg.inference.families import Family
 from cpreg.inference.posterior import bounds
 from cpreg.methods.models.base import Score
 from cpreg.methods.models.counts.sample import CountSample
@@ -35,10 +36,12 @@ class Glm(Score):
         offset = padded(sample.offset + linear)
         return sample.counts._replace(offset=offset, alpha=self.family.alpha)
 
+    def _fit(self, starts: Ints, stops: Ints, added: Floats, informed: bool) -> Fits:
+        return fit_segments(self._counts, self.sample.k, starts, stops, added, informed)
+
     def fits(self, starts: Ints, stops: Ints, added: float = 0.0, informed: bool = False) -> Fits:
         """The segments' fits; if `informed`, with the factors of their information matrices."""
-        extra = np.full(starts.size, added)
-        return fit_segments(self._counts, self.sample.k, starts, stops, extra, informed)
+        return self._fit(starts, stops, np.full(starts.size, added), informed)
 
     def segments(self, starts: Ints, stops: Ints) -> Floats:
         return self.fits(starts, stops).logliks - self.sample.penalties(stops - starts)
@@ -48,7 +51,7 @@ class Glm(Score):
         fits = self.fits(starts, stops, self.added, True)
         if (separated := fits.separated > 0).any():
             k, spans = self.sample.k, (starts[separated], stops[separated])
-            again = fit_segments(self._counts, k, *spans, k / (2 * (spans[1] - spans[0])), True)
+            again = self._fit(*spans, k / (2 * (spans[1] - spans[0])), True)
             for whole, part in zip(fits, again, strict=True):
                 whole[separated] = part
         return fits, separated
@@ -97,14 +100,21 @@ class Glm(Score):
         return ratio, float(excess) / error if error and not self.family.alpha else 0.0
 
 
+def constant_of_alpha(sample: CountSample, family: Family) -> float:
+    """The part of the log likelihood that depends on alpha and not on the means."""
+    if not family.alpha:
+        return 0.0
+    values, times = sample.distinct_events
+    own, poisson = (f.log_constant(values, values) for f in (family, sample.family))
+    return float(times @ (own - poisson))
+
+
 class NegativeBinomial(Glm):
     """The variance is the mean plus `family.alpha` times its square."""
 
     @cached_property
     def charge(self) -> float:
-        values, times = self.sample.distinct_events
-        own, poisson = (f.log_constant(values, values) for f in (self.family, self.sample.family))
-        return math.log(self.sample.n_rows) / 2 - float(times @ (own - poisson))
+        return math.log(self.sample.n_rows) / 2 - constant_of_alpha(self.sample, self.family)
 
 
 class Level(Glm):
