@@ -52,8 +52,8 @@ class CrossSections:
     """The channels of a panel, and the sampling noise that the units' own errors give them.
 
     `rows` (T, C, K + 1) has the C channels that any date has, and `present` says which dates do.
-    Without shocks, a channel would have the variance `floor` and the autocorrelation `rho`, and the
-    difference between the means of its two halves would have the variance `step`.
+    Without shocks, a channel would have the variance `floor` and the autocorrelation `rho`, if
+    those are `measurable`. `effects`, `residuals` and `leverage` come from the dates' regressions.
     """
 
     def __init__(self, panel: Panel, least_variance: float) -> None:
@@ -66,15 +66,19 @@ class CrossSections:
         self.basis = np.zeros((n, live.size))  # orthonormal within each date
         for j in range(k):
             self.basis += rows[:, j, None] * inverses[panel.dates, j]
-        response = (panel.y - self._effects()[panel.units]) * roots
+        self.effects = self._effects()
+        response = (panel.y - self.effects[panel.units]) * roots
         condensed = np.add.reduceat(self.basis * response[:, None], panel.starts[:-1])
         self.rows = np.dstack([factor_rows(factors)[:, live, :k], condensed])
-        own = self.basis * (response - (self.basis * condensed[panel.dates]).sum(axis=1))[:, None]
+        response -= np.einsum("ic,ic->i", self.basis, condensed[panel.dates])
+        own, self.residuals = self.basis * response[:, None], response / roots
+        self.leverage = np.einsum("ic,ic->i", self.basis, self.basis)
         # A shock's share of a channel's variance grows with the channel's weight at that date.
         self.exposure = pivots[:, live] * self.present.sum(axis=0) / pivots[:, live].sum(axis=0)
         self.floor, self.rho = np.full(live.size, least_variance), np.zeros(live.size)
-        self.step = np.zeros(live.size)
-        if (spare := n - self.present.sum()) - panel.sizes.size < max(_LEAST_SPARE * n, 10):
+        spare = n - self.present.sum()
+        self.measurable = bool(spare - panel.sizes.size >= max(_LEAST_SPARE * n, 10))
+        if not self.measurable:
             self.exposure = 1.0 * self.present
             return
         squares, (before, later) = (own**2).sum(axis=0) + 1e-300, panel.pairs
@@ -82,12 +86,27 @@ class CrossSections:
         seen = lagged / squares * panel.n_dates / max(panel.n_dates - 1, 1)
         self.rho, left = rho_before_demeaning(seen, n / panel.sizes.size)
         self.floor = np.maximum(squares / self.present.sum(axis=0) * n / spare / left, self.floor)
-        stay, none = max(n / panel.sizes.size, 3), np.zeros(1)
-        from_effects = np.array(
-            [self._variance_from_effects(channel) for channel in range(live.size)]
-        )
+
+    def exposures(self, row_shares: Floats, date_weights: Floats) -> list[Floats]:
+        """The exposures to shocks that are tried, where rows and dates have had weights lowered.
+
+        The noise of rows of high leverage counts as shocks, so their lower weight must not lower
+        the exposure. The shocks may or may not be larger at the dates where the noise is.
+        """
+        restored = np.add.reduceat(self.basis**2 / row_shares[:, None], self.panel.starts[:-1])
+        same = self.exposure * restored
+        return [same] if date_weights.min() == 1 else [same, same / date_weights[:, None]]
+
+    @cached_property
+    def step(self) -> Floats:
+        """The variance, without shocks, of the difference between a channel's half-sample means."""
+        panel, width = self.panel, self.floor.size
+        if not self.measurable:
+            return np.zeros(width)
+        stay, none = max(panel.y.size / panel.sizes.size, 3), np.zeros(1)
+        from_effects = np.array([self._variance_from_effects(channel) for channel in range(width)])
         from_effects *= step_variance(self.rho, stay) / step_variance(none, stay)
-        self.step = self.floor * (
+        return self.floor * (
             step_variance(self.rho, panel.n_dates)
             + from_effects * step_variance(none, panel.n_dates)
         )

@@ -20,7 +20,7 @@ from cpreg.methods.mdl.segmentation import Segmentation
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.panel.covariance import covariance_parts
 from cpreg.methods.panel.cross_sections import mean_correlation, rho_before_demeaning
-from cpreg.methods.panel.segment_model import Channels, panel_model
+from cpreg.methods.panel.segment_model import Channels, fitted_channels, panel_model
 from cpreg.methods.panel.within import Within
 from cpreg.methods.searches.outer_loop import everywhere, profiled
 from cpreg.methods.searches.problem import Problem
@@ -52,7 +52,7 @@ class CommonBreaks(JointComponent):
     @property
     def perfect(self) -> bool:
         """Whether the errors are below the data's precision."""
-        if self.data.sections.floor.max() > 4 * self.data.floor:  # this spares most panels a fit
+        if self.data.plain.floor.max() > 4 * self.data.floor:  # this spares most panels a fit
             return False
         return bool(np.mean(self.within().residuals ** 2) <= self.data.floor)
 
@@ -61,7 +61,12 @@ class CommonBreaks(JointComponent):
         panel, fit, (matrix, shift) = self.data.panel, self.within(), self.data.scaled.to_user()
         live = np.diag(fit.inverse) > 0
         mean = fit.beta[fit.places] @ matrix.T + shift
-        roots = covariance_parts(self.model, fit, self.segmentation.breaks)
+        model, cuts = self.model, self.segmentation.breaks
+        if any(self.data.lowered):  # the estimates have the noise of the rows as they were given
+            given = self.data.as_given()
+            cuts = tuple(b // self.data.width * given.width for b in cuts)
+            model = fitted_channels(given, model.options, cuts)
+        roots = covariance_parts(model, fit, cuts)
         parts = [(matrix @ root[fit.places], df) for root, df in roots]
         spare = max(panel.y.size - panel.sizes.size - int(live.sum()) + 1, 1)
         squares = panel.weights * fit.residuals**2
@@ -161,7 +166,7 @@ class PanelPosterior(JointMixture[CommonBreaks]):
                 " They ignore the downward bias in the sum of the lags' coefficients, of "
                 f"{bias:.2g} to {2 * bias:.2g} (Nickell, 1981)."
             )
-        return told
+        return told + self.best.data.lowered.sentence()
 
 
 def fit_panel(name: str, design: Design, settings: Settings, options: MdlOptions) -> PanelPosterior:

@@ -24,6 +24,7 @@ from cpreg.methods.models.least_squares import LeastSquares
 from cpreg.methods.models.sample import Sample
 from cpreg.methods.options import MdlOptions
 from cpreg.methods.panel.cross_sections import CrossSections, step_variance
+from cpreg.methods.panel.search_weights import Searched, reweighted
 from cpreg.methods.panel.within import Panel
 from cpreg.methods.scaling import Scaled, variance_floor
 from cpreg.methods.settings import Limits, Settings
@@ -45,7 +46,10 @@ class Noise(NamedTuple):
 
 
 class PanelSample(Sample):
-    """A panel's sample. Its rows are the channels, date by date, so a date is `width` rows."""
+    """A panel's sample. Its rows are the channels, date by date, so a date is `width` rows.
+
+    They come from `sections`, which have the search's weights. `panel` and `plain` have the user's.
+    """
 
     def _read(self, design: Design) -> None:
         if not design.intercept:
@@ -56,7 +60,11 @@ class PanelSample(Sample):
         self.scaled, self.common = Scaled.of(design, centred=self._centred), False
         self.panel = Panel(design, self.scaled, np.argsort(self.columns) >= self.k)
         self.floor, self.unit = variance_floor(self.scaled), float(self.scaled.scale[-1])
-        self.sections = CrossSections(self.panel, self.floor)
+        self.plain = CrossSections(self.panel, self.floor)
+        self._condense(reweighted(self.plain, self.floor))
+
+    def _condense(self, searched: Searched) -> None:
+        self.sections, self.exposures, self.lowered = searched
         self.channels = self.sections.rows[:, :, [*self.columns, -1]]
         n_dates, self.width = self.sections.present.shape
         self.n_rows, self.cuts = n_dates * self.width, np.arange(1, n_dates) * self.width
@@ -71,6 +79,12 @@ class PanelSample(Sample):
         least = 1 + max(self.k - self.width, 0)  # terms that all units share need dates to vary
         own = settings.limits(self.panel.n_dates, least + 1, least, noun="dates")
         return replace(own, min_size=own.min_size * self.width)
+
+    def as_given(self) -> "PanelSample":
+        """The sample with the user's weights."""
+        other = copy.copy(self)
+        other._condense(Searched.unchanged(self.plain))
+        return other
 
     def all_breaking(self) -> "PanelSample":
         other = copy.copy(self)
@@ -144,14 +158,17 @@ def _fixed_and_residuals(score: Channels, breaks: Breaks) -> tuple[Floats, Float
     )
 
 
-def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
+def _best_noise(
+    score: Channels, residuals: Floats, breaks: Breaks, exposure: Floats
+) -> tuple[float, Noise]:
     """Estimate each channel's AR(1) by maximum likelihood, and then their correlations.
 
     The units' own errors bound the short- and long-run variance from below. The bounds depend on
     the autocorrelation, so it is searched on a grid and not by Fisher's scoring.
+    The first value returned is the deviance, before the correlations.
     """
     sections, counts = score.sample.sections, score.sample.sections.present.sum(axis=0)
-    floor, present, exposure = sections.floor, sections.present, sections.exposure
+    floor, present = sections.floor, sections.present
     shocks = np.zeros(floor.size)
     for _ in range(3):
         weights = exposure / (floor + shocks * exposure) ** 2
@@ -179,11 +196,25 @@ def _best_noise(score: Channels, residuals: Floats, breaks: Breaks) -> Noise:
     # The correlations are shrunk towards zero, so that few dates leave them positive definite.
     correlations = new.T @ new * len(now) / (len(now) + 2 * floor.size)
     np.fill_diagonal(correlations, 1.0)
-    return Noise(shape * np.sqrt(scale), rho, np.asarray(np.linalg.cholesky(correlations), float))
+    deviance = float(losses.min(axis=0).sum() + 2 * np.log(shape[present]).sum())
+    mixing = np.asarray(np.linalg.cholesky(correlations), float)
+    return deviance, Noise(shape * np.sqrt(scale), rho, mixing)
+
+
+def fitted_channels(sample: PanelSample, options: MdlOptions, breaks: Breaks) -> Channels:
+    """The score with its noise and fixed coefficients, by feasible generalised least squares."""
+    score, exposures = Channels(sample, options), sample.exposures
+    for _ in range(_ROUNDS):
+        fixed, residuals = _fixed_and_residuals(score, breaks)
+        tried = [_best_noise(score, residuals, breaks, exposure) for exposure in exposures]
+        best = int(np.argmin([deviance for deviance, _ in tried]))
+        score, exposures = score.replaced(fixed=fixed, noise=tried[best][1]), [exposures[best]]
+    fixed = _fixed_and_residuals(score, breaks)[0] if score.fixed.size else score.fixed
+    return score.replaced(fixed=fixed, fitted_to=breaks)
 
 
 class _Shared(SharedParameters[Channels]):
-    """The noise and the fixed coefficients, by feasible generalised least squares."""
+    """The noise and the fixed coefficients."""
 
     takes_fixed = True
 
@@ -192,12 +223,7 @@ class _Shared(SharedParameters[Channels]):
         return True
 
     def estimated(self, breaks: Breaks) -> Channels:
-        score = Channels(self.score.sample, self.score.options)
-        for _ in range(_ROUNDS):
-            fixed, residuals = _fixed_and_residuals(score, breaks)
-            score = score.replaced(fixed=fixed, noise=_best_noise(score, residuals, breaks))
-        fixed = _fixed_and_residuals(score, breaks)[0] if score.fixed.size else score.fixed
-        return score.replaced(fixed=fixed, fitted_to=breaks)
+        return fitted_channels(self.score.sample, self.score.options, breaks)
 
 
 class _Dates(DateSearch[Channels]):

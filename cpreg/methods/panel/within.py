@@ -1,5 +1,6 @@
 """Least squares with an intercept for each unit, without a dummy for any."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -52,14 +53,23 @@ class Panel:
         self.units = np.asarray(design.units.codes, np.int64)
         weights = np.ones(n) if design.weights is None else design.weights
         self.typical = float(np.exp(np.log(weights).mean()))
-        self.weights = weights / self.typical
-        self.by_unit = sparse.csr_array((self.weights, (self.units, np.arange(n))))
-        self.sizes = np.asarray(self.by_unit.sum(axis=1))
+        self._weigh(weights / self.typical)
         self._check(design)
         cells = self.dates * self.sizes.size + self.units
         before = cells.searchsorted(cells - self.sizes.size)
         later = np.flatnonzero(cells[before] == cells - self.sizes.size)
         self.pairs = before[later], later  # a unit's rows at consecutive dates
+
+    def _weigh(self, weights: Floats) -> None:
+        self.weights = weights
+        self.by_unit = sparse.csr_array((weights, (self.units, np.arange(weights.size))))
+        self.sizes = np.asarray(self.by_unit.sum(axis=1))
+
+    def weighted(self, weights: Floats) -> "Panel":
+        """The same rows with other weights."""
+        other = copy.copy(self)
+        other._weigh(weights)
+        return other
 
     def _check(self, design: Design) -> None:
         name, (n, k) = design.layout.panel, self.x.shape
