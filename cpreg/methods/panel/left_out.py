@@ -1,8 +1,8 @@
 """How far a row lies from what the other rows predict, wherever the breaks are.
 
 There are four predictions: from the row's own date, and from the slopes of the dates before it, of
-those after it, and of both. All take the level from the row's own date, so a shock or a
-jump that all units share is no error. Next to a break, the slopes of one side still hold.
+those after it, and of both. All take the level from the row's own date, so a shock or a jump that
+all units share is no error. Next to a break, the slopes of one side still hold.
 """
 
 import numpy as np

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from cpreg.common.arrays import Floats, Ints
-from cpreg.methods.panel.cross_sections import CrossSections, rho_before_demeaning
+from cpreg.methods.panel.cross_sections import CrossSections, mean_correlation, rho_before_demeaning
 from cpreg.methods.panel.left_out import MOST_LEVERAGE, left_out_errors
 from cpreg.methods.panel.variances import Variances
+from cpreg.methods.panel.within import Panel
 
 # The customary level of Bonferroni's test for outliers: at most this share of panels with normal
 # noise have a row that is taken for one.
@@ -59,6 +60,17 @@ class _Weights(NamedTuple):
     dates: Floats  # (T,): the dates' variances, relative to the median date's
 
 
+def _after_demeaning(panel: Panel, rho: float) -> Floats:
+    """Each row's variance over its unit's average, in a demeaned AR(1). It is most at the ends."""
+    rows, edges = panel.by_unit.indices, panel.by_unit.indptr
+    first = panel.dates[rows[edges[:-1]]]
+    lengths = (panel.dates[rows[edges[1:] - 1]] - first + 1).clip(min=2)
+    powers, places = rho ** np.arange(panel.n_dates + 2), panel.dates - first[panel.units]
+    whole, lengths = mean_correlation(np.array(rho), lengths)[panel.units], lengths[panel.units]
+    with_mean = (1 + rho - powers[places + 1] - powers[lengths - places]) / ((1 - rho) * lengths)
+    return np.asarray((1 - 2 * with_mean + whole) / (1 - whole))
+
+
 class _RowVariances:
     """The variances of units and dates, from the residuals of one weighted fit."""
 
@@ -68,19 +80,18 @@ class _RowVariances:
         in_unit = panel.weights / panel.sizes[panel.units]
         self.df = ((1 - sections.leverage) * (1 - in_unit)).clip(min=0)
         self.for_units = self.squares / weights.dates[panel.dates]
-        self.worth = self._worth(np.copysign(np.sqrt(self.for_units), sections.residuals))
-        squares, df = (np.bincount(panel.units, v) * self.worth for v in (self.for_units, self.df))
-        self.units = Variances.of(squares, df, least)
-        self.for_dates = self.squares / (self.units.values / self.units.typical)[panel.units]
-        squares, df = (np.add.reduceat(v, panel.starts[:-1]) for v in (self.for_dates, self.df))
-        self.dates = Variances.of(squares, df, least, ordered=True)
-
-    def _worth(self, errors: Floats) -> float:
-        """The degrees of freedom that each of a unit's rows gives its variance under AR(1)."""
-        (before, later), length = self.panel.pairs, errors.size / self.panel.sizes.size
+        errors = np.copysign(np.sqrt(self.for_units), sections.residuals)
+        (before, later), length = panel.pairs, errors.size / panel.sizes.size
         seen = errors[before] @ errors[later] / max(before.size, 1)
         rho = float(rho_before_demeaning(seen / (self.for_units.mean() + 1e-300), length)[0])
-        return max((1 - rho**2) / (1 + rho**2), 1 / length)
+        # Under AR(1), each of a unit's rows gives its variance this many degrees of freedom.
+        self.worth = max((1 - rho**2) / (1 + rho**2), 1 / length)
+        squares, df = np.array([np.bincount(panel.units, v) for v in (self.for_units, self.df)])
+        self.units = Variances.of(squares * self.worth, df * self.worth, least)
+        self.for_dates = self.squares / (self.units.values / self.units.typical)[panel.units]
+        self.for_dates /= _after_demeaning(panel, rho)
+        squares, df = (np.add.reduceat(v, panel.starts[:-1]) for v in (self.for_dates, self.df))
+        self.dates = Variances.of(squares, df, least, ordered=True)
 
     def _own_part(self, squares: Floats, rows: Ints | slice) -> tuple[Floats, Floats]:
         """The squares and the degree of freedom that a sum loses if the row is left out."""

@@ -14,7 +14,7 @@ from scipy.special import gammaln
 from cpreg.common.arrays import Floats, Ints
 
 # The likelihood is maximised on these grids.
-_PRIOR_DFS = 2.0 ** np.arange(-1, 9)[:, None]
+_PRIOR_DFS: Floats = np.exp2(np.arange(-1.0, 9.0))[:, None]
 _DISCOUNTS = (0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85)
 _NEWTON_STEPS = 5  # for the scale, in whose logarithm the likelihood is concave
 
