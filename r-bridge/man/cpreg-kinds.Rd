@@ -8,13 +8,15 @@
 overdispersed counts. An exposure is \code{offset(log(exposure))}. A binomial response is zeros and
 ones, a factor, \code{cbind(successes, failures)}, or shares with the trials as \code{weights}.
 Coefficients are on the scale of the link. Fitted values, forecasts and \code{segments$mean} are on
-that of the response.
+that of the response. \code{errors = "ar"} adds an autocorrelated error to the linear predictor, and
+\code{"auto"} weighs that against independent rows.
 }
 \section{Joined lines}{
 With \code{continuous = TRUE} a line bends at its breaks and does not jump, as in \pkg{segmented}. It
 runs along \code{trend()}, or along the regressor that \code{time} names. The other terms and the
 variance do not break. \code{breaks} gains \code{knot}, \code{knot_lower} and \code{knot_upper}, and
-\code{coef} has each regime's slope. \code{errors = "ar"} allows for autocorrelation.
+\code{coef} has each regime's slope. \code{errors = "ar"} allows for autocorrelation, and
+\code{"auto"} weighs that against independent errors.
 }
 \section{Panels and repeated times}{
 \code{panel} names the units, and \code{time} the dates. The breaks are common to all units, each unit
