@@ -7,6 +7,7 @@ import numpy as np
 from cpreg.diagnostics.advice import FALSE_BREAKS
 from cpreg.diagnostics.residuals import positive_autocorrelation
 from cpreg.methods.joined.model import JoinedLines
+from cpreg.methods.joined.persistence import ranked
 
 _SPIKE = 4  # rows; three knots can follow one outlier, with regimes shorter than this between them
 
@@ -22,8 +23,10 @@ def check_joined(posterior: Any) -> str | None:
         # False knots absorb autocorrelation, so AR errors are also tried with none or half of them.
         rival, strongest = JoinedLines(model.design, True), np.argsort(-posterior.log_bf())
         subsets = [np.sort(strongest[:count]) for count in {0, best.knots.size // 2}]
-        if positive_autocorrelation(errors / errors.std()) or any(
-            rival.at(best.knots[kept], best.cuts[kept]).log_ml > best.log_ml for kept in subsets
+        rivals = (rival.at(best.knots[kept], best.cuts[kept]) for kept in subsets)
+        if (
+            positive_autocorrelation(errors / errors.std())
+            or ranked(rivals)[0].log_ml > best.log_ml
         ):
             return f'{opening} the errors are autocorrelated. Fit again with errors="ar".'
     lengths = np.diff([0, *best.cuts, model.n_rows])

@@ -21,7 +21,8 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, for
     for name, options in steps.items():
         if kind not in METHODS[name].layouts:
             raise CpregError(f"{argument} does not work with method {name!r}. Use the default.")
-        errors = {"ties": [options.errors], "continuous": ["normal", "ar"]}.get(kind, ["normal"])
+        allowed = {"ties": [options.errors], "continuous": ["normal", "ar", "auto"]}
+        errors = allowed.get(kind, ["normal"])
         refused = {
             "errors": options.errors not in errors,
             "sampler": options.sampler != "exact",

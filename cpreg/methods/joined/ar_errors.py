@@ -45,8 +45,9 @@ def precision_band(partials: Floats, roots: Floats) -> Floats:
 def best_partials(residuals: Floats, n_smooth: int) -> Floats:
     """Burg's partial autocorrelations, of the order from 1 that the BIC picks.
 
-    Each of `n_smooth` fitted terms biases the first down, as an intercept does. Left uncorrected,
-    every further knot would make the errors seem more independent and the next knot more needed.
+    Each of `n_smooth` fitted terms biases them down, as an intercept does. Left uncorrected,
+    every further knot would make the errors seem more independent and the next knot more needed,
+    and independent errors would seem to have a negative second lag.
     """
     n, partials = residuals.size, []
     forward = backward = residuals
@@ -57,6 +58,7 @@ def best_partials(residuals: Floats, n_smooth: int) -> Floats:
         partials.append(partial)
     largest = largest_root(n)
     found = np.clip(partials, -largest, largest)
+    found[1:] = (found[1:] + autocorrelation_bias(0.0, n_smooth, n)).clip(max=largest)
     order = 1 + order_gains(np.cumprod(1 - found**2, dtype=float), n).argmax()
     found[0] += autocorrelation_bias(found[0], n_smooth, n)
     return np.asarray(found[:order].clip(-largest, largest))

@@ -5,7 +5,7 @@ knot's best place is found exactly, and so are those of several among few rows.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cpreg.core.knots.local_search import polish
 from cpreg.core.likelihood.gaussian import Scoring
 from cpreg.design.fixed import Fixed
 from cpreg.methods.joined.model import Errors, JoinedLines, Solution
+from cpreg.methods.joined.persistence import ranked
 from cpreg.methods.models.sample import Sample
 from cpreg.methods.models.table import MODELS
 from cpreg.methods.options import MdlOptions
@@ -35,6 +36,12 @@ _RESTARTS_A_KNOT = 40
 _EXHAUSTIVE_WORK = 500_000  # rows times ways to cut them
 
 Start = tuple[Floats, Ints, int | None]  # knots, their cuts, and the one that changed
+
+
+def leading(solutions: Iterable[Solution], limits: Limits, margin: float) -> list[Solution]:
+    """The solutions within the limits and within `margin` of the best of them, best first."""
+    kept = [own for own in ranked(solutions) if limits.fewest <= own.knots.size <= limits.most]
+    return [own for own in kept if own.log_ml > kept[0].log_ml - margin]
 
 
 class KnotSearch:
@@ -95,9 +102,9 @@ class KnotSearch:
         found = self._optimised((found.knots, found.cuts, changed), errors, _FINE)
         found = self.model.at(found.knots, found.cuts)
         old = self.best.get(m := found.knots.size)
-        if old is None or (found.log_ml, -found.squares) > (old.log_ml, -old.squares):
+        if old is None or (found.bic, -found.squares) > (old.bic, -old.squares):
             self.best[m] = found
-            if old is None or found.log_ml > old.log_ml + _ROUGH:
+            if old is None or found.bic > old.bic + _ROUGH:
                 self._expanded.discard(m)
 
     def _expand(self, own: Solution) -> None:
@@ -157,7 +164,7 @@ class KnotSearch:
                 starts.append((on_rows if rising and i % 5 < 2 else knots, spaced, None))
         self._keep_best([(own.knots, own.cuts, None), *starts], own.errors)
 
-    def _proposed(self) -> Ints:
+    def proposed(self) -> Ints:
         """Starting cuts: the breaks of lines that need not join, by exact dynamic programming."""
         model, n = self.model, self.model.n_rows
         design, straight = model.design, self.best[0]
@@ -171,40 +178,44 @@ class KnotSearch:
         found = best_models(problem, None) if n >= 2 * size else []
         return np.array(found[0].breaks if found else (), np.int64)
 
-    def ranking(self) -> list[Solution]:
-        """The solutions within the limits, best first."""
-        kept = [s for m, s in self.best.items() if self.limits.fewest <= m <= self.limits.most]
-        return sorted(kept, key=lambda own: (-own.log_ml, own.knots.size))
+    def _promising(self) -> list[int]:
+        """The numbers of knots whose solutions may lead to a better one within the limits."""
+        limits, merits = self.limits, {s.knots.size: s.log_ml for s in ranked(self.best.values())}
+        allowed = [merit for m, merit in merits.items() if limits.fewest <= m <= limits.most]
 
-    def _is_promising(self, m: int) -> bool:
-        """Whether the solution with m knots may lead to a better one within the limits."""
-        limits, merit = self.limits, self.best[m].log_ml
-        if limits.fewest - 2 <= m <= limits.fewest + 2 or not (ranking := self.ranking()):
-            return True
-        above = self.best.get(m + 1)
-        descending = m - 1 not in self.best and (above is None or merit > above.log_ml)
-        if m > limits.most + 2:
-            return m - 1 not in self.best
-        return descending or merit > ranking[0].log_ml - WORTH_LISTING
+        def promises(m: int) -> bool:
+            if limits.fewest - 2 <= m <= limits.fewest + 2 or not allowed:
+                return True
+            if m > limits.most + 2:
+                return m - 1 not in merits
+            descending = m - 1 not in merits and merits[m] > merits.get(m + 1, -math.inf)
+            return descending or merits[m] > allowed[0] - WORTH_LISTING
 
-    def run(self) -> list[Solution]:
-        """Search, and return the `ranking`."""
-        errors, limits, n = self.model.independent, self.limits, self.model.n_rows
-        if limits.most > 1 or self.model.autoregressive:
-            self._keep_best(self._from_cuts(self._proposed()), errors)
-        self._keep_best(
-            self._from_cuts(np.arange(1, limits.fewest + 1) * n // (limits.fewest + 1)), errors
-        )
-        while limits.most:
-            pending = [m for m in self.best if m not in self._expanded and self._is_promising(m)]
-            if pending:
-                self._expanded.add(m := max(pending, key=lambda m: self.best[m].log_ml))
+        return [m for m in self.best if m not in self._expanded and promises(m)]
+
+    def start(self, cuts: Ints | None) -> None:
+        """Start from these cuts, and from the fewest allowed at even distances."""
+        errors, fewest, n = self.model.independent, self.limits.fewest, self.model.n_rows
+        if cuts is not None:
+            self._keep_best(self._from_cuts(cuts), errors)
+        self._keep_best(self._from_cuts(np.arange(1, fewest + 1) * n // (fewest + 1)), errors)
+
+    def adopt(self, solutions: list[Solution]) -> None:
+        """Start also from the knots of those solutions that have another model of the errors."""
+        for other in solutions:
+            if other.knots.size and bool(other.errors.partials.size) != self.model.autoregressive:
+                self._keep_best([(other.knots, other.cuts, None)], self.model.independent)
+
+    def run(self, rivals: Sequence[Solution] = ()) -> None:
+        """Search from the solutions so far. None is restarted if `rivals` are far better."""
+        while self.limits.most:
+            if pending := self._promising():
+                self._expanded.add(m := max(pending, key=lambda m: self.best[m].bic))
                 self._expand(self.best[m])
                 continue
-            ranking = self.ranking()
-            close = [s for s in ranking if s.log_ml > ranking[0].log_ml - _WORTH_RESTARTS]
-            if not (fresh := [s for s in close if s.knots.size not in self._restarted]):
+            close = leading([*self.best.values(), *rivals], self.limits, _WORTH_RESTARTS)
+            own = [s for s in close if any(s.errors is o.errors for o in self.best.values())]
+            if not (fresh := [s for s in own if s.knots.size not in self._restarted]):
                 break
             self._restarted.add(fresh[0].knots.size)
             self._restart(fresh[0])
-        return self.ranking()

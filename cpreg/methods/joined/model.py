@@ -14,12 +14,9 @@ from cpreg.methods.joined.ar_errors import best_partials, log_determinant, preci
 from cpreg.methods.scaling import Scaled, variance_floor
 
 _MOST_ROUNDS = 8  # of estimating the lines and the autocorrelations in turn
-# The next two are in log likelihood, and are not derived. They trade false knots against missed
+# This is in log likelihood, and is not derived. It trades false knots against missed
 # ones, at the rates in vignettes/replication/results/joined_calibration.md.
 _KNOT_PENALTY = 1.0  # beyond BIC's, since a knot's location overfits more than a coefficient does
-# The cap on the straight line's part of `_persistence_penalty`. A real bend makes that line's
-# residuals look like a random walk, and would otherwise be penalised for it.
-_MOST_FOR_THE_LINE = 2.0
 
 
 class Errors(NamedTuple):
@@ -30,13 +27,23 @@ class Errors(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Fitted knots and their score. `cuts` has the number of rows before each knot."""
+    """Fitted knots and their score. `cuts` has the number of rows before each knot.
+
+    The `penalty` for absorbed autocorrelation depends on other solutions; `persistence` sets it.
+    """
 
     knots: Floats
     cuts: Ints
     errors: Errors
     squares: float
-    log_ml: float
+    loglik: float
+    bic: float  # on the scale of the log likelihood
+    over_independent: float = 0.0  # its log likelihood less that with independent errors
+    penalty: float = 0.0
+
+    @property
+    def log_ml(self) -> float:
+        return self.bic - self.penalty
 
 
 class JoinedLines:
@@ -80,7 +87,7 @@ class JoinedLines:
         """The number of coefficients, with each knot's location counted as one."""
         return 2 + len(self.others) + 2 * n_knots
 
-    def loglik(self, errors: Errors, squares: float) -> float:
+    def _loglik(self, errors: Errors, squares: float) -> float:
         """The log likelihood, maximised over the variance."""
         variance = max(squares / self.n_rows, self.floor)
         twice = self.n_rows * math.log(2 * math.pi * variance * self.unit**2) + squares / variance
@@ -90,24 +97,9 @@ class JoinedLines:
         """The solution scored by BIC, with Hurvich and Tsai's small-sample correction."""
         n, size = self.n_rows, self.n_coefficients(knots.size) + errors.partials.size + 1
         penalty = size / 2 * math.log(n) + size * (size + 1) / max(n - size - 1, 1.0)
-        penalty += self._persistence_penalty(knots.size, errors.partials)
-        log_ml = self.loglik(errors, squares) - penalty - _KNOT_PENALTY * knots.size
-        return Solution(knots, cuts, errors, squares, log_ml)
-
-    def _persistence_penalty(self, n_knots: int, partials: Floats) -> float:
-        """The penalty for knots that absorb autocorrelation.
-
-        BIC assumes that all models estimate a coefficient equally well. Less persistent errors make
-        the coefficients more precise, and under a common prior that lowers the marginal likelihood.
-        """
-        if not (n_knots and partials.size):
-            return 0.0
-        least = (math.pi * (n_knots + 1) / self.n_rows) ** 2  # the value for random-walk errors
-        own, straight = (
-            np.prod(1 - p) ** 2 + least for p in (partials, self.straight.errors.partials)
-        )
-        each = max(math.log(own / straight), 0.0)  # for two coefficients
-        return n_knots * each + min(each, _MOST_FOR_THE_LINE)
+        loglik = self._loglik(errors, squares)
+        bic = loglik - penalty - _KNOT_PENALTY * knots.size
+        return Solution(knots, cuts, errors, squares, loglik, bic)
 
     @cached_property
     def straight(self) -> Solution:
@@ -118,6 +110,7 @@ class JoinedLines:
         """The solution with these knots, and the errors that suit them."""
         errors = self.independent
         lines, squares = self.fit(knots, cuts, errors)
+        independent = self._loglik(errors, squares)
         noisy = squares > self.n_rows * self.floor
         for _ in range(_MOST_ROUNDS if self.autoregressive and noisy else 0):
             before = errors.partials
@@ -126,7 +119,8 @@ class JoinedLines:
             after = errors.partials
             if before.size == after.size and np.abs(before - after).max() < 1e-3:
                 break
-        return self.scored(knots, cuts, errors, squares)
+        found = self.scored(knots, cuts, errors, squares)
+        return found._replace(over_independent=found.loglik - independent)
 
     def aliased(self, lines: Lines) -> Flags:
         """The design's terms that are collinear with the fitted lines."""

@@ -17,6 +17,7 @@ from cpreg.inference.joint_regimes import JointComponent, JointMixture, JointReg
 from cpreg.inference.posterior import Diagnostic, perfect_fit
 from cpreg.methods.joined.ar_errors import filters_from
 from cpreg.methods.joined.model import JoinedLines, Solution
+from cpreg.methods.joined.persistence import log_bayes_factor
 
 # A knot's density is integrated over the rows, an even grid between the knot's neighbours, and a
 # geometric grid around its estimate, which resolves the narrow peak of a nearly perfect fit.
@@ -46,6 +47,7 @@ class Knots(JointComponent):
         self.breaks, self.log_ml = tuple(solution.cuts.tolist()), solution.log_ml
         self.extra = {"knots": tuple(solution.knots.tolist())}
         partials, m = solution.errors.partials, solution.knots.size
+        self.errors = "ar" if partials.size else "normal"
         self.error_share = float(1 / np.prod(1 - partials**2))
         self._df = max(model.n_rows - model.n_coefficients(m) + m * given - partials.size, 1)
 
@@ -198,17 +200,21 @@ class Knots(JointComponent):
 
 
 class JoinedPosterior(JointMixture[Knots]):
-    """The best knots for each number of them."""
+    """The best knots for each number of them, and for each model of the errors that is allowed."""
 
     method, criterion = "joined", "mdl_joined"
 
-    def __init__(self, members: list[Knots], exact: bool, size: int) -> None:
+    def __init__(self, members: list[Knots], exact: bool, size: int, errors: str) -> None:
+        """`errors` is the call's argument."""
         model = members[0].model
         held = np.ones(len(model.design.terms) + 1, bool)
         held[[0, model.knot_column]] = False
         super().__init__(model.design, members, held)
         self.exact, self.min_size = exact, size
-        self.errors = "ar" if model.autoregressive else "normal"
+        self._choosing = errors == "auto"
+        self.errors = self.best.errors if self._choosing else errors
+        for member in members if self._choosing else []:
+            member.extra["errors"] = member.errors
         self.error_share = self.best.error_share
 
     def knots(self, level: float) -> tuple[Floats, Floats, Floats]:
@@ -219,14 +225,14 @@ class JoinedPosterior(JointMixture[Knots]):
 
     def likelihood(self) -> tuple[float, int]:
         best = self.best.solution
-        return self.best.model.loglik(best.errors, best.squares), best.errors.partials.size
+        return best.loglik, best.errors.partials.size
 
     def log_bf(self) -> Floats:
-        knots, cuts = self.best.solution[:2]
-        fewer = [
-            self.best.model.at(np.delete(knots, j), np.delete(cuts, j)) for j in range(cuts.size)
-        ]
-        return self.log_ml - np.array([own.log_ml for own in fewer], float)
+        model, (knots, cuts) = self.best.model, self.best.solution[:2]
+        # As in the choice of their number, knots are judged under the wider model of the errors.
+        best = model.at(knots, cuts) if self._choosing else self.best.solution
+        fewer = [model.at(np.delete(knots, j), np.delete(cuts, j)) for j in range(cuts.size)]
+        return np.array([log_bayes_factor(own, best) for own in fewer], float)
 
     def draw(self, n: int, rng: np.random.Generator) -> Draws:
         draws = super().draw(n, rng)
@@ -238,7 +244,7 @@ class JoinedPosterior(JointMixture[Knots]):
         for i, draws in self._chosen(n, rng):
             values.append(self.listed[i].sample(draws.size, rng)[1][:, -1, :-2])
             errors.append(self.listed[i].future_errors(values[-1]))
-        process = Errors.joined(errors) if self.errors == "ar" else None
+        process = Errors.joined(errors) if self.best.model.autoregressive else None
         return ForecastState(np.concatenate(values), process=process)
 
     def diagnostics(self) -> list[Diagnostic]:
@@ -246,10 +252,18 @@ class JoinedPosterior(JointMixture[Knots]):
         return [Diagnostic("ar_order", "", len(found)), *found] if found else []
 
     def explanation(self) -> str | None:
-        if not (ar := self.best.ar).size:
-            return None
-        value = f" ({ar[0]:.2f})" * (ar.size == 1)
-        return f"The errors are autoregressive of order {ar.size}{value}."
+        told = "independent and normal"
+        if (ar := self.best.ar).size:
+            told = f"autoregressive of order {ar.size}" + f" ({ar[0]:.2f})" * (ar.size == 1)
+        if not self._choosing:
+            return f"The errors are {told}." if ar.size else None
+        chance = self.weights[[own.errors == self.errors for own in self.listed]].sum()
+        if chance >= 0.995:
+            return f"The errors were chosen to be {told}: no other kind comes near."
+        return (
+            f"The errors were chosen to be {told}: such errors have {100 * chance:.0f}% of the "
+            "probability, summed over all knots."
+        )
 
     def cautions(self) -> list[CpregWarning]:
         model = self.best.model
