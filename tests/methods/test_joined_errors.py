@@ -71,6 +71,13 @@ def test_auto_says_what_it_chose_and_estimates_as_that_model_does(rho, name, wor
     pd.testing.assert_frame_equal(auto.coefficients, named.coefficients, rtol=1e-3)
 
 
+def test_a_knots_interval_allows_for_an_autocorrelation_that_was_not_chosen():
+    data, ends = bent(1, 200, size=3).eval("y = y - z"), ["knot_lower", "knot_upper"]
+    auto, ar = joined(data, "auto"), joined(data, "ar")
+    assert auto.glance().errors[0] == "normal"
+    np.testing.assert_allclose(auto.breaks[ends], ar.breaks[ends], atol=1e-4)
+
+
 def test_the_error_models_are_weighed_by_their_likelihoods_and_forecasts_average_them():
     n = 80
     data = bent(0, n, size=3, rho=0.25).eval("y = y - z")

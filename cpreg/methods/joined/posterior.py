@@ -51,6 +51,10 @@ class Knots(JointComponent):
         self.error_share = float(1 / np.prod(1 - partials**2))
         self._df = max(model.n_rows - model.n_coefficients(m) + m * given - partials.size, 1)
 
+    def with_errors_estimated(self) -> "Knots":
+        """The same knots, with the errors that the model estimates for them."""
+        return Knots(self.model, self.model.at(*self.solution[:2]), self._size, self._given)
+
     @property
     def _effective_df(self) -> float:
         """The intervals' degrees of freedom, reduced for an estimated autocorrelation."""
@@ -217,10 +221,21 @@ class JoinedPosterior(JointMixture[Knots]):
             member.extra["errors"] = member.errors
         self.error_share = self.best.error_share
 
+    @cached_property
+    def _judged(self) -> Knots:
+        """The best knots, under the widest model of the errors that the call allows.
+
+        A weak autocorrelation often loses the choice, and intervals without it are too narrow.
+        """
+        return self.best.with_errors_estimated() if self._choosing else self.best
+
+    def dates(self) -> list[tuple[Ints, Floats]]:
+        return self._judged.date_marginals()
+
     def knots(self, level: float) -> tuple[Floats, Floats, Floats]:
         knots = self.best.solution.knots
         p = np.array(tails(level))
-        ends = np.array([cdf.quantile(p) for cdf in self.best.cdfs]).reshape(-1, 2)
+        ends = np.array([cdf.quantile(p) for cdf in self._judged.cdfs]).reshape(-1, 2)
         return knots.copy(), np.minimum(ends[:, 0], knots), np.maximum(ends[:, 1], knots)
 
     def likelihood(self) -> tuple[float, int]:
@@ -228,9 +243,8 @@ class JoinedPosterior(JointMixture[Knots]):
         return best.loglik, best.errors.partials.size
 
     def log_bf(self) -> Floats:
-        model, (knots, cuts) = self.best.model, self.best.solution[:2]
-        # As in the choice of their number, knots are judged under the wider model of the errors.
-        best = model.at(knots, cuts) if self._choosing else self.best.solution
+        model, best = self.best.model, self._judged.solution
+        knots, cuts = best[:2]
         fewer = [model.at(np.delete(knots, j), np.delete(cuts, j)) for j in range(cuts.size)]
         return np.array([log_bayes_factor(own, best) for own in fewer], float)
 
