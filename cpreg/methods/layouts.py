@@ -21,8 +21,7 @@ def check_layout(layout: Layout, steps: dict[str, Any], weights: str | None, for
     for name, options in steps.items():
         if kind not in METHODS[name].layouts:
             raise CpregError(f"{argument} does not work with method {name!r}. Use the default.")
-        errors = {"ties": [options.errors], "continuous": ["normal", "ar"]}.get(kind, ["normal"])
-        errors = ["normal", "ar", "auto"] if kind == "family" else errors
+        errors = {"ties": [options.errors], "panel": ["normal"]}.get(kind, ["normal", "ar", "auto"])
         refused = {
             "errors": options.errors not in errors,
             "sampler": options.sampler != "exact",

@@ -91,6 +91,8 @@ BY_DATE = breaks_at(20, x=2)
 AVERAGE = Remedy("average the repeats", averaged, right=BY_DATE)
 DROP = Remedy("or average the repeats", data=PANEL.drop_duplicates("t"), right=BY_DATE)
 
+SWINGS = 50 * np.exp(0.25 * noise(ROWS.size, 0.85))
+
 CASES = [
     Case(
         "has duplicate times ... drop or average ... in one regime ... their units ... each series",
@@ -402,6 +404,23 @@ CASES = [
             Remedy("their log odds", formula="log(s / (m - s)) ~ 1", family=None),
         ],
         breaks_at(BREAK),
+    ),
+    Case(
+        "the counts are autocorrelated",
+        Attempt("y ~ 1", drawn(SWINGS), family="negbin"),
+        [Remedy('errors="ar"')],
+        breaks_at(),
+    ),
+    Case(
+        "beside their slow swings",
+        Attempt(
+            "y ~ 1",
+            drawn(SWINGS * np.exp(0.4 * noise(ROWS.size, seed=5))),
+            family="poisson",
+            errors="ar",
+        ),
+        [Remedy('family="negbin"')],
+        breaks_at(),
     ),
     Case(
         "the counts are autocorrelated ... the term log1p(lag(",

@@ -409,8 +409,8 @@ class Draw:
             named["errors"] = self.pick(ERRORS)
             if "student" in named["errors"] and self.chance(0.3):
                 named["df"] = self.pick([2.5, 30])
-        elif kind in ("joined", "ties") and self.chance(0.3):
-            named["errors"] = "ar" if kind == "joined" else "student"
+        elif kind in ("joined", "ties", "family") and self.chance(0.3):
+            named["errors"] = "student" if kind == "ties" else self.pick(["ar", "auto"])
         elif mdl and kind == "plain" and self.chance(0.08):
             named |= {"sampler": "dream", "n_iter": 20}
         family = self.pick(["poisson", "negbin", "binomial"]) if kind == "family" else None
