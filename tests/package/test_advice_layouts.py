@@ -91,7 +91,7 @@ BY_DATE = breaks_at(20, x=2)
 AVERAGE = Remedy("average the repeats", averaged, right=BY_DATE)
 DROP = Remedy("or average the repeats", data=PANEL.drop_duplicates("t"), right=BY_DATE)
 
-SWINGS = 50 * np.exp(0.25 * noise(ROWS.size, 0.85))
+SWINGS = 200 * np.exp(0.15 * noise(400, 0.9))
 
 CASES = [
     Case(
@@ -415,7 +415,7 @@ CASES = [
         "beside their slow swings",
         Attempt(
             "y ~ 1",
-            drawn(SWINGS * np.exp(0.4 * noise(ROWS.size, seed=5))),
+            drawn(SWINGS * np.exp(0.3 * noise(SWINGS.size, seed=5))),
             family="poisson",
             errors="ar",
         ),
@@ -431,7 +431,7 @@ CASES = [
     Case(
         "the counts are autocorrelated",
         Attempt("y ~ 1", sticky(), family="binomial"),
-        [Remedy("Add ar=", told("ar"))],
+        [Remedy("add ar=", told("ar"))],
         breaks_at(ar1=2 * np.log(4)),
     ),
     Case(

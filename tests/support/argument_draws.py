@@ -429,9 +429,10 @@ class Draw:
         named |= {"family": family} if family else {}
         named |= {"panel": "u"} if kind == "panel" else {}
         named |= {"ties": "pool"} if pooled or kind == "ties" else {}
-        if response != "y" or (mdl and (anything or not family) and self.chance(0.15)):
+        fixes = mdl or all(METHODS[name].takes for name in names)
+        if response != "y" or (fixes and (anything or not family) and self.chance(0.15)):
             named["weights"] = "w"
-        if mdl and self.chance(0.3):
+        if fixes and self.chance(0.3):
             terms += ["sigma2"] * (family is None)
             named["fixed"] = list({self.pick(terms): 0 for _ in range(self.pick([1, 1, 2]))})
         named |= self.some(0.15 if self.units == 1 or kind == "panel" else 0.02, ar=[1, 2, [1, 4]])
