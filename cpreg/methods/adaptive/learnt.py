@@ -50,8 +50,8 @@ def in_words(model: AdaptiveModel) -> str | None:
     if not moved:
         told = f"No one parameter is likely to have moved: the probabilities are {stayed}."
     else:
-        others = f", and probably not {stayed}" if stayed else ""
-        told = f"What probably moved, with its probability, is {moved}{others}."
+        others = f" What probably did not: {stayed}." if stayed else ""
+        told = f"What probably moved, with the probability that it did: {moved}.{others}"
     if len(model.breaks) > 1 and sum(p > 0.5 for p, _ in ranked) > 1:
         told += " These hold for all breaks together; the intervals show what moved at each."
     if model.units.centred and len(model.units.groups) > 1:

@@ -45,7 +45,7 @@ def test_the_term_that_moved_is_named():
     fit = adaptive("y ~ .", one_of_six(np.random.default_rng(0), change=1.2))
     assert fit.positions == pytest.approx((80, 160), abs=10)
     assert moves(fit)["a"] > 0.99 and moves(fit).drop("a").max() < 0.5
-    assert "What probably moved, with its probability, is a (1.00), and probably not" in text(fit)
+    assert "with the probability that it did: a (1.00). What probably did not: " in text(fit)
 
 
 def test_a_variance_that_moves_alone():

@@ -8,6 +8,7 @@ from support.adaptive_oracle import from_prior, one_of_six, whole_posterior
 
 from cpreg import cpreg, simulate
 from cpreg.methods.adaptive import candidates, sampler
+from cpreg.methods.adaptive.chain import Chain
 
 
 @pytest.fixture
@@ -78,6 +79,20 @@ def test_lags_that_move_only_together_are_found_with_every_seed(process, seed):
     assert len({fit.positions for fit in fits}) == 1 and np.ptp([fit.log_ml for fit in fits]) < 0.5
     for fit in fits:
         assert (fit.changes.query("term in ('ar1', 'ar2')").probability > 0.9).all()
+
+
+def test_two_lags_start_to_move_together_from_a_state_in_which_neither_does():
+    data = simulate("F", seed=1)
+    model = cpreg(data.attrs["formula"], data, "adaptive", breaks=[400, 750])._posterior.best
+
+    def runs_that_get_there(prior):
+        start = model.centre._replace(choices=np.append([0, 0, 0], model.centre.choices[-2:]))
+        rngs = map(np.random.default_rng, range(10))
+        chains = (Chain(model.units, prior, model.limits, start, model.breaks, rng) for rng in rngs)
+        return sum(chain.at_breaks(40).choices[-1, 1:3].all() for chain in chains)
+
+    alone = model.prior._replace(pairs=model.prior.pairs[:0])
+    assert runs_that_get_there(model.prior) >= 9 and runs_that_get_there(alone) <= 5
 
 
 def test_the_stated_monte_carlo_error_is_that_across_seeds():
