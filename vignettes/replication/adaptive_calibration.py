@@ -48,8 +48,6 @@ def drawn_from_prior(seed):
     }
     counts = fit.n_breaks_probability()
     pairs["a number of breaks"] = counts.probability, counts.n_breaks == len(breaks)
-    if fit.positions:
-        pairs["`changes.probability`"] = fit.changes.query("break_id == 1").probability, moves
     covered = {"rows": n, "terms": k, "paths": covers(fit.paths(), truth.ravel())}
     if breaks and len(fit.positions) == len(breaks):
         regimes = truth[[0, *breaks]]

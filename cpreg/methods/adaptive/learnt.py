@@ -40,9 +40,7 @@ def in_words(model: AdaptiveModel) -> str | None:
     """What moved and what did not, and whether the probabilities count further small changes."""
     if not model.breaks:
         return None
-    ranked = sorted(
-        zip(model.moving_at_best, _parts(model), strict=False), key=lambda pair: -pair[0]
-    )
+    ranked = sorted(zip(model.moving, _parts(model), strict=False), key=lambda pair: -pair[0])
     moved, stayed = (
         listing([f"{name} ({p:.2f})" for p, name in ranked if (p > 0.5) == moves], _MOST_NAMED)
         for moves in (True, False)

@@ -11,7 +11,7 @@ from cpreg.core.adaptive.state import Hyperprior, State
 from cpreg.inference.posterior import STRONG
 from cpreg.methods.adaptive import best, evidence
 from cpreg.methods.adaptive.candidates import Candidates
-from cpreg.methods.adaptive.chain import Chain, Sampled
+from cpreg.methods.adaptive.chain import Chain
 from cpreg.methods.adaptive.hyperprior import hyperprior, prior_of_no_break
 from cpreg.methods.adaptive.regimes import MOST_VALUES, JointRegimes
 from cpreg.methods.adaptive.sampler import Run, chance_of_change
@@ -188,28 +188,15 @@ class AdaptiveModel:
         return self.any_break * self.run.draws.moving.mean(axis=0).clip(0.0, 1.0)
 
     @cached_property
-    def _at_best(self) -> Sampled:
-        """Draws of the hyperparameters given the best breaks, of which there must be one."""
+    def joint_regimes(self) -> JointRegimes:
+        """The parameters given the best breaks, of which there must be one."""
         units = self.units
         prior = hyperprior(units, must_move=False) if self.given else self.prior
         size = (len(self.breaks) + 1) * (2 * units.rows.shape[1]) ** 2
         n = min(max(MOST_VALUES // (20 * size), _AT_BEST[0]), _AT_BEST[1])
         chain = Chain(units, prior, self.limits, self.centre, self.breaks, self._rng(1))
-        return chain.at_breaks(_BURN_IN + n).taken(np.arange(_BURN_IN, _BURN_IN + n))
-
-    @cached_property
-    def moving_at_best(self) -> Floats:
-        """`moving` if the breaks, should there be any, are the best ones."""
-        return (
-            self.moving
-            if self.given
-            else self.any_break * self._at_best.moving.mean(axis=0).clip(0.0, 1.0)
-        )
-
-    @cached_property
-    def joint_regimes(self) -> JointRegimes:
-        """The parameters given the best breaks."""
-        return JointRegimes.of(self.units, self.prior, self.breaks, self._at_best, self._rng(6))
+        draws = chain.at_breaks(_BURN_IN + n).taken(np.arange(_BURN_IN, _BURN_IN + n))
+        return JointRegimes.of(units, self.prior, self.breaks, draws, self._rng(6))
 
     @cached_property
     def log_odds(self) -> float:

@@ -85,7 +85,7 @@ class AdaptivePosterior(Posterior):
         if not self.breaks:
             return Estimates(*np.zeros((4, *shape))), np.zeros(shape)
         found = [self._embedded(best, part) for part in best.joint_regimes.differences(level)]
-        chances = self._embedded(best, np.append(best.moving_at_best, 0.0)[best.units.part])
+        chances = self._embedded(best, np.append(best.moving, 0.0)[best.units.part])
         return Estimates(*found), np.broadcast_to(chances, shape)
 
     def coefficient_root(self) -> Floats:

@@ -44,6 +44,7 @@ def test_small_changes_are_in_the_probabilities_and_not_in_the_breaks():
 def test_the_term_that_moved_is_named():
     fit = adaptive("y ~ .", one_of_six(np.random.default_rng(0), change=1.2))
     assert fit.positions == pytest.approx((80, 160), abs=10)
+    assert moves(fit).tolist() == fit.diagnostics.query("statistic == 'moves'").value.tolist()
     assert moves(fit)["a"] > 0.99 and moves(fit).drop("a").max() < 0.5
     assert "with the probability that it did: a (1.00). What probably did not: " in text(fit)
 
@@ -193,12 +194,6 @@ def test_log_bf_lets_the_model_without_the_break_have_its_own_variance(levels):
     )
     # The default's criterion also charges ln T for the date, and differs in its prior.
     assert fit.breaks.log_bf.tolist() == pytest.approx(plain.breaks.log_bf + np.log(150), abs=9)
-
-
-def test_changes_agree_with_their_probabilities_at_an_outlier():
-    y = np.random.default_rng(3).normal(size=150) + 7 * (np.arange(150) == 70)
-    level = adaptive("y ~ 1", y, errors="normal").changes.iloc[0]
-    assert level.estimate == pytest.approx(level.probability * y[70], abs=1.5)
 
 
 @pytest.mark.parametrize("limit", [{"max_breaks": 3}, {"min_size": 15}])
