@@ -45,6 +45,8 @@ LOWERED: dict[str, Any] = {
     "diagnostics.missed_breaks._MOST_ROWS": 40,
     "methods.adaptive.sums._ALL_PAIRS": 40,
     "methods.adaptive.model._ALL_DATES": 40,
+    "methods.adaptive.sums._ALL_PAIRS_IN_DRAWS": 10,
+    "methods.adaptive.sampler._MANY_BREAKS": 1,
     "methods.adaptive.sampler._WORK": 1e6,
     "methods.adaptive.regimes.MOST_VALUES": 20_000,
     "methods.chib.sampler._ROWS_AT_ONCE": 5000,

@@ -81,7 +81,7 @@ class Chain:
         counts, breaks = np.zeros(n, np.int64), np.zeros(n * n_dates, np.int64)
         moving = np.zeros((n, choices.size - 1))
         record = Record(states, moving, np.zeros(n), counts, breaks, np.zeros(n))
-        slack = slack_for(n_dates, paths.counted)
+        slack = slack_for(n_dates, paths.counted, drawing=True)
         iterate(graph, slack, paths, self._prior, self.state, none, target, record, self._rng)
         breaks = breaks[: counts.sum()].copy()
         self.breaks, self._done = breaks[breaks.size - counts[-1] :], self._done + n

@@ -29,6 +29,7 @@ NOTABLE_ERROR, _IF_NOTABLE = 0.04, 8  # above this error, it may take so many ti
 _BURN_IN_BLOCKS, _PILOT_BLOCKS = 2, 7  # the former are among the latter
 _FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 10, 40, 400
 USUAL_ITERATIONS = BLOCK * (_PILOT_BLOCKS + _USUAL_BLOCKS)
+_MANY_BREAKS = 50  # with more, the hyperparameters vary so little that fewer draws will do
 _WORK = 2e9  # multiplications, roughly, beyond which only the fewest blocks are run
 
 
@@ -121,7 +122,8 @@ def sample(
     )
     none = None if limits.fewest else _pseudo_prior(units, prior, pilot)
     most = affordable_blocks(units, pilot, offered, limits)
-    draws = chain.free(min(most, _USUAL_BLOCKS), offered, none)
+    usual = _USUAL_BLOCKS * min(_MANY_BREAKS / pilot.counts.mean(), 1.0) ** 2
+    draws = chain.free(max(int(min(most, usual)), _FEWEST_BLOCKS), offered, none)
     while (left := _blocks_wanted(draws, most) - (done := draws.counts.size // BLOCK)) > 0:
         draws = Sampled.joined([draws, chain.free(min(done // 2, left), offered, none)])
     error = monte_carlo_error(draws.no_break)

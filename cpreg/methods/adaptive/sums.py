@@ -18,7 +18,8 @@ from cpreg.methods.adaptive.units import Units
 from cpreg.methods.searches.programme import capped, free_graph
 from cpreg.methods.settings import Limits
 
-_ALL_PAIRS = 600  # dates, up to which no start is pruned or merged
+# Up to so many dates no start is pruned or merged: in sums that are reported, and in the sampler's.
+_ALL_PAIRS, _ALL_PAIRS_IN_DRAWS = 600, 150
 _SLACK = 20.0  # in longer series, a start that falls this far behind is pruned
 _ROUGH = 8  # in rough sums, old starts are merged if their ages differ by under one part in so many
 
@@ -37,9 +38,10 @@ def counts_bind(limits: Limits, n_rows: int) -> bool:
     return limits.fewest > 1 or limits.most < n_rows // limits.min_size - 1
 
 
-def slack_for(n_dates: int, counted: bool) -> float:
+def slack_for(n_dates: int, counted: bool, drawing: bool = False) -> float:
     """How far behind a start may fall. Under a limit on the count, any start may be needed."""
-    return NO_PRUNING if counted or n_dates <= _ALL_PAIRS else _SLACK
+    few = n_dates <= (_ALL_PAIRS_IN_DRAWS if drawing else _ALL_PAIRS)
+    return NO_PRUNING if counted or few else _SLACK
 
 
 def graph_of(

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from support.adaptive_oracle import from_prior, one_of_six, whole_posterior
 
 from cpreg import cpreg, simulate
-from cpreg.methods.adaptive import candidates, sampler
+from cpreg.methods.adaptive import candidates, sampler, sums
 from cpreg.methods.adaptive.chain import Chain
 
 
@@ -15,6 +15,7 @@ from cpreg.methods.adaptive.chain import Chain
 def long_run(monkeypatch):
     monkeypatch.setattr(sampler, "_USUAL_BLOCKS", 1500)
     monkeypatch.setattr(sampler, "_MOST_BLOCKS", 1500)
+    monkeypatch.setattr(sums, "_ALL_PAIRS_IN_DRAWS", 4)  # so that some sweeps prune
     monkeypatch.setattr(sampler, "_WORK", 1e12)
     monkeypatch.setattr(candidates, "_EVEN", 2)  # so that not every date is a candidate
     monkeypatch.setattr(candidates, "_BOOST", 1.0)
