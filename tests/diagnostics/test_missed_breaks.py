@@ -58,6 +58,7 @@ def test_other_series_are_seldom_sent_to_the_adaptive_method(series):
     assert share_told("adaptive", series, 60) < 0.12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "words"),
     [(autoregressive, "autocorrelated"), (lambda rng: rng.standard_t(2, 300), "heavy tails")],
@@ -66,6 +67,7 @@ def test_the_adaptive_method_warns_of_other_errors(series, words):
     assert share_told(words, series, 10, "adaptive") >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["teeth", "stairs"])
 def test_it_seldom_takes_many_true_steps_for_an_autoregression(name):
     assert share_told("may be false", lambda rng: signal(name, rng), 20, "adaptive") <= 0.15

@@ -77,6 +77,7 @@ def test_a_short_excursion_in_a_long_series():
     assert adaptive("y ~ 1", y).positions == (5000, 5005)
 
 
+@pytest.mark.slow
 def test_many_short_regimes_in_a_long_series():
     y = np.random.default_rng(0).normal(size=3000) + 2.5 * (np.arange(3000) // 10 % 2)
     assert len(adaptive("y ~ 1", y).positions) == pytest.approx(299, abs=12)
@@ -132,6 +133,7 @@ def test_weights_are_precisions_and_offsets_are_subtracted(sloped):
     pd.testing.assert_frame_equal(fit.coefficients, other.coefficients, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cpreg.LimitWarning")
 @pytest.mark.parametrize("n", [300, 3000])
 def test_limits_are_kept(n):
@@ -214,6 +216,7 @@ def test_steps_with_little_or_no_noise(noise):
     assert fit.coefficients.estimate.tolist() == pytest.approx([0.5, 3, 1, 7], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_runs_of_equal_values_in_rounded_data_are_no_regimes():
     rng = np.random.default_rng(0)
     series = (np.round(0.5 * rng.normal(size=300)) for _ in range(10))

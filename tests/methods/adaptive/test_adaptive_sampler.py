@@ -37,6 +37,7 @@ def assert_posterior(fit, every, chances, moving, odds):
     assert fit._posterior.best.log_odds == pytest.approx(np.log(odds), abs=0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("long_run")
 @pytest.mark.parametrize(("step", "deviation"), [(0, 1), (4, 1), (1, 8)])
 def test_a_level_and_a_variance_beside_quadrature(step, deviation):
@@ -62,6 +63,7 @@ def test_a_regression_beside_enumeration(limits):
     assert_posterior(fit, *whole_posterior(x[:, None], y, False, allowed))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("long_run")
 def test_correlated_regressors_beside_enumeration():
     rng = np.random.default_rng(3)
@@ -73,6 +75,7 @@ def test_correlated_regressors_beside_enumeration():
     assert_posterior(fit, *whole_posterior(x, y, False, lambda breaks: len(breaks) == 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("process", "seed"), [("F", 1), ("selective-F", 1)])
 def test_lags_that_move_only_together_are_found_with_every_seed(process, seed):
     data = simulate(process, seed=seed)
@@ -96,6 +99,7 @@ def test_two_lags_start_to_move_together_from_a_state_in_which_neither_does():
     assert runs_that_get_there(model.prior) >= 9 and runs_that_get_there(alone) <= 5
 
 
+@pytest.mark.slow
 def test_the_stated_monte_carlo_error_is_that_across_seeds():
     rng = np.random.default_rng(0)
     series = (one_of_six(rng, change=0.6) for _ in range(50))

@@ -113,6 +113,7 @@ def long_case(name, df):
     return Sums(units, prior, state, limits), limits, rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("df", [0, 2])
 @pytest.mark.parametrize("name", ["blocks", "weak", "many"])
 def test_long_series_beside_the_sums_over_all_pairs_of_dates(name, df, monkeypatch):

@@ -23,7 +23,8 @@ from cpreg.methods.options import MdlOptions
 _STARTING_CORRELATIONS = (0.3, 0.8)  # the likelihood is flat in it where the variance is small
 _LOWEST_CORRELATION = -0.95
 _MOST_VARIANCE = 1e3  # of the errors, and the most alpha; beyond it nearly all counts are zero
-_STEP = 1e-5  # of the numerical derivatives
+_STEP = 1e-5  # the least step of the numerical derivatives
+_ROUNDING = 1e-15  # of a log likelihood, relative to its size
 
 
 def regime_columns(x: Floats, k: int, breaks: Breaks) -> Floats:
@@ -187,11 +188,20 @@ class Latent(Glm):
         highest = math.atanh(largest_root(self.sample.n_rows))
         limits = [(math.atanh(_LOWEST_CORRELATION), highest)]
         limits += [(0.0, math.log1p(_MOST_VARIANCE / self.noise))] * (self.n_shared - 1)
-        first, options = (
-            min(self._starts(breaks), key=loss),
-            {"eps": _STEP, "ftol": 1e-10, "gtol": 2e-3},
+        size, first = min(
+            ((loss(own), own) for own in self._starts(breaks)), key=lambda pair: pair[0]
         )
-        best = minimize(loss, first, method="L-BFGS-B", bounds=limits, options=options).x
+        # Large counts make the loss large and its rounding coarse, so it is measured from the
+        # start, and differentiated over a step that outweighs the rounding.
+        step = max(_STEP, math.sqrt(_ROUNDING * abs(size)))
+        options = {"eps": step, "ftol": 1e-7, "gtol": 2e-3}
+        best = minimize(
+            lambda point: loss(point) - size,
+            first,
+            method="L-BFGS-B",
+            bounds=limits,
+            options=options,
+        ).x
         fits, warm.eta = warm.at(best).through(breaks)
         fixed = fits.coefficients[0, self.sample.k * (len(breaks) + 1) :]
         return warm.at(best).replaced(fixed=fixed, fitted_to=breaks)
