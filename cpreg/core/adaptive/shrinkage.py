@@ -33,7 +33,7 @@ def shrink(
             for j in range(i + 1, k):
                 residual -= factor[i, j] * mean[j]
             work[0, last] = residual
-            add_row(ridge, work, factor[i, i])
+            add_row(ridge, work, factor[i, i], True)
     ridge[last, last] += factor[k, k]
 
 
@@ -45,7 +45,7 @@ def pool(pooled: Floats, ridge: Floats, weight: float, work: Floats) -> None:
     for i in range(width):
         for j in range(width):
             work[0, j] = work[1, j] = ridge[first + i, first + j] if j > i else 1.0 * (j == i)
-        add_row(pooled, work, weight * ridge[first + i, first + i])
+        add_row(pooled, work, weight * ridge[first + i, first + i], True)
 
 
 @lean_kernel

@@ -87,7 +87,7 @@ def _filter(
             trace[t, c] = work[0, c] = work[1, c] = value - carried * work[2, c]
             kept = value - share * trace[t, c]
             work[2, c] = kept if abs(kept) > _FORGOTTEN else 0.0
-        add_row(factor, work, curvature * share)
+        add_row(factor, work, curvature * share, True)
         total += own + 0.5 * (slope * slope / curvature + math.log(share))
         loglik = total - 0.5 * float(factor[width, width])
         for c in range(k, width):

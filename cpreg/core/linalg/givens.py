@@ -14,15 +14,19 @@ ALIASED = 1e-20
 
 
 @inlined
-def add_row(factor: Floats, work: Floats, weight: float) -> None:
-    """Add the row held in both `work[0]` and `work[1]` to `factor`; `work[0]` is overwritten."""
+def add_row(factor: Floats, work: Floats, weight: float, sparse: bool) -> None:
+    """Add the row held in both `work[0]` and `work[1]` to `factor`; `work[0]` is overwritten.
+
+    With `sparse`, its zeros are skipped. That changes the rounding, on which the draws of stored
+    fits can depend, so `push` and `merge` do not use it.
+    """
     last = factor.shape[0] - 1
     whole = weight
     for i in range(last):
         x = work[0, i]
         pivot = factor[i, i]
         added = weight * x * x
-        if x == 0.0 or (
+        if (sparse and x == 0.0) or (
             pivot == 0.0 and added <= ALIASED * (1.0 + whole * work[1, i] * work[1, i])
         ):
             continue
@@ -43,7 +47,7 @@ def push(factor: Floats, rows: Floats, row: int, weight: float, work: Floats) ->
     """Add `rows[row]` to `factor`. `work` is scratch of shape (2, K + 1)."""
     for j in range(rows.shape[1]):
         work[0, j] = work[1, j] = rows[row, j]
-    add_row(factor, work, weight)
+    add_row(factor, work, weight, False)
 
 
 @lean
@@ -53,7 +57,7 @@ def merge(factor: Floats, other: Floats, work: Floats) -> None:
     for i in range(width):
         for j in range(width):
             work[0, j] = work[1, j] = other[i, j] if j > i else 1.0 * (j == i)
-        add_row(factor, work, other[i, i])
+        add_row(factor, work, other[i, i], False)
 
 
 @lean
